@@ -1,0 +1,46 @@
+# Each target sets up its own environment, from the versions in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint test-browser test-ros test-compose bench bench-camera bench-live pins
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/wayfix demo
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+test-browser: install
+	$(BIN)/pytest tests/browser
+
+test-ros:
+	PYTHON=$(PYTHON) bash tests/ros/run
+
+test-compose: install
+	bash tests/compose/run
+
+bench: install
+	$(BIN)/python -m benchmarks.search $(if $(DATA),--data "$(DATA)")
+
+bench-camera: install
+	$(BIN)/python -m benchmarks.camera $(if $(DATA),--data "$(DATA)")
+
+bench-live: install
+	$(BIN)/python -m benchmarks.live
+
+# Needs uv. One file serves every supported Python.
+pins:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.10 --no-header --no-annotate --quiet -o constraints.txt

@@ -1,0 +1,1 @@
+"""Geometry, maps, scans and how well a scan fits a map. Knows no socket, file or clock."""

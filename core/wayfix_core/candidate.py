@@ -1,0 +1,45 @@
+"""What matching a scan to a map gives."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from wayfix_core.arrays import Floats
+from wayfix_core.errors import WayfixError
+from wayfix_core.pose import Pose
+
+Verdict = Literal["fix", "ambiguous", "no_match"]
+
+
+def check_covariance(covariance: Floats) -> None:
+    if covariance.shape != (3, 3):
+        raise WayfixError("a covariance must be 3 × 3, over x, y and yaw")
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A pose of the base in the map frame, and how well the scan fits there."""
+
+    pose: Pose
+    covariance: Floats
+    score: float  # 0 to 1: the hits, less a penalty for the conflicts
+    hits: float  # the share of the returns that end on a wall
+    conflicts: float  # the share that the map rules out: through a wall, or deep into unknown space
+
+    def __post_init__(self) -> None:
+        check_covariance(self.covariance)
+        if not (self.pose.is_finite() and 0 <= self.score <= 1):
+            raise WayfixError("a candidate needs a finite pose and a score from 0 to 1")
+
+
+@dataclass(frozen=True)
+class Location:
+    """The answer of a whole-map search: distinct candidates, best first, and what to make of them."""
+
+    verdict: Verdict
+    candidates: tuple[Candidate, ...]
+    reason: str
+
+    @property
+    def pose(self) -> Pose | None:
+        """The best candidate's pose. Only a `fix` vouches for it."""
+        return self.candidates[0].pose if self.candidates else None

@@ -1,0 +1,67 @@
+"""Poses in the plane, in metres and radians."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+
+
+def wrap(angle: float) -> float:
+    """The same direction, within ±π."""
+    return (angle + math.pi) % math.tau - math.pi
+
+
+class Tolerance(NamedTuple):
+    metres: float
+    radians: float
+
+
+class Pose(NamedTuple):
+    """A position and a heading, and also the transform from that frame to its parent."""
+
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+
+    def __matmul__(self, local: "Pose") -> "Pose":
+        """`local`, which is given in this pose's frame, in the parent frame."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return Pose(
+            self.x + cos * local.x - sin * local.y, self.y + sin * local.x + cos * local.y, wrap(self.yaw + local.yaw)
+        )
+
+    def __str__(self) -> str:
+        return f"({self.x:.2f} m, {self.y:.2f} m, {math.degrees(self.yaw):.0f}°)"
+
+    def inverse(self) -> "Pose":
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return Pose(-cos * self.x - sin * self.y, sin * self.x - cos * self.y, wrap(-self.yaw))
+
+    def apply(self, points: Floats) -> Floats:
+        """N × 2 points of this pose's frame, in the parent frame."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        moved: Floats = points @ np.array([[cos, sin], [-sin, cos]]) + np.array([self.x, self.y])
+        return moved
+
+    def distance(self, other: "Pose") -> float:
+        return math.hypot(other.x - self.x, other.y - self.y)
+
+    def turn(self, other: "Pose") -> float:
+        """The unsigned angle between the two headings."""
+        return abs(wrap(other.yaw - self.yaw))
+
+    def near(self, other: "Pose", tolerance: Tolerance) -> bool:
+        return self.distance(other) <= tolerance.metres and self.turn(other) <= tolerance.radians
+
+    def towards(self, other: "Pose", share: float) -> "Pose":
+        """Interpolates, or extrapolates when `share` is above 1."""
+        return Pose(
+            self.x + share * (other.x - self.x),
+            self.y + share * (other.y - self.y),
+            wrap(self.yaw + share * wrap(other.yaw - self.yaw)),
+        )
+
+    def is_finite(self) -> bool:
+        return math.isfinite(self.x + self.y + self.yaw)

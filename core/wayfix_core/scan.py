@@ -1,0 +1,69 @@
+"""Laser scans, and their usable returns in the robot's frame."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wayfix_core.arrays import Floats, Singles
+from wayfix_core.errors import WayfixError
+from wayfix_core.transform import Transform
+
+MAX_BEAMS = 20_000
+MIN_RETURNS = 10  # fewer say nothing about the pose
+BODY_RADIUS = 0.25  # m; a nearer return is on the robot itself
+MAX_RANGE = 100.0  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Beams:
+    """The returns of one scan in the base frame, in beam order. Each runs from `origin` to its point."""
+
+    points: Floats
+    origin: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        if self.points.shape[1:] != (2,) or len(self.points) > MAX_BEAMS:
+            raise WayfixError(f"returns must be at most {MAX_BEAMS} pairs of coordinates")
+        if not (np.abs(self.points) < 2 * MAX_RANGE).all() or not math.hypot(*self.origin) < MAX_RANGE:
+            raise WayfixError("a return lies out of any laser's reach")
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """sensor_msgs/LaserScan, with the laser's pose on the base. `duration` is the time that one sweep takes."""
+
+    ranges: Singles
+    angle_min: float
+    angle_increment: float
+    stamp: float = 0.0
+    range_min: float = 0.0
+    range_max: float = math.inf
+    duration: float = 0.0
+    mount: Transform = field(default_factory=Transform)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ranges", np.asarray(self.ranges, np.float32))
+        if self.ranges.ndim != 1 or len(self.ranges) > MAX_BEAMS:
+            raise WayfixError(f"a scan has {self.ranges.size} beams, and must be one row of at most {MAX_BEAMS:,}")
+        if not all(abs(value) < 1e12 for value in (self.stamp, self.angle_min, self.angle_increment, self.duration)):
+            raise WayfixError("a scan's stamp, angles and duration must be finite")
+        if not self.mount.is_valid() or math.hypot(self.mount.x, self.mount.y) > MAX_RANGE / 2:
+            raise WayfixError(f"the laser's mount is no place on a robot: {tuple(self.mount)}")
+
+    def beams(self, bend: float = 0.0) -> Beams:
+        """`bend` is how far the robot turned from the first beam to the last, and is undone about the middle one."""
+        # Drivers that do not know their limits write 0 or NaN. A range at the maximum means no return.
+        nearest = self.range_min if self.range_min > BODY_RADIUS else BODY_RADIUS
+        farthest = self.range_max if nearest < self.range_max < MAX_RANGE else MAX_RANGE
+        index = np.flatnonzero((self.ranges >= np.float32(nearest)) & (self.ranges < np.float32(farthest)))
+        rotation = self.mount.rotation()
+        angles = self.angle_min + self.angle_increment * index
+        if bend:
+            angles += bend * rotation[2, 2] * (index / len(self.ranges) - 0.5)
+        in_laser_frame = np.stack([np.cos(angles), np.sin(angles)], axis=1) * self.ranges[index, None]
+        origin = (self.mount.x, self.mount.y)
+        return Beams(in_laser_frame @ rotation[:2, :2].T + origin, origin)

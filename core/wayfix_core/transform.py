@@ -1,0 +1,45 @@
+"""Rigid transforms in space, as TF carries them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+from wayfix_core.pose import Pose
+
+
+class Transform(NamedTuple):
+    """A translation and a quaternion, which need not have unit length."""
+
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+    qx: float = 0.0
+    qy: float = 0.0
+    qz: float = 0.0
+    qw: float = 1.0
+
+    @classmethod
+    def from_pose(cls, pose: Pose) -> "Transform":
+        return cls(pose.x, pose.y, qz=math.sin(pose.yaw / 2), qw=math.cos(pose.yaw / 2))
+
+    def is_valid(self) -> bool:
+        """Whether every number is finite and the quaternion is a rotation."""
+        return all(abs(value) < 1e12 for value in self) and math.hypot(*self[3:]) > 1e-6
+
+    def rotation(self) -> Floats:
+        length = math.hypot(*self[3:])
+        x, y, z, w = (value / length for value in self[3:])
+        return np.array(
+            [
+                [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
+                [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
+                [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
+            ]
+        )
+
+    def planar(self) -> Pose:
+        """The shadow on the floor. Right for a robot's body, but it would mirror an upside-down laser."""
+        x, y, z, w = self[3:]
+        return Pose(self.x, self.y, math.atan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z))

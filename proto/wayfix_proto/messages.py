@@ -1,0 +1,184 @@
+"""The messages between services. Each type is one topic: see `topics`.
+
+A `stamp` is on the robot's clock, in seconds. Poses are those of the base in the map frame unless said otherwise,
+and covariances are over x, y and yaw. `Grid` and `Scan` from the core are messages too.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal
+
+from wayfix_core.arrays import Floats
+from wayfix_core.candidate import check_covariance
+from wayfix_core.errors import WayfixError
+from wayfix_core.pose import Pose
+from wayfix_core.transform import Transform
+
+TrackerKind = Literal["amcl", "builtin"]
+
+
+class State(str, Enum):
+    WAITING_FOR_MAP = "WAITING_FOR_MAP"
+    GLOBAL_LOCALIZING = "GLOBAL_LOCALIZING"
+    SEEDING_AMCL = "SEEDING_AMCL"
+    MONITORING = "MONITORING"
+    RECOVERING = "RECOVERING"
+
+
+@dataclass(frozen=True)
+class Odometry:
+    """The base in the odometry frame."""
+
+    stamp: float
+    pose: Pose
+
+    def __post_init__(self) -> None:
+        if not all(abs(value) < 1e12 for value in (self.stamp, *self.pose)):
+            raise WayfixError("odometry must be finite")
+
+
+@dataclass(frozen=True)
+class Image:
+    """A camera frame as ROS sent it. A CompressedImage has the encoding `compressed`, and no size."""
+
+    stamp: float
+    encoding: str
+    data: bytes
+    width: int = 0
+    height: int = 0
+    step: int = 0
+    big_endian: bool = False
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The tracker's `map → odom`, sent for every scan and valid up to `stamp`. A broken tracker sends NaN."""
+
+    stamp: float
+    pose: Pose
+
+
+@dataclass(frozen=True, eq=False)
+class TrackedPose:
+    """The tracker's estimate at one scan: AMCL's `/amcl_pose`. A broken tracker sends NaN."""
+
+    stamp: float
+    pose: Pose
+    covariance: Floats
+
+    def __post_init__(self) -> None:
+        check_covariance(self.covariance)
+
+
+@dataclass(frozen=True)
+class InitialPose:
+    """Where somebody says the robot is now, exactly as they sent it. The gate judges it."""
+
+    pose: Transform
+    frame: str = "map"
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """Restarts the tracker around a pose: `/initialpose_validated`."""
+
+    stamp: float
+    pose: Pose
+    covariance: Floats
+
+    def __post_init__(self) -> None:
+        check_covariance(self.covariance)
+        if not (self.pose.is_finite() and math.isfinite(self.stamp + self.covariance.sum())):
+            raise WayfixError("a seed must be finite")
+
+
+@dataclass(frozen=True)
+class Relocalize:
+    """Asks the manager to forget the pose and search again."""
+
+
+@dataclass(frozen=True)
+class LostStatus:
+    status: Literal["normal", "confused", "lost"]
+
+
+@dataclass(frozen=True)
+class ResetRequest:
+    """Asks the manager to reset the lost detector: `/lost_detector/reset`."""
+
+
+@dataclass(frozen=True)
+class ResetDetector:
+    """Empties the lost detector's queue."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something wrong that a service can name. While one `blocks`, nothing is vouched for or seeded."""
+
+    text: str
+    blocks: bool = False
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    """A process is alive. `dropped` counts the messages that it could not decode."""
+
+    name: str
+    pid: int
+    host: str
+    dropped: int = 0
+    faults: tuple[Fault, ...] = ()
+
+
+@dataclass(frozen=True)
+class InputStatus:
+    name: str
+    rate: float  # Hz
+    age: float  # s
+
+
+@dataclass(frozen=True)
+class Place:
+    """A pose that is still in the running, with its score on the latest scan."""
+
+    pose: Pose
+    score: float
+
+
+@dataclass(frozen=True)
+class Status:
+    """What the manager believes. `pose` and `score` are those at the scan with this `stamp`.
+
+    `pose` is the tracked pose, and may be wrong unless `ready`. `candidates` lists the open rivals, best first.
+    """
+
+    state: State
+    ready: bool
+    reason: str
+    stamp: float | None = None
+    pose: Pose | None = None
+    score: float | None = None
+    candidates: tuple[Place, ...] = ()
+    lost_detector: str = "normal"
+    camera: str = ""
+    faults: tuple[str, ...] = ()
+    inputs: tuple[InputStatus, ...] = ()
+    services: tuple[Heartbeat, ...] = ()
+
+
+STATUS_PERIOD = 0.2  # s; the manager never stays silent for longer
+STATUS_LIFETIME = 0.8  # s; an older status is a dead manager's, and its `ready` is void
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that the manager decided, and why."""
+
+    stamp: float
+    event: Literal["state", "ready", "not_ready", "seed", "accepted", "rejected", "fault"]
+    state: State
+    reason: str
+    pose: Pose | None = None
+    score: float | None = None

@@ -1,0 +1,41 @@
+"""The messages between the manager and its pool of scan matchers."""
+
+from dataclasses import dataclass
+
+from wayfix_core.candidate import Candidate
+from wayfix_core.grid import Grid
+from wayfix_core.scan import Beams
+
+
+@dataclass(frozen=True)
+class WorkerReady:
+    """A worker offers itself, and names the map that it has prepared, if any."""
+
+    worker: str
+    map_digest: str
+
+
+@dataclass(frozen=True)
+class WorkerMap:
+    worker: str
+    grid: Grid
+
+
+@dataclass(frozen=True)
+class SearchShare:
+    """Asks one worker to search share number `share` of the headings, out of `shares`."""
+
+    worker: str
+    search: int
+    map_digest: str
+    beams: Beams
+    share: int
+    shares: int
+
+
+@dataclass(frozen=True)
+class ShareResult:
+    worker: str
+    search: int
+    share: int
+    candidates: tuple[Candidate, ...]

@@ -1,0 +1,34 @@
+"""What every service is: a message and the time go in, and messages come out."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from wayfix_proto.messages import Fault
+
+Message = object  # an instance of a type in the topic table
+
+TICK_PERIOD = 0.1  # s
+
+
+class Service:
+    """Knows no socket and no clock, so the same class runs live and in replay.
+
+    `now` is the time of arrival in seconds. It never runs backwards, and has nothing to do with the stamps.
+    """
+
+    name: ClassVar[str]  # as in the topic table
+
+    def handle(self, message: Message, now: float) -> Sequence[Message]:
+        """Takes a message of a topic that this service subscribes to."""
+        return ()
+
+    def tick(self, now: float) -> Sequence[Message]:
+        """Called at the start, and then about every `TICK_PERIOD`."""
+        return ()
+
+    def faults(self) -> tuple[Fault, ...]:
+        """What is wrong just now. Heartbeats carry it to the status."""
+        return ()
+
+    def close(self) -> None:
+        """Called once, at a clean stop."""

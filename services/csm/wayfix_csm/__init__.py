@@ -1,0 +1,1 @@
+"""Correlative scan matching: searches the whole map for a scan."""

@@ -1,0 +1,1 @@
+"""Tells from the tracker's covariance whether it looks lost."""

@@ -1,0 +1,1 @@
+"""Translates between ROS 2 and Wayfix. The only code that imports rclpy."""

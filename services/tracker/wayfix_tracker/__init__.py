@@ -1,0 +1,1 @@
+"""A particle filter that stands in for Nav2's AMCL."""

@@ -1,0 +1,1 @@
+"""Visual place recognition: captures places while mapping, and recognises them later."""

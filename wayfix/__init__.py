@@ -1,0 +1,1 @@
+"""Wayfix tells a robot where it is on its map."""
