@@ -1,0 +1,40 @@
+"""Decides whether the best candidate can be vouched for."""
+
+import math
+from collections.abc import Iterable
+
+from wayfix_core.candidate import Candidate, Location
+from wayfix_core.fit import JUDGED, thin
+from wayfix_core.pose import Tolerance
+from wayfix_core.scan import MIN_RETURNS, Beams
+
+PLAUSIBLE = 0.5  # the least score of a fix
+DISTINCT = Tolerance(0.5, math.radians(10))  # two poses farther apart than this are rivals
+LEAD = 0.08  # over every rival, for a scan that has seen plenty
+LEAD_RETURNS = 4.0  # the lead must also be worth this many thinned returns
+
+
+def margin(beams: Beams) -> float:
+    """The lead over a rival that a fix needs. It is larger for a scan that has seen little."""
+    return max(LEAD, LEAD_RETURNS / max(len(thin(beams, JUDGED)), 1))
+
+
+def conclude(candidates: Iterable[Candidate], beams: Beams, keep: int = 5) -> Location:
+    """Merges candidates, in any order, into the `keep` best distinct ones and a verdict."""
+    if len(beams) < MIN_RETURNS:
+        return Location("no_match", (), f"the scan has {len(beams)} usable returns, and needs {MIN_RETURNS}")
+    ranked: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda each: (-each.score, each.pose)):
+        if len(ranked) == max(keep, 2):
+            break
+        if not any(candidate.pose.near(better.pose, DISTINCT) for better in ranked):
+            ranked.append(candidate)
+    if not ranked:
+        return Location("no_match", (), "no match on this map: no free place has walls where the scan has returns")
+    best, kept, needed = ranked[0].score, tuple(ranked[:keep]), margin(beams)
+    if best < PLAUSIBLE:
+        return Location("no_match", kept, f"no match on this map: the best score is {best:.2f}, under {PLAUSIBLE}")
+    rivals = [rival for rival in ranked[1:] if best - rival.score < needed]
+    if rivals:
+        return Location("ambiguous", kept, f"a rival at {rivals[0].pose} scores {rivals[0].score:.2f} to {best:.2f}")
+    return Location("fix", kept, f"the scan scores {best:.2f} here, and no rival comes within {needed:.2f}")
