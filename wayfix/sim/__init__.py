@@ -1,0 +1,16 @@
+"""A seeded robot in a generated building, or in any other grid. It feeds the demo, the tests and the benchmarks.
+
+```
+building = generate_building(seed=1, size=30)
+robot = Simulator(building.grid, building.start, seed=1)
+robot.wander(avoid=building.twins)
+for message in robot.run(seconds=10):
+    bus.publish(message, robot.time)
+```
+"""
+
+from wayfix.sim.building import Building, Room, generate_building
+from wayfix.sim.laser import GO2_MOUNT, Laser, cast
+from wayfix.sim.simulator import Simulator
+
+__all__ = ["GO2_MOUNT", "Building", "Laser", "Room", "Simulator", "cast", "generate_building"]
