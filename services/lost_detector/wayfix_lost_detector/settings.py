@@ -1,6 +1,6 @@
 """The eight parameters of Kuri's lost detector, under their own names."""
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from wayfix_core.settings import Section
 
@@ -25,3 +25,9 @@ class LostDetectorSettings(Section):
     """With fewer readings than this, the status is `normal`."""
     ratio_thresh_detections_tier2_lost: float = Field(default=0.6, gt=0, le=1)
     """The status is `lost` when this share of the kept readings looks lost."""
+
+    @model_validator(mode="after")
+    def _queue_can_fill(self) -> "LostDetectorSettings":
+        if self.queue_min > self.window_meta_tier2_lost:
+            raise ValueError("queue_min is above window_meta_tier2_lost, so the status could never leave normal")
+        return self

@@ -1,0 +1,46 @@
+"""Builds the services from the settings. Each imports only what it needs, to start quickly."""
+
+import os
+import socket
+
+from wayfix.settings import Settings
+from wayfix_core.errors import WayfixError
+from wayfix_proto.bus import Bus
+from wayfix_proto.messages import TrackerKind
+from wayfix_proto.service import Service
+
+
+def build(name: str, settings: Settings, tracker: TrackerKind) -> Service:
+    if name == "manager":
+        from wayfix_manager.manager import Manager
+
+        return Manager(settings.manager, tracker, settings.ros.map_frame)
+    if name == "csm":
+        from wayfix_csm.worker import Worker
+
+        return Worker(f"{socket.gethostname()}-{os.getpid()}")
+    if name == "tracker":
+        from wayfix_tracker.tracker import Tracker
+
+        return Tracker(settings.builtin_tracker)
+    if name == "lost_detector":
+        from wayfix_lost_detector.detector import LostDetector
+
+        return LostDetector(settings.modified_prob_classifier, settings.lost_detector, tracker)
+    if name == "vpr":
+        from wayfix_vpr.query import Query
+
+        return Query(settings.camera)
+    raise WayfixError(f"there is no service named {name}")
+
+
+def in_process(settings: Settings, tracker: TrackerKind) -> Bus:
+    """The whole system in this process. With AMCL, the caller publishes what AMCL says."""
+    from wayfix_csm.worker import Worker
+
+    names = ["manager", "lost_detector"]
+    if tracker == "builtin":
+        names.append("tracker")
+    if settings.camera.places:
+        names.append("vpr")
+    return Bus([*(build(name, settings, tracker) for name in names), Worker("local", threads=os.cpu_count() or 1)])
