@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wayfix.sim.building import Room
+from wayfix.sim.camera import Camera
 from wayfix.sim.crowd import Crowd
 from wayfix.sim.laser import DEFAULT_LASER, Laser
 from wayfix.sim.rays import trace
@@ -25,9 +26,11 @@ DRIFT = 0.02  # odometry's steady error, and its noise after a metre or a radian
 class Simulator:
     """`pose` is the truth at `time`. `world` need not be the map, and may be replaced at any moment."""
 
-    def __init__(self, world: Grid, start: Pose, seed: int = 0, laser: Laser = DEFAULT_LASER) -> None:
-        self.world, self.pose, self.laser = world, start, laser
-        self.time = START_TIME
+    def __init__(
+        self, world: Grid, start: Pose, seed: int = 0, laser: Laser = DEFAULT_LASER, camera: Camera | None = None
+    ) -> None:
+        self.world, self.pose, self.laser, self.camera = world, start, laser, camera
+        self.time = self._next_image = START_TIME
         self.odometry = Pose()
         # A stream each, so that a crowd, say, does not change the walk.
         self._wheels, self._sensor, self._whim, people = map(
@@ -50,7 +53,11 @@ class Simulator:
         sweep = self.laser.duration
         origins, angles = self.laser.rays(self.pose @ _arc(-speed * sweep, -turn_rate * sweep), self.pose)
         lengths = self._crowd.hide(origins, angles, trace(self.world, origins, angles, self.laser.max_range), period)
-        return [Odometry(self.time, self.odometry), self.laser.measure(lengths, self.time - sweep, self._sensor)]
+        messages = [Odometry(self.time, self.odometry), self.laser.measure(lengths, self.time - sweep, self._sensor)]
+        if self.camera and self.time >= self._next_image:
+            self._next_image = self.time + 1 / self.camera.rate - period / 2
+            messages.append(self.camera.image(self.pose, self.time))
+        return messages
 
     def run(self, seconds: float) -> Iterator[Message]:
         """The messages of that many seconds' steps. While one is handled, `time` and `pose` are those of its step."""
