@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from wayfix_core.grid import Grid
+from wayfix_core.grid import MAX_CELLS, Grid
 from wayfix_core.scan import Scan
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hints
@@ -16,6 +16,9 @@ class Delivery(Enum):
     LATCHED = "latched"  # the newest, which a late subscriber also gets
     TO_MANAGER = "to manager"  # from any number of senders
     TO_WORKER = "to worker"  # from the manager to the worker that the message names
+
+
+MEBIBYTE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,15 @@ class Topic:
     publisher: str
     subscribers: tuple[str, ...]
 
+    @property
+    def max_bytes(self) -> int:
+        return _MAX_BYTES.get(self.type, MEBIBYTE)
+
+    @property
+    def unchecked(self) -> tuple[str, ...]:
+        """The fields that may hold NaN or an infinity."""
+        return _UNCHECKED.get(self.type, ())
+
 
 TOPICS = (
     Topic("map", Grid, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "capture")),
@@ -44,7 +56,8 @@ TOPICS = (
     Topic("lost_status", m.LostStatus, Delivery.LATCHED, "lost_detector", ("manager", "robot")),
     Topic("seed", m.Seed, Delivery.QUEUED, "manager", ("tracker", "lost_detector", "robot")),
     Topic("reset_detector", m.ResetDetector, Delivery.QUEUED, "manager", ("lost_detector",)),
-    Topic("status", m.Status, Delivery.LATCHED, "manager", ("vpr", "capture", "robot")),
+    # Not latched: it comes several times a second, and a repeat could pass for a sign of life.
+    Topic("status", m.Status, Delivery.NEWEST, "manager", ("vpr", "capture", "robot")),
     Topic("event", m.Event, Delivery.QUEUED, "manager", ("robot",)),
     Topic("initial_pose", m.InitialPose, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("relocalize", m.Relocalize, Delivery.TO_MANAGER, "anyone", ("manager",)),
@@ -57,3 +70,15 @@ TOPICS = (
 )
 
 TOPIC_OF = {topic.type: topic for topic in TOPICS}
+
+_MAX_BYTES: dict[type, int] = {Grid: MAX_CELLS + MEBIBYTE, WorkerMap: MAX_CELLS + MEBIBYTE, m.Image: 64 * MEBIBYTE}
+
+# A broken sensor, tracker or click must reach the manager, which names it.
+_UNCHECKED: dict[type, tuple[str, ...]] = {
+    Scan: ("ranges", "range_min", "range_max"),
+    m.Correction: ("pose",),
+    m.TrackedPose: ("pose", "covariance"),
+    m.InitialPose: ("pose",),
+    m.Status: ("pose", "inputs"),
+    m.Event: ("pose",),
+}

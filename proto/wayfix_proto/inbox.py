@@ -1,0 +1,53 @@
+"""Where messages wait between the thread that receives them and the one that handles them."""
+
+import threading
+from collections import deque
+from typing import NamedTuple
+
+from wayfix_proto.service import Message
+from wayfix_proto.topics import TOPIC_OF, Delivery
+
+CAPACITY = 2000  # messages; the oldest gives way
+HEAD_START = 0.25  # s by which a queued message may overtake a scan, so that the scan finds its odometry
+
+
+class Arrival(NamedTuple):
+    message: Message
+    time: float  # on the monotonic clock
+    age: float = 0.0  # s that it had spent on the way
+
+
+class Inbox:
+    """Keeps every queued message and the newest of each other kind, in about the order of their arrival."""
+
+    def __init__(self) -> None:
+        self._queued: deque[Arrival] = deque(maxlen=CAPACITY)
+        self._latched: dict[type, Arrival] = {}
+        self._newest: dict[type, Arrival] = {}
+        self._changed = threading.Condition()
+
+    def put(self, arrivals: list[Arrival]) -> None:
+        with self._changed:
+            for arrival in arrivals:
+                kind = type(arrival.message)
+                delivery = TOPIC_OF[kind].delivery
+                if delivery is Delivery.NEWEST:
+                    self._newest[kind] = arrival
+                elif delivery is Delivery.LATCHED:
+                    self._latched[kind] = arrival
+                else:
+                    self._queued.append(arrival)
+            self._changed.notify_all()
+
+    def take(self, timeout: float | None) -> Arrival | None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._queued or self._latched or self._newest, timeout):
+                return None
+            waiting = [(arrival.time, arrival) for arrival in self._latched.values()]
+            waiting += [(arrival.time + HEAD_START, arrival) for arrival in self._newest.values()]
+            if waiting:
+                due, first = min(waiting, key=lambda entry: entry[0])
+                if not self._queued or due <= self._queued[0].time:
+                    kind = type(first.message)
+                    return self._latched.pop(kind, None) or self._newest.pop(kind)
+            return self._queued.popleft()
