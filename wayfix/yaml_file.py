@@ -26,10 +26,7 @@ def read_yaml(path: Path, kind: str) -> dict[str, Any]:
         raise WayfixError(f"cannot read the {kind} {path}: {error.strerror}. Check the path") from error
     if len(raw) > MAX_BYTES:
         raise WayfixError(f"{path} is over {MAX_BYTES // 1024} KiB, so it is no {kind}. Give the YAML file")
-    try:
-        values = parse_yaml(raw.decode(json.detect_encoding(raw), errors="replace"), f"the {kind} {path}")
-    except yaml.reader.ReaderError as error:
-        raise WayfixError(f"{path} is not text, so it is no {kind}. Give the YAML file") from error
+    values = parse_yaml(raw.decode(json.detect_encoding(raw), errors="replace"), f"the {kind} {path}")
     if not isinstance(values, dict | None):
         raise WayfixError(f"{path} is no {kind}: it must have lines of `key: value`, with a space after the colon")
     return values or {}
@@ -42,6 +39,8 @@ def parse_yaml(text: str, source: str) -> Any:
         events = yaml.parse(text, yaml.BaseLoader)
         builder = _Builder(events, source)
         found = [builder.build(event, 0) for event in events if isinstance(event, yaml.NodeEvent)]
+    except yaml.reader.ReaderError as error:
+        raise WayfixError(f"{source} is not text. Give a YAML file") from error
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise WayfixError(f"{source}{line} is not valid YAML: {error.problem}. Mend that line") from error
@@ -99,9 +98,13 @@ def first_problem(error: ValidationError) -> tuple[str, str]:
     value, rule = problem["input"], problem["msg"].removeprefix("Value error, ").partition(", unable")[0]
     if problem["type"] == "missing":
         return name, "is missing. Add it" if isinstance(problem["loc"][-1], str) else "has too few values"
+    if problem["type"] == "value_error":
+        return name, f"is wrong: {rule}"
     if problem["type"] == "too_long":
         return name, f"has {len(value)} values, and must have {problem['ctx']['max_length']}"
     if problem["type"] == "tuple_type":
         rule = "Input should be a list, such as [1, 2, 3]"
+    if problem["type"] == "float_parsing":
+        rule = "Input should be a plain number, such as 0.05"
     shown = "empty" if value is None else "a list or a group" if isinstance(value, list | dict) else f"`{value!s:.60}`"
     return name, f"is {shown}, but {rule.replace('Input ', 'it ', 1)}"
