@@ -32,7 +32,9 @@ def closeness(field: Field, points: Floats, poses: Floats) -> Floats:
 def fit(field: Field, beams: Beams, guess: Pose, prior: Floats | None = None) -> Candidate:
     """The best pose near `guess`, whose covariance is `prior`. What the scan leaves open stays as guessed."""
     points, start = thin(beams, JUDGED), field.to_local(np.array([guess]))
-    information = VAGUE if prior is None else _turned(np.linalg.inv(prior + 1e-9 * np.eye(3)), -field.origin.yaw)
+    information = VAGUE
+    if prior is not None:
+        information = _turned(np.asarray(np.linalg.inv(prior + 1e-9 * np.eye(3)), np.float64), -field.origin.yaw)
     # The wide rounds rescue a poor guess, but a crowd can drag a good one away in them.
     attempts = [refine(field, points, start, information, rounds) for rounds in (FROM_NEARBY, FROM_AFAR)]
     poses, covariances = (np.concatenate(parts) for parts in zip(*attempts, strict=True))
@@ -51,7 +53,8 @@ def _turned(matrices: Floats, yaw: float) -> Floats:
     if not yaw:
         return matrices
     turn = np.array([[math.cos(yaw), -math.sin(yaw), 0], [math.sin(yaw), math.cos(yaw), 0], [0, 0, 1]])
-    return turn @ matrices @ turn.T
+    turned: Floats = turn @ matrices @ turn.T
+    return turned
 
 
 @kernel

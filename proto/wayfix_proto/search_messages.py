@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from wayfix_core.candidate import Candidate
+from wayfix_core.arrays import Floats
 from wayfix_core.grid import Grid
 from wayfix_core.scan import Beams
+from wayfix_core.shortlist import check_leads
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,14 @@ class SearchShare:
     shares: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ShareResult:
+    """`leads` are the poses worth a closer look, one a row, as `wayfix_core.shortlist` lays them out."""
+
     worker: str
     search: int
     share: int
-    candidates: tuple[Candidate, ...]
+    leads: Floats
+
+    def __post_init__(self) -> None:
+        check_leads(self.leads)

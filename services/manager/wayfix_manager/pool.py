@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass, field
 
-from wayfix_core.candidate import Candidate, Location
+from wayfix_core.arrays import Floats
+from wayfix_core.candidate import Location
+from wayfix_core.field import prepare
 from wayfix_core.grid import Grid
 from wayfix_core.scan import Beams
-from wayfix_core.verdict import conclude
+from wayfix_core.shortlist import settle
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.service import Message
 
@@ -31,7 +33,7 @@ class _Search:
     started: float
     shares: int = 0
     asked: dict[int, tuple[str, float]] = field(default_factory=dict)
-    found: dict[int, tuple[Candidate, ...]] = field(default_factory=dict)
+    found: dict[int, Floats] = field(default_factory=dict)
 
 
 class Pool:
@@ -115,11 +117,11 @@ class Pool:
 
     def _collect(self, result: ShareResult, now: float) -> None:
         search = self._search
-        if not search or result.search != search.number or not 0 <= result.share < search.shares:
+        if not search or not self._grid or result.search != search.number or not 0 <= result.share < search.shares:
             return
         search.asked.pop(result.share, None)
-        search.found[result.share] = result.candidates
+        search.found[result.share] = result.leads
         if len(search.found) == search.shares:
-            found = [candidate for share in sorted(search.found) for candidate in search.found[share]]
-            self._search, self._answer = None, conclude(found, search.beams, RIVALS_KEPT)
+            self._search = None
+            self._answer = settle(prepare(self._grid), search.beams, list(search.found.values()), RIVALS_KEPT)
             self._patience = min(max(MIN_PATIENCE, 3 * (now - search.started)), WORKER_SILENCE)
