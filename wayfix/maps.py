@@ -39,7 +39,9 @@ class MapFile(BaseModel):
     negate: bool
     occupied_thresh: Share
     free_thresh: Share
-    mode: Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(lambda mode: str(mode).lower())] = "trinary"
+    mode: Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(lambda mode: mode and str(mode).lower())] = (
+        "trinary"
+    )
 
 
 def load_map(path: Path | str, warn: Callable[[str], object] | None = None) -> Grid:

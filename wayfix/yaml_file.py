@@ -34,7 +34,9 @@ def read_yaml(path: Path, kind: str) -> dict[str, Any]:
 
 def parse_yaml(text: str, source: str) -> Any:
     text = re.sub(r"[\ufeff\u200b\x1a]|^%YAML:.*", "", text)  # invisible marks, and OpenCV's header
-    text = re.sub(r"[\xa0\u202f]", " ", text).replace("\t", "    ")
+    text = re.sub(r"[\xa0\u202f]", " ", text)
+    indent = min(re.findall(r"^ +(?=[^\s#])", text, re.MULTILINE), default="  ")
+    text = text.replace("\t", indent)  # a tab is one level, also among lines that use spaces
     try:
         events = yaml.parse(text, yaml.BaseLoader)
         builder = _Builder(events, source)

@@ -111,7 +111,7 @@ def _open(file: Path, stack: ExitStack) -> Storage:
     elif magic == ros1.MAGIC:
         storage = ros1.Ros1Bag(source)
     elif magic == db3.MAGIC:
-        storage = db3.Db3(source, scratch)
+        storage = db3.open_db3(source, scratch)
     else:
         raise WayfixError(f"{file} is not a ROS recording. Give a bag's folder, or its .mcap, .db3 or .bag file")
     storage.damaged |= not is_whole

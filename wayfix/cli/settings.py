@@ -1,5 +1,7 @@
 """`wayfix settings`"""
 
+import sys
+
 from wayfix.cli.options import SettingsFile
 
 
@@ -7,7 +9,7 @@ def settings(file: SettingsFile = None) -> None:
     """Print every setting with its value and meaning, as a file that loads again."""
     from wayfix.settings import as_yaml, load_settings
 
-    print(as_yaml(load_settings(file)), end="")
+    sys.stdout.buffer.write(as_yaml(load_settings(file)).encode(errors="surrogateescape"))  # UTF-8 in any locale
 
 
 COMMANDS = (settings,)
