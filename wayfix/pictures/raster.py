@@ -1,0 +1,62 @@
+"""A map as an image of bounded size."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from wayfix_core.arrays import Floats
+from wayfix_core.grid import OCCUPIED, UNKNOWN, Grid
+from wayfix_core.pose import Pose
+
+UNSEEN, FLOOR, WALL = (226, 230, 235), (255, 255, 255), (51, 61, 74)
+
+
+class Window(NamedTuple):
+    """An upright rectangle."""
+
+    left: float
+    bottom: float
+    right: float
+    top: float
+
+    @classmethod
+    def around(cls, points: Floats, margin: float = 0.0) -> "Window":
+        return cls(*(points.min(axis=0) - margin).tolist(), *(points.max(axis=0) + margin).tolist())
+
+    def corners(self) -> Floats:
+        return np.array([(x, y) for x in (self.left, self.right) for y in (self.bottom, self.top)])
+
+
+class Raster(NamedTuple):
+    """Laid out as a grid is: row 0 at the bottom, and `origin` at the outer corner of the first pixel."""
+
+    image: Image.Image
+    resolution: float
+    origin: Pose
+
+
+def known_part(grid: Grid) -> Window:
+    """What was mapped, in the map frame. SLAM often leaves it adrift in a vast unknown."""
+    rows, columns = (np.flatnonzero(grid.cells.max(axis=axis) > UNKNOWN) for axis in (1, 0))
+    if len(rows):
+        cells = Window(columns[0], rows[0], columns[-1] + 1, rows[-1] + 1)
+    else:
+        cells = Window(0, 0, grid.cells.shape[1], grid.cells.shape[0])
+    return Window.around(grid.origin.apply(cells.corners() * grid.resolution))
+
+
+def rasterize(grid: Grid, window: Window, at_most: int) -> Raster:
+    """The cells under `window`, pooled to `at_most` pixels a side so that even the thinnest wall stays."""
+    height, width = grid.cells.shape
+    under = Window.around(grid.origin.inverse().apply(window.corners()) / grid.resolution)
+    left, bottom = (int(np.clip(edge, 0, end - 1)) for edge, end in ((under.left, width), (under.bottom, height)))
+    right, top = max(math.ceil(under.right), left + 1), max(math.ceil(under.top), bottom + 1)
+    cells = grid.cells[bottom:top, left:right]
+    pool = math.ceil(max(cells.shape) / at_most)
+    for axis in (1, 0):
+        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], pool), axis=axis)
+    image = Image.fromarray((cells > UNKNOWN).astype(np.uint8) + (cells > OCCUPIED // 2))
+    image.putpalette([*UNSEEN, *FLOOR, *WALL])
+    return Raster(image, grid.resolution * pool, grid.origin @ Pose(left * grid.resolution, bottom * grid.resolution))

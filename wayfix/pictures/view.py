@@ -1,0 +1,101 @@
+"""A part of a map to draw on, in map coordinates."""
+
+import math
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from wayfix.output import staged
+from wayfix.pictures.raster import UNSEEN, Window, known_part, rasterize
+from wayfix_core.arrays import Floats
+from wayfix_core.errors import WayfixError
+from wayfix_core.grid import Grid
+from wayfix_core.pose import Pose
+
+# Told apart with any kind of colour vision. The report uses the same.
+GOOD, DOUBTFUL, BAD, SCAN = "#0a8f6c", "#e8780c", "#c62f3e", "#2563eb"
+INK, MUTED = "#1c2530", "#5b6775"
+
+FINE = 2  # Pillow draws without smoothing, so draw this much larger and shrink
+
+
+@cache
+def font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    return ImageFont.load_default(size)
+
+
+class MapView:
+    """Shows all of `window`, by default all that was mapped, with x to the right and y up. Sizes are in pixels."""
+
+    def __init__(self, grid: Grid, size: tuple[int, int] = (1000, 1000), window: Window | None = None) -> None:
+        left, bottom, right, top = window or known_part(grid)
+        width, height = FINE * size[0], FINE * size[1]
+        self._metres = 1.06 * max((right - left) / width, (top - bottom) / height)  # a pixel
+        self._corner = np.array([left + right - width * self._metres, bottom + top + height * self._metres]) / 2
+
+        shown = self._corner + np.array([(0, 0), (width, 0), (0, height), (width, height)]) * self._scale
+        raster = rasterize(grid, Window.around(shown), max(width, height))
+        start, across, down, _ = raster.origin.inverse().apply(shown) / raster.resolution
+        affine = np.column_stack([(across - start) / width, (down - start) / height, start]).ravel().tolist()
+        self._image = raster.image.transform((width, height), Image.Transform.AFFINE, affine, fillcolor=UNSEEN)
+        self._image = self._image.convert("RGB")
+        self._pen = ImageDraw.Draw(self._image, "RGBA")
+
+    @property
+    def _scale(self) -> Floats:
+        return np.array([self._metres, -self._metres])
+
+    def _pixels(self, points: Floats) -> list[tuple[float, float]]:
+        return [(x, y) for x, y in ((points - self._corner) / self._scale).tolist()]
+
+    def dots(self, points: Floats, colour: str, radius: float = 2.0) -> None:
+        radius *= FINE
+        for x, y in self._pixels(points):
+            self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour)
+
+    def squares(self, centres: Floats, side: float, colour: str) -> None:
+        """Shades a square of `side` metres around each point. `#rrggbbaa` lets the map show through."""
+        half = max(side / self._metres, 2 * FINE) / 2
+        for x, y in self._pixels(centres):
+            self._pen.rectangle((round(x - half), round(y - half), round(x + half) - 1, round(y + half) - 1), colour)
+
+    def line(self, points: Floats, colour: str, width: int = 2) -> None:
+        self._pen.line(self._pixels(points), colour, FINE * width, joint="curve")
+
+    def robot(self, pose: Pose, colour: str) -> None:
+        arrow = np.array([(13, 0), (-9, 9), (-4, 0), (-9, -9)]) * FINE * self._metres
+        self._pen.polygon(self._pixels(pose.apply(arrow * 1.3)), "white")
+        self._pen.polygon(self._pixels(pose.apply(arrow)), colour)
+
+    def label(self, pose: Pose, text: str, colour: str, row: int = 0) -> None:
+        """A tag above a pose, kept inside the picture. Tags that share a spot take a `row` each."""
+        ((x, y),) = self._pixels(np.array([pose[:2]]))
+        half_width, half_height = font(FINE * 14).getlength(text) / 2 + FINE * 7, FINE * 11
+        x = min(max(x, half_width), self._image.width - half_width)
+        rise = FINE * (30 + 24 * row)
+        y = y - rise if y - rise > half_height else y + rise
+        self._pen.rounded_rectangle(
+            (x - half_width, y - half_height, x + half_width, y + half_height), FINE * 5, colour
+        )
+        self._pen.text((x, y), text, "white", font(FINE * 14), anchor="mm")
+
+    def image(self) -> Image.Image:
+        """The picture so far, with a scale bar."""
+        image = self._image.copy()
+        longest = self._metres * image.width / 5
+        decade = 10.0 ** math.floor(math.log10(longest))
+        metres = max(step * decade for step in (1, 2, 5) if step * decade <= longest or step == 1)
+        x, y, pen = FINE * 10, image.height - FINE * 8, ImageDraw.Draw(image)
+        pen.line((x, y, x + metres / self._metres, y), INK, FINE * 2)
+        pen.text((x, y - FINE * 5), f"{metres:g} m", INK, font(FINE * 12), "ls", stroke_width=FINE, stroke_fill="white")
+        return image.reduce(FINE)
+
+
+def save_picture(image: Image.Image, path: Path) -> None:
+    """In the format that the suffix names, whole or not at all."""
+    if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise WayfixError(f"cannot tell what kind of picture {path} should be. End its name in .png or .jpg")
+    with staged(path.parent) as scratch:
+        image.save(scratch / path.name)

@@ -1,0 +1,147 @@
+// The map, which pans and zooms, with the path, the scan and the candidates on it.
+
+class MapView {
+  constructor(canvas, changed, panned) {
+    this.canvas = canvas;
+    this.changed = changed;
+    this.image = Object.assign(new Image(), { onload: changed, src: run.map.image });
+    this.showWhole();
+    listen(
+      canvas,
+      (event, dx, dy) => {
+        this.lookAt(this.x - dx / this.scale, this.y + dy / this.scale);
+        if (dx || dy) panned();
+      },
+      (event, factor) => this.zoom(factor, event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2),
+    );
+  }
+
+  showWhole() {
+    const [left, bottom, right, top] = run.map.window;
+    this.wholeScale = 0.92 * Math.min(this.canvas.clientWidth / (right - left), this.canvas.clientHeight / (top - bottom));
+    this.scale = this.wholeScale; // pixels a metre
+    this.lookAt((left + right) / 2, (bottom + top) / 2);
+  }
+
+  lookAt(x, y) {
+    Object.assign(this, { x, y });
+    this.changed();
+  }
+
+  /** Pans to a pose only if it is out of sight. */
+  reveal([x, y]) {
+    const [across, down] = this.toScreen(x, y);
+    if (across < 0 || down < 0 || across > this.canvas.clientWidth || down > this.canvas.clientHeight) this.lookAt(x, y);
+  }
+
+  /** The point this far from the centre stays where it is. */
+  zoom(factor, across = 0, down = 0) {
+    const before = this.scale;
+    this.scale = clamp(before * factor, this.wholeScale / 4, Math.max(400, this.wholeScale));
+    const shift = 1 / before - 1 / this.scale;
+    this.lookAt(this.x + across * shift, this.y - down * shift);
+  }
+
+  toScreen(x, y) {
+    return [this.canvas.width / devicePixelRatio / 2 + (x - this.x) * this.scale, this.canvas.height / devicePixelRatio / 2 - (y - this.y) * this.scale];
+  }
+
+  draw(moment, rejected) {
+    const pen = blank(this.canvas);
+    this.drawMap(pen);
+    this.drawPath(pen, moment?.time ?? 0);
+    if (moment) {
+      const rivals = moment.rivals.filter((rival) => rival.pose);
+      this.drawScan(pen, moment.scan, moment.pose ?? rivals[0]?.pose);
+      for (const rival of rivals) this.drawRobot(pen, rival.pose, colour("rival"), rival.score?.toFixed(2));
+      if (moment.pose) this.drawRobot(pen, moment.pose, colour(readiness(moment)));
+    }
+    if (rejected) this.drawRobot(pen, rejected, colour("bad"), "rejected");
+    this.drawScaleBar(pen);
+  }
+
+  /** Draws in the frame of a pose, in units of this many pixels. */
+  within(pen, [x, y, yaw], unit, draw) {
+    pen.save();
+    pen.translate(...this.toScreen(x, y));
+    pen.scale(unit, -unit);
+    pen.rotate(yaw);
+    draw();
+    pen.restore();
+  }
+
+  drawMap(pen) {
+    const cell = this.scale * run.map.resolution;
+    pen.imageSmoothingEnabled = cell < 3;
+    pen.imageSmoothingQuality = "medium";
+    this.within(pen, run.map.origin, cell, () => pen.drawImage(this.image, 0, 0));
+  }
+
+  /** What is still to come is faint. What was not ready lies on top, as it is brief and matters most. */
+  drawPath(pen, now) {
+    const [later, ready, unready, jumps] = [0, 1, 2, 3].map(() => new Path2D());
+    let from, lastPath;
+    trail.forEach((step, index) => {
+      if (step.x === undefined) return;
+      const at = this.toScreen(step.x, step.y);
+      const isJump = from && Math.hypot(step.x - from.x, step.y - from.y) > 1 + 2 * (step.time - from.time);
+      const isLeap = isJump || (from && step.ready && !from.ready);
+      const path = step.time > now ? (isJump ? null : later) : isLeap ? jumps : step.ready ? ready : unready;
+      const start = from ? this.toScreen(from.x, from.y) : at;
+      // A long run has far more steps than the screen has pixels for.
+      const isTiny = Math.hypot(at[0] - start[0], at[1] - start[1]) < 2;
+      if (isTiny && path === lastPath && trail[index + 1]?.ready === step.ready) return;
+      if (path !== lastPath) path?.moveTo(...start);
+      path?.lineTo(at[0] + 0.01, at[1]);
+      [from, lastPath] = [step, path];
+    });
+    const styles = [[later, "muted", 1.5, 0.25], [ready, "good", 2.5, 1], [jumps, "doubtful", 1.5, 0.8], [unready, "doubtful", 5, 1]];
+    pen.save();
+    for (const [path, name, lineWidth, globalAlpha] of styles) {
+      Object.assign(pen, { strokeStyle: colour(name), lineWidth, globalAlpha });
+      pen.setLineDash(path === jumps ? [2, 6] : []);
+      pen.stroke(path);
+    }
+    pen.restore();
+  }
+
+  drawScan(pen, packed, pose) {
+    if (!pose) return;
+    const centimetres = new DataView(Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0)).buffer);
+    const radius = (clamp(this.scale / 12, 1.2, 3) * 100) / this.scale;
+    pen.fillStyle = colour("scan");
+    this.within(pen, pose, this.scale / 100, () => {
+      for (let offset = 0; offset < centimetres.byteLength; offset += 4) {
+        pen.beginPath();
+        pen.arc(centimetres.getInt16(offset, true), centimetres.getInt16(offset + 2, true), radius, 0, 2 * Math.PI);
+        pen.fill();
+      }
+    });
+  }
+
+  drawRobot(pen, pose, fillStyle, label) {
+    Object.assign(pen, { fillStyle, strokeStyle: "white", lineWidth: 4 });
+    const arrow = new Path2D("M13 0 L-9 9 L-4 0 L-9 -9 Z");
+    this.within(pen, pose, 1, () => {
+      pen.stroke(arrow);
+      pen.fill(arrow);
+    });
+    const [x, y] = this.toScreen(...pose);
+    if (label) this.drawLabel(pen, label, x + 16, y - 12);
+  }
+
+  drawScaleBar(pen) {
+    const decade = 10 ** Math.floor(Math.log10(150 / this.scale));
+    const metres = [5, 2, 1].map((step) => step * decade).find((length) => length * this.scale <= 150) ?? decade;
+    const y = this.canvas.clientHeight - 14;
+    pen.fillStyle = colour("ink");
+    pen.fillRect(12, y, metres * this.scale, 2);
+    this.drawLabel(pen, `${Number(metres.toPrecision(1))} m`, 12, y - 10);
+  }
+
+  drawLabel(pen, text, x, y) {
+    Object.assign(pen, { font: "600 13px system-ui, sans-serif", strokeStyle: "white", lineWidth: 4 });
+    pen.strokeText(text, x, y);
+    pen.fillText(text, x, y);
+  }
+}

@@ -1,0 +1,183 @@
+"""Gathers a run's messages in bounded memory, and writes them into the page."""
+
+import base64
+import io
+import json
+import math
+from collections import deque
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Any, Generic, TypeVar
+
+from wayfix.pictures.raster import known_part, rasterize
+from wayfix_core.grid import Grid
+from wayfix_core.pose import Pose
+from wayfix_core.scan import Scan
+from wayfix_proto.messages import Event, State, Status
+from wayfix_proto.service import Message
+
+# With these limits, the page stays under about 3 MB beside its map.
+MAX_TRAIL, MAX_MOMENTS, MAX_CHANGES, MAX_EVENTS = 16_000, 1200, 600, 1000
+MAX_POINTS = 150  # of a scan
+MAX_MAP_SIDE = 4096  # pixels
+LONGEST_GAP = 60.0  # s; a clock that was set in mid-run must not squeeze the rest off the timeline
+JITTER = 1.0  # s; a stamp that steps back further starts a new stretch of time
+
+Item = TypeVar("Item")
+Json = dict[str, Any]
+
+
+class _Thinned(Generic[Item]):
+    """Every n-th item of a stream, with n doubling whenever there are too many."""
+
+    def __init__(self, limit: int) -> None:
+        self.items: list[Item] = []
+        self.offered = 0
+        self._limit, self._stride = limit, 1
+
+    def wants_next(self) -> bool:
+        """Asked once for each item, so that one which is not wanted need not be made."""
+        self.offered += 1
+        if len(self.items) >= self._limit:
+            del self.items[1::2]
+            self._stride *= 2
+        return (self.offered - 1) % self._stride == 0
+
+
+class Report:
+    """The trail draws the path and the timeline. A moment is a whole status with its scan, to scrub to."""
+
+    def __init__(self, grid: Grid, title: str) -> None:
+        self._grid, self._title = grid, title
+        self._scans: deque[Scan] = deque(maxlen=32)  # live, a status may lag behind its scan
+        self._stamp: float | None = None
+        self._time = self._ready_time = 0.0  # s since the first scan
+        self._last: tuple[int, float, Status] | None = None
+        self._trail = _Thinned[list[Any]](MAX_TRAIL)
+        self._moments = _Thinned[Json](MAX_MOMENTS)
+        self._changes = _Thinned[tuple[list[Any], list[Any], Json]](MAX_CHANGES)
+        self._events = _Thinned[Json](MAX_EVENTS)
+
+    def add(self, message: Message) -> None:
+        """Takes any message, in the order of arrival."""
+        if isinstance(message, Scan):
+            self._scans.append(message)
+            self._advance(message.stamp)
+        elif isinstance(message, Status):
+            self._add_status(message)
+        elif isinstance(message, Event) and self._events.wants_next():
+            self._events.items.append(
+                {
+                    "order": self._trail.offered,  # that of the status which follows
+                    "time": round(self._time, 3),
+                    "kind": message.event,
+                    "state": message.state.value,
+                    "reason": message.reason,
+                    "pose": _pose(message.pose),
+                }
+            )
+
+    def write(self, path: Path) -> None:
+        def part(name: str) -> str:
+            return resources.files(__package__).joinpath(name).read_text("utf-8")
+
+        # With no `<` left in it, nothing in the data can end its element.
+        data = json.dumps(self._data(), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+        script = "\n".join(map(part, ("run.js", "map.js", "timeline.js", "page.js")))
+        page = Template(part("page.html")).substitute(style=part("page.css"), script=script, data=data)
+        path.write_text(page, "utf-8")
+
+    def _advance(self, stamp: float) -> None:
+        gap = 0.0 if self._stamp is None else stamp - self._stamp
+        if not -JITTER < gap < 0:
+            self._stamp = stamp
+            gap = min(max(gap, 0.0), LONGEST_GAP)
+            self._time += gap
+            self._ready_time += gap if self._last and self._last[2].ready else 0.0
+
+    def _add_status(self, status: Status) -> None:
+        previous = self._last
+        is_change = previous is not None and _gist(previous[2]) != _gist(status)
+        if previous and not is_change and previous[2].stamp == status.stamp:
+            return
+        self._last = now = self._trail.offered, self._time, status
+        if self._trail.wants_next():
+            self._trail.items.append(_step(*now))
+        if self._moments.wants_next():
+            self._moments.items.append(self._moment(*now))
+        if previous and is_change and self._changes.wants_next():
+            self._changes.items.append((_step(*previous), _step(*now), self._moment(*now)))
+
+    def _moment(self, order: int, time: float, status: Status) -> Json:
+        scan = next((scan for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
+        return {
+            "order": order,
+            "time": round(time, 3),
+            "stamp": _number(status.stamp),
+            "state": status.state.value,
+            "ready": status.ready,
+            "reason": status.reason,
+            "pose": _pose(status.pose),
+            "score": _number(status.score),
+            "rivals": [{"pose": _pose(place.pose), "score": _number(place.score)} for place in status.candidates[:5]],
+            "camera": status.camera,
+            "faults": status.faults,
+            "scan": _packed(scan) if scan else "",
+        }
+
+    def _data(self) -> Json:
+        trail, moments = list(self._trail.items), list(self._moments.items)
+        for before, after, moment in self._changes.items:
+            trail += before, after
+            moments.append(moment)
+        if self._last:
+            trail.append(_step(*self._last))
+            moments.append(self._moment(*self._last))
+        return {
+            "title": self._title,
+            "map": _map(self._grid),
+            "duration": round(self._time, 3),
+            "readyTime": round(self._ready_time, 3),
+            "states": [state.value for state in State],
+            "trail": [step for _, step in sorted({step[0]: step[1:] for step in trail}.items())],
+            "moments": [moment for _, moment in sorted({moment["order"]: moment for moment in moments}.items())],
+            "events": self._events.items,
+            "eventCount": self._events.offered,
+        }
+
+
+def _gist(status: Status) -> tuple[object, ...]:
+    return status.state, status.ready, len(status.candidates) > 1, len(status.faults)
+
+
+def _step(order: int, time: float, status: Status) -> list[Any]:
+    state = list(State).index(status.state)
+    return [order, round(time, 3), state, int(status.ready), _number(status.score), *(_pose(status.pose) or [])[:2]]
+
+
+def _number(value: float | None) -> float | None:
+    return round(float(value), 3) if value is not None and math.isfinite(value) else None
+
+
+def _pose(pose: Pose | None) -> list[float] | None:
+    return [round(float(value), 3) for value in pose] if pose and pose.is_finite() else None
+
+
+def _packed(scan: Scan) -> str:
+    """Some of the returns, as pairs of little-endian centimetres in the base frame."""
+    points = scan.beams().points
+    points = points[:: math.ceil(len(points) / MAX_POINTS) or 1]
+    return base64.b64encode((points * 100).round().astype("<i2").tobytes()).decode()
+
+
+def _map(grid: Grid) -> Json:
+    window = known_part(grid)
+    raster, png = rasterize(grid, window, MAX_MAP_SIDE), io.BytesIO()
+    raster.image.save(png, "PNG")
+    return {
+        "image": "data:image/png;base64," + base64.b64encode(png.getvalue()).decode(),
+        "resolution": float(raster.resolution),
+        "origin": [float(value) for value in raster.origin],
+        "window": window,
+    }
