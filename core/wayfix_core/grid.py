@@ -12,7 +12,7 @@ from wayfix_core.pose import Pose
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 
-MAX_CELLS = 200_000_000
+MAX_CELLS = 150_000_000
 MAX_AREA = 1_000_000.0  # m²
 MIN_RESOLUTION, MAX_RESOLUTION = 0.002, 1.0  # m a cell
 

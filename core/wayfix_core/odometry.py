@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import deque
+from typing import NamedTuple
 
 from wayfix_core.pose import Pose
 
@@ -18,13 +19,27 @@ JUMP_METRES, JUMP_SPEED = 0.3, 5.0
 JUMP_RADIANS, JUMP_TURN_RATE = 0.35, 8.0
 
 
+class Jump(NamedTuple):
+    """Two readings of odometry between which the robot did not move."""
+
+    before: Pose
+    after: Pose
+
+    def __str__(self) -> str:
+        return self.before.gap(self.after)
+
+    def bridge(self, odom: Pose) -> Pose:
+        """What a reading from before the jump would be now."""
+        return self.after @ (self.before.inverse() @ odom)
+
+
 class OdometryHistory:
     def __init__(self) -> None:
         self._stamps: deque[float] = deque(maxlen=MAX_SAMPLES)
         self._poses: deque[Pose] = deque(maxlen=MAX_SAMPLES)
         self._arrived = -math.inf
         self._smooth_since = -math.inf
-        self._jump: Pose | None = None
+        self._jump: Jump | None = None
         self._out_of_step: tuple[int, float] | None = None
         self.clock_offset: float | None = None
         """By how many seconds the scans' clock is ahead of odometry's. None while they share one."""
@@ -52,8 +67,10 @@ class OdometryHistory:
             self._stamps.popleft()
             self._poses.popleft()
 
-    def take_jump(self) -> Pose | None:
-        """If odometry has jumped since the last call: the transform from its new frame to its old one."""
+    def take_jump(self, stamp: float) -> Jump | None:
+        """A jump that has not been taken yet, once the scans have reached it."""
+        if stamp < self._smooth_since and self.clock_offset is None:
+            return None
         jump, self._jump = self._jump, None
         return jump
 
@@ -70,7 +87,7 @@ class OdometryHistory:
         else:
             before = max(after - 1, 0)
         if before == after or stamps[before] < self._smooth_since <= stamps[after]:
-            return poses[after]
+            return poses[before if stamp < self._smooth_since else after]
         return poses[before].towards(poses[after], (stamp - stamps[before]) / (stamps[after] - stamps[before]))
 
     def seen_at(self, stamp: float) -> Pose | None:
@@ -94,7 +111,8 @@ class OdometryHistory:
             scans, since = self._out_of_step or (0, now)
             self._out_of_step = scans + 1, since
             if scans + 1 >= CLOCK_EVIDENCE[0] and now - since >= CLOCK_EVIDENCE[1]:
-                self.clock_offset = ahead
+                if self.clock_offset is None or abs(ahead - self.clock_offset) > TIME_JUMP:
+                    self.clock_offset = ahead
             elif self.clock_offset is None:
                 return None
         return self.seen_at(stamp)
@@ -105,5 +123,6 @@ class OdometryHistory:
             last.distance(pose) > JUMP_METRES + JUMP_SPEED * elapsed
             or last.turn(pose) > JUMP_RADIANS + JUMP_TURN_RATE * elapsed
         ):
-            self._jump = (self._jump or Pose()) @ last @ pose.inverse()
+            earlier = self._jump
+            self._jump = Jump(earlier.before @ (earlier.after.inverse() @ last) if earlier else last, pose)
             self._smooth_since = stamp

@@ -52,6 +52,10 @@ class Pose(NamedTuple):
         """The unsigned angle between the two headings."""
         return abs(wrap(other.yaw - self.yaw))
 
+    def gap(self, other: "Pose") -> str:
+        """How far apart the two are, in words."""
+        return f"{self.distance(other):.2f} m and {math.degrees(self.turn(other)):.0f}°"
+
     def near(self, other: "Pose", tolerance: Tolerance) -> bool:
         return self.distance(other) <= tolerance.metres and self.turn(other) <= tolerance.radians
 

@@ -1,0 +1,98 @@
+"""Tracks the robot from a seed. To the manager it looks like Nav2's AMCL."""
+
+import numpy as np
+
+from wayfix_core.belief import Belief
+from wayfix_core.candidate import Candidate
+from wayfix_core.field import Field, prepare
+from wayfix_core.fit import closeness, thin
+from wayfix_core.grid import Grid
+from wayfix_core.odometry import TIME_JUMP, OdometryHistory
+from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.scan import MIN_RETURNS, Scan
+from wayfix_core.sighting import Sighting
+from wayfix_core.spread import Spread
+from wayfix_proto.messages import Correction, Odometry, Seed, TrackedPose
+from wayfix_proto.service import Message, Service
+from wayfix_tracker.particles import Particles
+from wayfix_tracker.settings import TrackerSettings
+
+AT_REST = Tolerance(0.01, 0.005)  # the same view again is no new evidence
+STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
+STUMBLE_DROP = 0.12  # of the score against its recent level, at which one is suspected
+STUMBLE_GAIN = 0.1  # of the score, which a match in the wider window must bring
+USABLE = 0.2  # a match with a lower score says nothing about the pose
+WEIGHED_POINTS = 60
+SHARPNESS = 10.0  # the log-likelihood of a scan that lies wholly on walls
+
+
+class Tracker(Service):
+    name = "tracker"
+
+    def __init__(self, settings: TrackerSettings) -> None:
+        self._settings = settings
+        self._random = np.random.default_rng(0)
+        self._odometry = OdometryHistory()
+        self._field: Field | None = None
+        self._map_digest = ""
+        self._sighting: Sighting | None = None
+        self._filter: tuple[Particles, Belief] | None = None
+        self._usual_score = 1.0
+
+    def handle(self, message: Message, now: float) -> list[Message]:
+        if isinstance(message, Odometry):
+            self._odometry.add(message.stamp, message.pose, now)
+        elif isinstance(message, Scan):
+            return self._on_scan(message, now)
+        elif isinstance(message, Seed):
+            return self._on_seed(message)
+        elif isinstance(message, Grid) and message.digest != self._map_digest:
+            self._field, self._map_digest, self._filter = prepare(message), message.digest, None
+        return []
+
+    def _on_scan(self, scan: Scan, now: float) -> list[Message]:
+        if self._sighting and scan.stamp < self._sighting.stamp - TIME_JUMP:
+            self._filter = None
+        self._sighting = Sighting.of(scan, self._odometry, now)
+        return self._answer(even_at_rest=False)
+
+    def _on_seed(self, seed: Seed) -> list[Message]:
+        odom = self._odometry.at(seed.stamp)
+        if odom is None:
+            return []
+        particles = Particles(self._settings.particles, seed.pose, seed.covariance, self._random)
+        self._filter, self._usual_score = (particles, Belief(*particles.estimate(), odom)), 1.0
+        return self._answer(even_at_rest=True)
+
+    def _answer(self, even_at_rest: bool) -> list[Message]:
+        """The correction for the latest scan, and the pose too if the filter has run."""
+        if not (self._field and self._sighting and self._filter):
+            return []
+        sighting, (particles, belief) = self._sighting, self._filter
+        said: list[Message] = []
+        if even_at_rest or not sighting.odom.near(belief.odom, AT_REST):
+            particles.move(belief.odom.inverse() @ sighting.odom)
+            if len(sighting.beams) >= MIN_RETURNS:
+                self._observe(self._field, particles, sighting)
+            belief = Belief(*particles.estimate(), sighting.odom)
+            particles.resample()
+            self._filter = particles, belief
+            said.append(TrackedPose(sighting.stamp, belief.pose, belief.covariance))
+        return [*said, Correction(sighting.stamp, belief.at(Pose()))]
+
+    def _observe(self, field: Field, particles: Particles, sighting: Sighting) -> None:
+        """Draws the particles anew where the scan matches, since after a long step none may have landed there."""
+        match = self._match(field, Belief(*particles.estimate(), sighting.odom), sighting)
+        if match.score < USABLE:
+            return
+        particles.draw(match.pose, match.covariance)
+        if not sighting.is_bent:
+            particles.weigh(SHARPNESS * closeness(field, thin(sighting.beams, WEIGHED_POINTS), particles.poses))
+
+    def _match(self, field: Field, predicted: Belief, sighting: Sighting) -> Candidate:
+        match = predicted.match(field, sighting)
+        if match.score < self._usual_score - STUMBLE_DROP:
+            wider = predicted.widened(STUMBLE).match(field, sighting)
+            match = wider if wider.score > match.score + STUMBLE_GAIN else match
+        self._usual_score += 0.3 * (match.score - self._usual_score)
+        return match
