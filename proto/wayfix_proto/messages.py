@@ -16,6 +16,7 @@ from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
 
 TrackerKind = Literal["amcl", "builtin"]
+EventKind = Literal["state", "ready", "not_ready", "seed", "accepted", "rejected", "forwarded", "fault"]
 
 
 class State(str, Enum):
@@ -177,7 +178,7 @@ class Event:
     """Something that the manager decided, and why."""
 
     stamp: float
-    event: Literal["state", "ready", "not_ready", "seed", "accepted", "rejected", "fault"]
+    event: EventKind
     state: State
     reason: str
     pose: Pose | None = None

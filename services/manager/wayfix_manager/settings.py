@@ -12,7 +12,7 @@ class ManagerSettings(Section):
     """Seconds to wait for the camera or for motion before seeding the best of several look-alike places."""
     seed_best_guess: bool = True
     """Whether to seed that best guess, so that `map → odom` exists. It is never vouched for."""
-    max_jump: PositiveFloat = 1.0
+    max_jump: PositiveFloat = 0.6
     """Metres by which the tracked pose may part from odometry between two scans, besides odometry's own error."""
     max_position_sigma: PositiveFloat = 2.0
     """Metres of spread in the tracker's position above which a search checks the pose."""

@@ -1,0 +1,72 @@
+"""What every state can see and do."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+from wayfix_core.belief import Belief
+from wayfix_core.field import Field
+from wayfix_core.pose import Pose
+from wayfix_core.sighting import Sighting
+from wayfix_core.spread import Spread
+from wayfix_manager.hints import HintLog
+from wayfix_manager.pool import Pool
+from wayfix_manager.senses import Senses
+from wayfix_manager.settings import ManagerSettings
+from wayfix_manager.tracker_watch import TrackerWatch
+from wayfix_proto.messages import Seed
+from wayfix_proto.service import Message
+
+LEAST_SEED_SPREAD = Spread(0.05, 0.035)  # AMCL needs some spread to work with
+
+
+@dataclass
+class Context:
+    settings: ManagerSettings
+    tracker: TrackerWatch
+    senses: Senses = field(default_factory=Senses)
+    hints: HintLog = field(default_factory=HintLog)
+    pool: Pool = field(default_factory=Pool)
+    outbox: list[Message] = field(default_factory=list)
+    now: float = 0.0
+    lost_status: str = "normal"
+    searched: Sighting | None = None
+    """The sighting that the pool is searching for."""
+
+    @property
+    def can_search(self) -> bool:
+        return self.searched is None and bool(self.pool.workers)
+
+    def search(self, sighting: Sighting) -> None:
+        self.searched = sighting
+        self.outbox += self.pool.search(sighting.beams, self.now)
+
+    def cancel_search(self) -> None:
+        self.searched = None
+        self.pool.cancel()
+
+    def seed(self, belief: Belief) -> None:
+        """Sends the pose as carried to the newest odometry, which is right whether or not AMCL heeds the stamp."""
+        stamp, odom = self.senses.odometry.newest or (0.0, belief.odom)
+        carried = belief.carried(odom)
+        self.outbox.append(Seed(stamp, carried.pose, _at_least(carried.covariance, LEAST_SEED_SPREAD)))
+
+    def tracked_pose(self, sighting: Sighting) -> Pose | None:
+        return self.tracker.pose(sighting.odom, self.now)
+
+
+@dataclass(frozen=True)
+class View:
+    """A map and a usable, recent scan. Without both, no state is asked to act."""
+
+    field: Field
+    sighting: Sighting
+
+
+def _at_least(covariance: Floats, least: Spread) -> Floats:
+    """AMCL reads no correlation between position and heading, so none is sent."""
+    variances, axes = np.linalg.eigh(covariance[:2, :2])
+    floored = np.diag([0.0, 0.0, max(covariance[2, 2], least.radians**2)])
+    floored[:2, :2] = axes * np.maximum(variances, least.metres**2) @ axes.T
+    return floored

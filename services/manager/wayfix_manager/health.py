@@ -1,0 +1,95 @@
+"""The three checks on a tracked pose: a jump against odometry, the scan's fit, and the covariance."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+from wayfix_core.belief import Belief
+from wayfix_core.candidate import Candidate
+from wayfix_core.field import Field
+from wayfix_core.fit import fit
+from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.sighting import Sighting
+from wayfix_core.spread import Spread, odometry_error
+from wayfix_core.verdict import DISTINCT, PLAUSIBLE
+from wayfix_manager.settings import ManagerSettings
+from wayfix_proto.messages import TrackedPose
+
+USABLE_ERROR = Tolerance(0.3, math.radians(6))  # AMCL is often half this far off, and Nav2 does not mind
+CLEAR_ERROR = Tolerance(0.45, math.radians(9))
+TRACKER_SPREAD = Spread(0.3, 0.1)
+LEAST_SCORE = 0.2  # below this, too little of the scan backs the pose
+MAX_CONFLICTS = 0.25  # people hide walls, but cannot put a return behind one
+JUMP_TURN = math.radians(20)
+
+
+class Grade(Enum):
+    FITS = "fits"
+    WEAK = "weak"  # a low score and nothing against the pose, as in a crowd
+    LAGGING = "lagging"  # the scan fits a little too far from the tracked pose
+    HIDDEN = "hidden"  # too little of the map is in sight to tell
+    MISFIT = "misfit"
+
+
+@dataclass(frozen=True)
+class Checkup:
+    sighting: Sighting
+    tracked: Pose
+    refined: Candidate
+    grade: Grade
+
+    @property
+    def is_usable(self) -> bool:
+        return self.grade not in (Grade.HIDDEN, Grade.MISFIT)
+
+    def describe(self) -> str:
+        fit = self.refined
+        if not fit.pose.near(self.tracked, USABLE_ERROR) and fit.score >= PLAUSIBLE:
+            return f"the scan fits {fit.pose.gap(self.tracked)} from the tracked pose"
+        numbers = (
+            f"score {fit.score:.2f}, with {fit.hits:.0%} of the returns on walls and {fit.conflicts:.0%} in conflict"
+        )
+        if self.grade is Grade.HIDDEN:
+            return f"too little of the map is in sight: {numbers}"
+        return f"the scan {'fits' if self.is_usable else 'does not fit'} the tracked pose: {numbers}"
+
+
+def check_fit(field: Field, sighting: Sighting, tracked: Pose) -> Checkup:
+    """Refines the pose before judging it, so that a tracker's ordinary error does not count against it."""
+    fits = (fit(field, beams, tracked, TRACKER_SPREAD.covariance()) for beams in sighting.readings())
+    refined = max(fits, key=lambda each: each.score)
+
+    def within(error: Tolerance) -> bool:
+        return refined.pose.near(tracked, Tolerance(error.metres, error.radians + abs(sighting.bend) / 2))
+
+    if not within(CLEAR_ERROR) or (refined.conflicts > MAX_CONFLICTS and refined.score < PLAUSIBLE):
+        grade = Grade.MISFIT
+    elif refined.score < LEAST_SCORE:
+        grade = Grade.HIDDEN
+    elif not within(USABLE_ERROR):
+        grade = Grade.LAGGING
+    else:
+        grade = Grade.FITS if refined.score >= PLAUSIBLE else Grade.WEAK
+    return Checkup(sighting, tracked, refined, grade)
+
+
+def check_jump(field: Field, checkup: Checkup, trusted: Belief, settings: ManagerSettings) -> str | None:
+    """Whether the tracked pose has parted from where odometry takes the last pose that fitted."""
+    sighting = checkup.sighting
+    expected, error = trusted.at(sighting.odom), odometry_error(trusted.odom.inverse() @ sighting.odom)
+    allowed = Tolerance(settings.max_jump + 3 * error.metres, JUMP_TURN + 3 * error.radians)
+    if checkup.tracked.near(expected, allowed):
+        return None
+    # A tracker may make good an error that was there before, as at the end of a corridor.
+    if checkup.is_usable and trusted.match(field, sighting).pose.near(checkup.refined.pose, DISTINCT):
+        return None
+    return f"the tracked pose jumped {expected.gap(checkup.tracked)} against odometry"
+
+
+def check_covariance(estimate: TrackedPose | None, settings: ManagerSettings) -> str | None:
+    if estimate is None:
+        return None
+    spread = Spread.of(estimate.covariance)
+    if spread.metres <= settings.max_position_sigma and spread.radians <= settings.max_heading_sigma:
+        return None
+    return f"the tracker's spread is {spread.metres:.2f} m and {math.degrees(spread.radians):.0f}°"

@@ -1,0 +1,25 @@
+"""Which processes are alive, and what they complain of."""
+
+from wayfix_proto.messages import Fault, Heartbeat
+
+SILENCE = 2.0  # s, after which a process counts as gone
+MAX_PROCESSES = 256
+
+
+class Roster:
+    def __init__(self) -> None:
+        self._heard: dict[tuple[str, str, int], tuple[Heartbeat, float]] = {}
+
+    def add(self, heartbeat: Heartbeat, now: float) -> None:
+        key = heartbeat.name, heartbeat.host, heartbeat.pid
+        if key in self._heard or len(self._heard) < MAX_PROCESSES:
+            self._heard[key] = heartbeat, now
+
+    def expire(self, now: float) -> None:
+        self._heard = {key: (beat, heard) for key, (beat, heard) in self._heard.items() if now - heard <= SILENCE}
+
+    def alive(self) -> tuple[Heartbeat, ...]:
+        return tuple(self._heard[key][0] for key in sorted(self._heard))
+
+    def faults(self) -> list[Fault]:
+        return [fault for heartbeat, _ in self._heard.values() for fault in heartbeat.faults]

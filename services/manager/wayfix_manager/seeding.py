@@ -1,0 +1,72 @@
+"""`SEEDING_AMCL`: repeat the pose until the tracker has taken it."""
+
+import math
+
+from wayfix_core.belief import Belief
+from wayfix_core.sighting import Sighting
+from wayfix_core.verdict import PLAUSIBLE
+from wayfix_manager.context import Context, View
+from wayfix_manager.health import CLEAR_ERROR, LEAST_SCORE
+from wayfix_manager.phase import Monitor, Move, Phase, Plant, Recover
+from wayfix_manager.rivals import Rivals
+from wayfix_proto.messages import Place, State, TrackedPose
+
+MAX_MISSES = 3  # scans in a row that the seed does not fit
+SUSPECTS = {
+    "amcl": "Is it running and active, with its initialpose remapped to initialpose_validated?",
+    "builtin": "Is the tracker service running?",
+}
+
+
+class Seeding(Phase):
+    state = State.SEEDING_AMCL
+    belief: Belief
+
+    def __init__(self, context: Context, move: Plant) -> None:
+        super().__init__(context, move.reason)
+        self.belief, self._score = move.belief, move.score
+        self._followed: Sighting | None = None
+        self._misses = 0
+        self._sent = -math.inf
+        self._heard: TrackedPose | None = context.tracker.estimate
+        self._is_answered = False
+
+    def places(self) -> tuple[Place, ...]:
+        return (Place(self.belief.pose, self._score),)
+
+    def step(self, view: View) -> Move | None:
+        context, name = self.context, self.context.tracker.name
+        if view.sighting is not self._followed:
+            self._follow(view)
+        if self._misses >= MAX_MISSES:
+            return Recover(f"the seed no longer fits the scan: score {self._score:.2f}", Rivals(self.belief))
+        if self._is_taken(view.sighting):
+            return Monitor(f"{name} has taken the seed", self.belief)
+        waited, suspects = context.now - self.entered, SUSPECTS[context.tracker.kind]
+        if waited >= context.settings.seed_timeout:
+            return Recover(f"{name} has taken no seed for {waited:.0f} s. {suspects}", Rivals(self.belief))
+        if context.now - self._sent >= context.settings.seed_repeat and not self._misses:
+            if math.isfinite(self._sent):
+                self.reason = f"{name} has not taken the seed. {suspects}"
+            self._sent = context.now
+            context.seed(self.belief)
+        return None
+
+    def _follow(self, view: View) -> None:
+        """Odometry alone would drift while a robot walks on and a late tracker starts."""
+        match = self.belief.match(view.field, view.sighting)
+        self._followed, self._score = view.sighting, match.score
+        if match.score >= PLAUSIBLE or (match.score >= LEAST_SCORE and match.conflicts < match.hits / 4):
+            self.belief, self._misses = Belief.of(match, view.sighting), 0
+        else:
+            self._misses += 1
+
+    def _is_taken(self, sighting: Sighting) -> bool:
+        """A latched or in-flight pose proves nothing. It takes a later one near the seed, and its `map → odom`."""
+        context, estimate = self.context, self.context.tracker.estimate
+        if estimate and estimate is not self._heard and not context.tracker.garbage():
+            self._heard = estimate
+            odom = context.senses.odometry.seen_at(estimate.stamp) or sighting.odom
+            self._is_answered = math.isfinite(self._sent) and estimate.pose.near(self.belief.at(odom), CLEAR_ERROR)
+        tracked = context.tracked_pose(sighting)
+        return self._is_answered and tracked is not None and tracked.near(self.belief.at(sighting.odom), CLEAR_ERROR)

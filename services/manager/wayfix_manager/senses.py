@@ -1,0 +1,97 @@
+"""Scans and odometry as they arrive, and what is wrong with them."""
+
+import math
+from collections import deque
+from itertools import pairwise
+from statistics import median
+
+from wayfix_core.odometry import MAX_EXTRAPOLATION, TIME_JUMP, OdometryHistory
+from wayfix_core.scan import MIN_RETURNS, Scan
+from wayfix_core.sighting import Sighting
+from wayfix_proto.messages import InputStatus, Odometry
+
+MIN_PATIENCE = 0.5  # s
+MISSED_SCANS = 3.5  # periods; a slow laser is judged by its own rate
+UNKNOWN_PERIOD = 1.0  # s, until two scans have come
+
+
+class Pulse:
+    """When the messages of one input arrived."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._arrivals: deque[float] = deque(maxlen=12)
+        self.period: float | None = None
+
+    def beat(self, now: float) -> None:
+        self._arrivals.append(now)
+        if len(self._arrivals) > 1:
+            self.period = median(later - earlier for earlier, later in pairwise(self._arrivals))
+
+    def age(self, now: float) -> float:
+        return now - self._arrivals[-1] if self._arrivals else math.inf
+
+    def status(self, now: float) -> tuple[InputStatus, ...]:
+        if not self._arrivals:
+            return ()
+        span = self._arrivals[-1] - self._arrivals[0]
+        return (InputStatus(self._name, (len(self._arrivals) - 1) / span if span > 1e-6 else 0.0, self.age(now)),)
+
+
+class Senses:
+    def __init__(self) -> None:
+        self.odometry = OdometryHistory()
+        self.stamp: float | None = None
+        self.sighting: Sighting | None = None
+        """The latest scan, unless it is of no use."""
+        self._scans, self._odometry = Pulse("scan"), Pulse("odometry")
+        self._flaw = ""
+
+    def add_odometry(self, message: Odometry, now: float) -> None:
+        self._odometry.beat(now)
+        self.odometry.add(message.stamp, message.pose, now)
+
+    def jumps_back(self, scan: Scan) -> bool:
+        return self.stamp is not None and scan.stamp < self.stamp - TIME_JUMP
+
+    def add_scan(self, scan: Scan, now: float) -> None:
+        self._scans.beat(now)
+        self.stamp = scan.stamp
+        self.sighting = Sighting.of(scan, self.odometry, now)
+        if self.sighting is None:
+            self._flaw = self._why_unpaired(now)
+        elif len(self.sighting.beams) < MIN_RETURNS:
+            self.sighting = None
+            self._flaw = f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return"
+
+    def is_recent(self, sighting: Sighting, now: float) -> bool:
+        period = UNKNOWN_PERIOD if self._scans.period is None else self._scans.period
+        return now - sighting.arrived <= max(MIN_PATIENCE, MISSED_SCANS * period)
+
+    def fault(self, now: float) -> str | None:
+        """Why there is no recent sighting."""
+        if self.stamp is None:
+            return "no scan has arrived yet"
+        if self.sighting is None:
+            return self._flaw
+        return None if self.is_recent(self.sighting, now) else "the laser has fallen silent"
+
+    def clock_fault(self) -> str | None:
+        offset, newest = self.odometry.clock_offset, self.odometry.newest
+        if offset is None or newest is None:
+            return None
+        if newest[0] == 0:
+            return "two clocks: odometry's stamps are all zero"
+        return (
+            f"two clocks: odometry's stamps are {abs(offset):.1f} s {'behind' if offset > 0 else 'ahead of'} the scans'"
+        )
+
+    def inputs(self, now: float) -> tuple[InputStatus, ...]:
+        return self._scans.status(now) + self._odometry.status(now)
+
+    def _why_unpaired(self, now: float) -> str:
+        if self.odometry.newest is None:
+            return "no odometry has arrived yet"
+        if self._odometry.age(now) > MAX_EXTRAPOLATION:
+            return "odometry has fallen silent"
+        return "the scans are out of step with odometry"

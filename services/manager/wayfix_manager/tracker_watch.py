@@ -1,0 +1,63 @@
+"""What the tracker says, and whether it is alive."""
+
+import math
+from collections import deque
+
+from wayfix_core.pose import Pose
+from wayfix_core.sighting import Sighting
+from wayfix_proto.messages import Correction, TrackedPose, TrackerKind
+
+PATIENCE = 0.5  # s; a live tracker sends `map → odom` for every scan, even at rest
+
+
+class TrackerWatch:
+    def __init__(self, kind: TrackerKind) -> None:
+        self.kind = kind
+        self.name = "AMCL" if kind == "amcl" else "the tracker"
+        self.estimate: TrackedPose | None = None
+        self.covered: Sighting | None = None
+        """The newest sighting that `map → odom` is valid for. Only there can the tracked pose be judged."""
+        self._correction: Correction | None = None
+        self._waiting: deque[Sighting] = deque(maxlen=100)
+        self._unanswered_since: float | None = None
+
+    def add_sighting(self, sighting: Sighting) -> None:
+        answered_already = self._correction is not None and self._correction.stamp == sighting.stamp != 0
+        if self._unanswered_since is None and not answered_already:
+            self._unanswered_since = sighting.arrived
+        self._waiting.append(sighting)
+        self._cover()
+
+    def add_correction(self, correction: Correction) -> None:
+        if not self._waiting or correction.stamp >= self._waiting[0].stamp:
+            self._unanswered_since = None
+        self._correction = correction
+        self._cover()
+
+    def silence(self, now: float) -> float:
+        """For how long a scan has been waiting for its `map → odom`."""
+        return 0.0 if self._unanswered_since is None else now - self._unanswered_since
+
+    def garbage(self) -> str | None:
+        """Names what the tracker sends that is not a number."""
+        if self._correction and not _is_sane(*self._correction.pose):
+            return f"{self.name}'s map → odom is not a number"
+        if self.estimate and not _is_sane(*self.estimate.pose):
+            return f"{self.name}'s pose is not a number"
+        if self.estimate and not _is_sane(*self.estimate.covariance.ravel().tolist()):
+            return f"{self.name}'s covariance is not a number"
+        return None
+
+    def pose(self, odom: Pose, now: float) -> Pose | None:
+        """The pose that Nav2 drives on, unless the tracker is dead or broken."""
+        if self._correction is None or self.garbage() or self.silence(now) > PATIENCE:
+            return None
+        return self._correction.pose @ odom
+
+    def _cover(self) -> None:
+        while self._correction and self._waiting and self._waiting[0].stamp <= self._correction.stamp:
+            self.covered = self._waiting.popleft()
+
+
+def _is_sane(*values: float) -> bool:
+    return all(math.fabs(value) < 1e12 for value in values)
