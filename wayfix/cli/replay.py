@@ -1,0 +1,63 @@
+"""`wayfix replay`."""
+
+from enum import Enum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from wayfix.cli.options import BagPath, ImageTopic, MapFile, OdomTopic, ScanTopic, SettingsFile
+from wayfix.cli.progress import with_progress
+
+
+class TrackerChoice(str, Enum):
+    builtin = "builtin"
+    recorded = "recorded"
+
+
+def replay(
+    map_file: MapFile,
+    bag: BagPath,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")],
+    places: Annotated[Path | None, Option(metavar="FILE", help="A places file, for the camera.")] = None,
+    tracker: Annotated[
+        TrackerChoice, Option(help="`recorded` judges the bag's own /amcl_pose.")
+    ] = TrackerChoice.builtin,
+    scan_topic: ScanTopic = None,
+    odom_topic: OdomTopic = None,
+    image_topic: ImageTopic = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Run the whole system on a recording, from a cold start."""
+    from wayfix import recorded, system
+    from wayfix.bags import Recording
+    from wayfix.maps import load_map
+    from wayfix.output import staged, tum_line
+    from wayfix.replay import Tally, event_line
+    from wayfix.replay import replay as run
+    from wayfix.settings import load_settings
+
+    topics = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic, "ros.image_topic": image_topic}
+    settings = load_settings(settings_file, {"camera.places": places, **topics})
+    grid, is_recorded = load_map(map_file), tracker is TrackerChoice.recorded
+    tally, judgement = Tally(), recorded.Judgement()
+    with (
+        Recording(bag, settings.ros, images=bool(settings.camera.places), localizer=is_recorded) as recording,
+        staged(out) as folder,
+        (folder / "trajectory.tum").open("w") as trajectory,
+        (folder / "events.jsonl").open("w") as events,
+    ):
+        bus = system.in_process(settings, "amcl" if is_recorded else "builtin")
+        messages = recorded.as_tracker(recording) if is_recorded else recording
+        for step in with_progress(run(bus, grid, messages), "Replaying", recording.scan_count, lambda s: s.is_scan):
+            tally.add(step)
+            if is_recorded:
+                judgement.add(step)
+            events.writelines(map(event_line, step.events))
+            if (status := step.status) and status.ready and status.pose and status.stamp is not None:
+                trajectory.write(tum_line(status.stamp, status.pose))
+    print(*tally.lines(), *judgement.lines(), sep="\n")
+    print(f"Wrote trajectory.tum and events.jsonl into {out}")
+
+
+COMMANDS = (replay,)

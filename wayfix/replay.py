@@ -1,0 +1,94 @@
+"""Runs the whole system on a recording, on the recording's own time."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from wayfix_core.grid import Grid
+from wayfix_core.scan import Scan
+from wayfix_proto.bus import Bus
+from wayfix_proto.messages import Event, State, Status
+from wayfix_proto.service import Message
+
+Timed = tuple[float, Message]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One recorded message, and everything that was said because of it."""
+
+    message: Message
+    said: list[Message]
+
+    @property
+    def is_scan(self) -> bool:
+        return isinstance(self.message, Scan)
+
+    @property
+    def events(self) -> list[Event]:
+        return [message for message in self.said if isinstance(message, Event)]
+
+    @property
+    def status(self) -> Status | None:
+        """For a scan: what the manager believed once it was done with it, knowing nothing later."""
+        if not isinstance(self.message, Scan):
+            return None
+        last = next((message for message in reversed(self.said) if isinstance(message, Status)), None)
+        return last if last and last.stamp == self.message.stamp else None
+
+
+def replay(bus: Bus, grid: Grid, recorded: Iterable[Timed]) -> Iterator[Step]:
+    has_map = False
+    for now, message in recorded:
+        said = bus.publish(message, now)
+        # Only a scan tells the manager the time, which its first event needs.
+        if not has_map and isinstance(message, Scan):
+            has_map = True
+            said += bus.publish(grid, now)
+        yield Step(message, said)
+
+
+def event_line(event: Event) -> str:
+    """One line of `events.jsonl`."""
+    line: dict[str, object] = {
+        "stamp": event.stamp,
+        "event": event.event,
+        "state": event.state.value,
+        "reason": event.reason,
+    }
+    if event.pose:
+        line |= {name: round(value, 4) for name, value in event.pose._asdict().items()}
+    if event.score is not None:
+        line["score"] = round(event.score, 3)
+    return json.dumps(line) + "\n"
+
+
+@dataclass
+class Tally:
+    """The figures of a run, for a person."""
+
+    scans: int = 0
+    ready: int = 0
+    recoveries: int = 0
+    began: float | None = None
+    first_ready: Status | None = None
+    last: Status | None = None
+
+    def add(self, step: Step) -> None:
+        self.recoveries += sum(e.event == "state" and e.state is State.RECOVERING for e in step.events)
+        if not isinstance(step.message, Scan):
+            return
+        self.scans += 1
+        self.began = step.message.stamp if self.began is None else self.began
+        self.last = step.status or self.last
+        if step.status and step.status.ready:
+            self.ready += 1
+            self.first_ready = self.first_ready or step.status
+
+    def lines(self) -> Iterator[str]:
+        yield f"Ready at {self.ready} of {self.scans} scans ({self.ready / max(self.scans, 1):.1%})."
+        if (first := self.first_ready) and first.stamp is not None and self.began is not None:
+            yield f"First ready after {first.stamp - self.began:.1f} s, at {first.pose}. Recoveries: {self.recoveries}."
+        if last := self.last:
+            yield f"At the end, ready at {last.pose}." if last.ready else f"At the end, not ready: {last.reason}."
+            yield from (f"Fault: {fault}." for fault in last.faults if fault != last.reason)
