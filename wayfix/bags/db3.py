@@ -27,8 +27,8 @@ def open_db3(path: Path, scratch: Path) -> Storage:
         database.execute("PRAGMA writable_schema = ON")  # opens a file that is shorter than it claims
         for key, *channel in database.execute("SELECT id, name, type, serialization_format FROM topics"):
             channels[key] = Channel(*map(str, channel))
-        with path.open("rb") as file:
-            page_size, pages = _geometry(file.read(32))
+        with path.open("rb") as stream:
+            page_size, pages = _geometry(stream.read(32))
         if path.stat().st_size >= page_size * pages:
             return Db3(database, channels)
     database.close()

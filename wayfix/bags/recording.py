@@ -186,18 +186,20 @@ class Recording:
         with suppress(WayfixError):
             topic = choice.odom_topic(self._bag, self._settings)
             named = [frame_name(recorded.child_frame_id) for _, _, recorded in islice(self._bag.messages({topic}), 1)]
-        named += [frame for frame in tree.names() if frame.endswith(translate.BASE_NAMES)]
-        named += [frame for frame in tree.names() if "odom" in (tree.parent(frame) or "")]
+        usual = [frame for frame in tree.names() if frame.endswith(translate.BASE_NAMES)]
+        named += [frame for frame in (*usual, *tree.names()) if "odom" in (tree.parent(frame) or "")] + usual
         # Failing those, the body is the outermost frame that the laser is fixed to.
         chain = tree.chain(laser)
         named += [next(filter(tree.moves, chain), chain[-1])] if len(chain) > 1 else []
         return next(filter(None, named), "base_link")
 
     def _assume_at_base(self, frame: str, role: str) -> None:
-        translator = self._translator
-        translator.tree.add(translator.base_frame or "", translator.tree.chain(frame)[-1], Transform(), static=True)
+        tree, base = self._translator.tree, self._translator.base_frame or ""
+        # The side that odometry moves must stay on top.
+        above, below = (frame, base) if any("odom" in name for name in tree.chain(frame)[1:]) else (base, frame)
+        tree.add(above, tree.chain(below)[-1], Transform(), static=True)
         self._warn(
-            f"the bag does not say where {role} `{frame}` is mounted on `{translator.base_frame}`, so it is taken to "
+            f"the bag does not say where {role} `{frame}` is mounted on `{base}`, so it is taken to "
             "be at the base, facing forward. Record /tf_static too"
         )
 

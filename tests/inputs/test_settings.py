@@ -1,0 +1,81 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from wayfix.settings import FIELDS, Settings, load_settings
+from wayfix_core.errors import WayfixError
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "settings.yaml"
+
+
+def test_flags_beat_the_environment_which_beats_the_file(file, monkeypatch):
+    file.write_text("manager:\n  seed_repeat: 1\n  seed_timeout: 1\n  hint_window: 1\nros:\n")
+    monkeypatch.setenv("WAYFIX_MANAGER__SEED_TIMEOUT", "2")
+    monkeypatch.setenv("WAYFIX_MANAGER__HINT_WINDOW", "2")
+    manager = load_settings(file, {"manager.hint_window": 3, "manager.seed_repeat": None}).manager
+    assert (manager.seed_repeat, manager.seed_timeout, manager.hint_window) == (1, 2, 3)
+
+
+def test_empty_and_unrelated_variables_are_no_settings(monkeypatch):
+    for name, value in {"MAP": "map.yaml", "RUN_DIR": "run", "TRACKER": "", "CAMERA__PLACES": " "}.items():
+        monkeypatch.setenv(f"WAYFIX_{name}", value)
+    assert load_settings() == Settings()
+
+
+def test_the_environment_takes_lists_and_names(monkeypatch):
+    monkeypatch.setenv("WAYFIX_MODIFIED_PROB_CLASSIFIER__SLICE_MU", "[1, 2, 3, 4e0]")
+    monkeypatch.setenv("WAYFIX_TRACKER", "builtin")
+    settings = load_settings()
+    assert (settings.modified_prob_classifier.slice_mu, settings.tracker) == ((1, 2, 3, 4), "builtin")
+
+
+def test_a_file_from_windows_gives_the_clean_result_and_its_paths_are_relative_to_it(file):
+    text = 'manager:\r\n\tseed_timeout:\t"5e1"\r\nros.base_frame: no\r\ncamera:\r\n  places: site.places\r\n'
+    file.write_bytes(text.encode("utf-16"))
+    settings = load_settings(file)
+    assert (settings.manager.seed_timeout, settings.ros.base_frame) == (50, "no")
+    assert settings.camera.places == file.parent / "site.places"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("manager:\n  seed_timout: 1", "Did you mean `manager.seed_timeout`"),
+        ("seed_timeout: 1", "Did you mean `manager.seed_timeout`"),
+        ("manger:\n  seed_timeout: 1", "Did you mean `manager`"),
+        ("zzz: 1", "`wayfix settings` lists"),
+        ("manager: 1", "is a group"),
+        ("manager:\n  seed_timeout: -1", "settings.yaml, `manager.seed_timeout` is `-1`.*greater than 0"),
+        ("manager:\n  seed_timeout:", "is empty"),
+        ("manager.seed_timeout: 1\nmanager: {seed_timeout: 2}", "given twice"),
+        ("tracker: amcl\n---\ntracker: builtin", "2 YAML documents"),
+        ("ros: {base_frame: é}", "Save the file as UTF-8"),
+    ],
+)
+def test_a_mistake_in_the_file_is_named(file, text, message):
+    file.write_bytes(text.encode("cp1252"))
+    with pytest.raises(WayfixError, match=message):
+        load_settings(file)
+
+
+@pytest.mark.parametrize("name", ["WAYFIX_MANAGER__SEED_TIMOUT", "WAYFIX_MANAGER_SEED_TIMEOUT"])
+def test_a_misspelt_variable_gets_the_nearest_name(monkeypatch, name):
+    monkeypatch.setenv(name, "1")
+    with pytest.raises(WayfixError, match="Did you mean WAYFIX_MANAGER__SEED_TIMEOUT"):
+        load_settings()
+
+
+def test_the_command_prints_every_setting_with_its_meaning_as_a_file_that_loads_again(file):
+    given = {"WAYFIX_CAMERA__PLACES": "étage #2.places", "WAYFIX_MANAGER__SEED_TIMEOUT": "1e-7"}
+    command = [Path(sys.executable).with_name("wayfix"), "settings"]
+    file.write_bytes(subprocess.check_output(command, env=os.environ | given))
+    expected = {"camera.places": Path("étage #2.places").absolute(), "manager.seed_timeout": 1e-7}
+    assert load_settings(file) == load_settings(None, expected)
+    assert all(field.description for field in FIELDS.values())
+    assert file.read_text("utf-8").count("# ") == len(FIELDS)
