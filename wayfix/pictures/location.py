@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from wayfix.pictures.raster import Window, known_part
-from wayfix.pictures.view import BAD, DOUBTFUL, GOOD, INK, MUTED, SCAN, MapView, font, save_picture
+from wayfix.pictures.raster import Window
+from wayfix.pictures.view import BAD, DOUBTFUL, GOOD, INK, MUTED, RIVAL, SCAN, MapView, font, save_picture
 from wayfix_core.candidate import Location
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
@@ -24,7 +24,7 @@ VERDICT_COLOURS = {"fix": GOOD, "ambiguous": DOUBTFUL, "no_match": BAD}
 def plot_location(grid: Grid, beams: Beams, location: Location, path: Path) -> None:
     candidates = location.candidates[:CLOSE_UPS]
     colour = VERDICT_COLOURS[location.verdict]
-    colours = [colour, *[MUTED] * (len(candidates) - 1)]
+    colours = [colour, *[RIVAL] * (len(candidates) - 1)]
     width = OVERVIEW + 2 * GAP + (LARGE + GAP if candidates else 0)
     page = Image.new("RGB", (width, HEADER + CAPTION + OVERVIEW + GAP), "white")
     pen = ImageDraw.Draw(page)
@@ -52,14 +52,11 @@ def _overview(grid: Grid, beams: Beams, location: Location, colours: list[str]) 
     view = MapView(grid, (OVERVIEW, OVERVIEW))
     if location.pose:
         view.dots(location.pose.apply(beams.points), SCAN, radius=1.5)
-    left, bottom, right, top = known_part(grid)
-    crowded = max(right - left, top - bottom) / 12  # m, within which two tags would overlap
-    ranked = list(enumerate(zip(location.candidates, colours, strict=False)))
-    for _, (candidate, colour) in reversed(ranked):
+    ranked = list(zip(location.candidates, colours, strict=False))
+    for candidate, colour in reversed(ranked):
         view.robot(candidate.pose, colour)
-    for rank, (candidate, colour) in reversed(ranked):
-        row = sum(candidate.pose.distance(better.pose) < crowded for better in location.candidates[:rank])
-        view.label(candidate.pose, f"{rank + 1}: {candidate.score:.2f}", colour, row)
+    for rank, (candidate, colour) in enumerate(ranked, 1):
+        view.label(candidate.pose, f"{rank}: {candidate.score:.2f}", colour)
     return view.image()
 
 

@@ -14,8 +14,8 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 
-# Told apart with any kind of colour vision. The report uses the same.
-GOOD, DOUBTFUL, BAD, SCAN = "#0a8f6c", "#e8780c", "#c62f3e", "#2563eb"
+# The report's style sheet has the same colours.
+GOOD, DOUBTFUL, BAD, SCAN, RIVAL = "#0a8f6c", "#e8780c", "#c62f3e", "#2563eb", "#8b3fc7"
 INK, MUTED = "#1c2530", "#5b6775"
 
 FINE = 2  # Pillow draws without smoothing, so draw this much larger and shrink
@@ -42,6 +42,7 @@ class MapView:
         self._image = raster.image.transform((width, height), Image.Transform.AFFINE, affine, fillcolor=UNSEEN)
         self._image = self._image.convert("RGB")
         self._pen = ImageDraw.Draw(self._image, "RGBA")
+        self._tags: list[tuple[float, float]] = []
 
     @property
     def _scale(self) -> Floats:
@@ -69,17 +70,23 @@ class MapView:
         self._pen.polygon(self._pixels(pose.apply(arrow * 1.3)), "white")
         self._pen.polygon(self._pixels(pose.apply(arrow)), colour)
 
-    def label(self, pose: Pose, text: str, colour: str, row: int = 0) -> None:
-        """A tag above a pose, kept inside the picture. Tags that share a spot take a `row` each."""
+    def label(self, pose: Pose, text: str, colour: str) -> None:
+        """A tag above or below a pose, inside the picture and clear of the earlier tags."""
         ((x, y),) = self._pixels(np.array([pose[:2]]))
-        half_width, half_height = font(FINE * 14).getlength(text) / 2 + FINE * 7, FINE * 11
-        x = min(max(x, half_width), self._image.width - half_width)
-        rise = FINE * (30 + 24 * row)
-        y = y - rise if y - rise > half_height else y + rise
-        self._pen.rounded_rectangle(
-            (x - half_width, y - half_height, x + half_width, y + half_height), FINE * 5, colour
+        width, height = font(FINE * 14).getlength(text) + FINE * 14, FINE * 22
+        middle = min(max(x, width / 2), self._image.width - width / 2)
+        levels = [y + side * FINE * rise for side in (-1, 1) for rise in range(30, 200, 6)]
+        level = min(
+            levels,
+            key=lambda level: (
+                not height / 2 < level < self._image.height - height / 2,
+                any(abs(middle - other[0]) < width and abs(level - other[1]) <= height for other in self._tags),
+            ),
         )
-        self._pen.text((x, y), text, "white", font(FINE * 14), anchor="mm")
+        self._tags.append((middle, level))
+        box = middle - width / 2, level - height / 2, middle + width / 2, level + height / 2
+        self._pen.rounded_rectangle(box, FINE * 5, colour)
+        self._pen.text((middle, level), text, "white", font(FINE * 14), anchor="mm")
 
     def image(self) -> Image.Image:
         """The picture so far, with a scale bar."""

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from wayfix_core.errors import WayfixError
-from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid, check_size
+from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from wayfix_core.pose import Pose
 
-MIN_SIZE = 20.0  # m
+MIN_SIZE, MAX_SIZE = 20.0, 600.0  # m
 RESOLUTION = 0.05  # m a cell
 WALL = 0.1  # m; the plan keeps to multiples of this, so that twins match cell for cell
 MARGIN = 1.0  # m of unknown space around the building
@@ -59,8 +59,8 @@ class Building:
 
 def generate_building(seed: int = 0, size: float = 30.0) -> Building:
     """A building `size` metres long, and about as wide."""
-    if not MIN_SIZE <= size < math.inf:
-        raise WayfixError(f"a building cannot be {size:g} m long. Give a size of {MIN_SIZE:g} m or more")
+    if not MIN_SIZE <= size <= MAX_SIZE:
+        raise WayfixError(f"a building cannot be {size:g} m long. Give a size from {MIN_SIZE:g} to {MAX_SIZE:g} m")
     random = np.random.default_rng(seed)
     size = round(size, 1)
     depths = random.uniform(5.2, WING - CORRIDOR - 5.2, (round(size / WING), 2)).round(1)
@@ -98,9 +98,7 @@ class _Plan:
     """A floor carved out of solid rock. The image's rows run as the grid's do."""
 
     def __init__(self, width: float, height: float, random: np.random.Generator) -> None:
-        shape = self._cell(width + MARGIN), self._cell(height + MARGIN)
-        check_size(*shape, RESOLUTION)
-        self._floor = Image.new("1", shape)
+        self._floor = Image.new("1", (self._cell(width + MARGIN), self._cell(height + MARGIN)))
         self._pen = ImageDraw.Draw(self._floor)
         self._random = random
 

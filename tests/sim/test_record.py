@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from wayfix.bags import Recording
+from wayfix.cli.main import app
+from wayfix.maps import load_map
+from wayfix.sim import cast, generate_building
+from wayfix_core.errors import WayfixError
+from wayfix_core.scan import Scan
+from wayfix_core.transform import Transform
+from wayfix_proto.messages import Odometry
+from wayfix_proto.ros_settings import RosSettings
+
+
+def test_the_map_the_bag_and_the_truth_agree(tmp_path):
+    for seconds in ("1", "3"):  # the second run replaces the first
+        result = CliRunner().invoke(app, ["sim", "--record", str(tmp_path), "--seconds", seconds, "--seed", "2"])
+        assert f"wayfix replay {tmp_path}/map.yaml {tmp_path}/run" in result.output
+    grid, truth = load_map(tmp_path / "map.yaml"), np.loadtxt(tmp_path / "truth.tum")
+    assert grid.digest == generate_building(2).grid.digest
+    with Recording(tmp_path / "run", RosSettings()) as recording:
+        messages = [message for _, message in recording]
+    scans = [message for message in messages if isinstance(message, Scan)]
+    assert len(scans) == len(truth) == sum(isinstance(message, Odometry) for message in messages) == 30
+    for scan, (stamp, *transform) in zip(scans, truth, strict=True):
+        assert scan.stamp == pytest.approx(stamp, abs=1e-5)
+        expected = cast(grid, Transform(*transform).planar()).beams().points
+        assert np.median(np.hypot(*(scan.beams().points - expected).T)) < 0.02
+
+
+@pytest.mark.parametrize("flags", [["--seconds", "0"], ["--seconds", "nan"], ["--size", "3"]])
+def test_a_bad_flag_writes_nothing(tmp_path, flags):
+    result = CliRunner().invoke(app, ["sim", "--record", str(tmp_path / "out"), *flags])
+    assert isinstance(result.exception, WayfixError)
+    assert not list(tmp_path.iterdir())
