@@ -1,6 +1,6 @@
 // The panel, the list of events and the controls. Text from the run is only ever set as text.
 
-const EVENT_NAMES = { ready: "Ready", not_ready: "Not ready", seed: "Seeded the tracker", accepted: "Pose accepted", rejected: "Pose rejected", fault: "Fault" };
+const EVENT_NAMES = { ready: "Ready", not_ready: "Not ready", seed: "Seeded the tracker", accepted: "Pose accepted", rejected: "Pose rejected", forwarded: "Pose forwarded", fault: "Fault" };
 const EVENT_COLOURS = { ready: "good", not_ready: "doubtful", rejected: "bad", fault: "bad" };
 
 let momentIndex = -1;

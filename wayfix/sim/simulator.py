@@ -48,7 +48,7 @@ class Simulator:
         period = 1 / self.laser.rate
         speed, turn_rate = self._steer(period)
         self._move(speed * period, turn_rate * period)
-        self.time += period
+        self.time = round(self.time + period, 6)  # or rounding errors would add up
 
         sweep = self.laser.duration
         origins, angles = self.laser.rays(self.pose @ _arc(-speed * sweep, -turn_rate * sweep), self.pose)
