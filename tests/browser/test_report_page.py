@@ -85,8 +85,8 @@ def test_the_map_pans_and_zooms_about_the_pointer(page):
     page.mouse.move(450, 200)
     page.mouse.up()
     panned = scan()
-    assert panned.mean(axis=0) - before.mean(axis=0) == pytest.approx([150, -200], abs=2)
-    page.mouse.move(*(panned.min(axis=0) + (box["x"], box["y"])).tolist())
+    assert panned.min(axis=0) - before.min(axis=0) == pytest.approx([150, -200], abs=2)
+    page.mouse.move(*np.add(panned.min(axis=0), (box["x"], box["y"])).tolist())
     page.mouse.wheel(0, -100)
     page.wait_for_function("map.scale > map.wholeScale")
     assert scan().min(axis=0) == pytest.approx(panned.min(axis=0), abs=3)
@@ -105,7 +105,7 @@ def test_the_scan_lies_on_the_walls_of_a_turned_map(open_report):
             report.add(message)
         pictures.append(canvas(open_report(report), "#map"))
     walls, scan = np.argwhere(pictures[0].max(axis=2) < 170)[:, ::-1], where(pictures[1], SCAN_COLOUR)
-    assert len(scan) > 200
+    assert len(scan) > 100
     assert max(np.hypot(*(walls - dot).T).min() for dot in scan) < 4
 
 

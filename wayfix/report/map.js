@@ -1,5 +1,7 @@
 // The map, which pans and zooms, with the path, the scan and the candidates on it.
 
+const TOP_SPEED = 2; // m/s; a pose that moves faster has jumped
+
 class MapView {
   constructor(canvas, changed, panned) {
     this.canvas = canvas;
@@ -80,22 +82,25 @@ class MapView {
   /** What is still to come is faint. What was not ready lies on top, as it is brief and matters most. */
   drawPath(pen, now) {
     const [later, ready, unready, jumps] = [0, 1, 2, 3].map(() => new Path2D());
-    let from, lastPath;
-    trail.forEach((step, index) => {
-      if (step.x === undefined) return;
-      const at = this.toScreen(step.x, step.y);
-      const isJump = from && Math.hypot(step.x - from.x, step.y - from.y) > 1 + 2 * (step.time - from.time);
-      const isLeap = isJump || (from && step.ready && !from.ready);
-      const path = step.time > now ? (isJump ? null : later) : isLeap ? jumps : step.ready ? ready : unready;
-      const start = from ? this.toScreen(from.x, from.y) : at;
+    let previous, drawnTo, lastPath;
+    for (const step of trail) {
+      if (step.x === undefined) continue;
+      previous ??= step;
+      const [from, to] = [this.toScreen(previous.x, previous.y), this.toScreen(step.x, step.y)];
+      const isJump = Math.hypot(step.x - previous.x, step.y - previous.y) > 1 + TOP_SPEED * (step.time - previous.time);
+      const path = step.time > now ? (isJump ? null : later) : isJump ? jumps : step.ready ? ready : unready;
+      if (path !== lastPath) {
+        lastPath?.lineTo(...from);
+        path?.moveTo(...(drawnTo = from));
+      }
       // A long run has far more steps than the screen has pixels for.
-      const isTiny = Math.hypot(at[0] - start[0], at[1] - start[1]) < 2;
-      if (isTiny && path === lastPath && trail[index + 1]?.ready === step.ready) return;
-      if (path !== lastPath) path?.moveTo(...start);
-      path?.lineTo(at[0] + 0.01, at[1]);
-      [from, lastPath] = [step, path];
-    });
-    const styles = [[later, "muted", 1.5, 0.25], [ready, "good", 2.5, 1], [jumps, "doubtful", 1.5, 0.8], [unready, "doubtful", 5, 1]];
+      if (path && (path !== lastPath || Math.hypot(to[0] - drawnTo[0], to[1] - drawnTo[1]) > 2)) {
+        path.lineTo(to[0] + 0.01, to[1]); // a line of no length would leave no dot
+        drawnTo = to;
+      }
+      [previous, lastPath] = [step, path];
+    }
+    const styles = [[later, "muted", 1.5, 0.35], [ready, "good", 2.5, 1], [jumps, "doubtful", 1.5, 0.8], [unready, "doubtful", 5, 1]];
     pen.save();
     for (const [path, name, lineWidth, globalAlpha] of styles) {
       Object.assign(pen, { strokeStyle: colour(name), lineWidth, globalAlpha });

@@ -70,19 +70,21 @@ class Timeline {
     }
   }
 
-  /** One stroke for each column of pixels, from its best fit to its worst, so that no dip is lost. */
+  /** Within a column of pixels only a new best or worst is drawn, so that no dip is lost. No score leaves a gap. */
   drawFit(pen, toX) {
     const [top, height] = ROWS.fit;
-    const toY = (score) => top + (1 - score) * height;
-    const columns = new Map();
-    for (const { time, score } of trail) {
-      if (score === null) continue;
-      const x = Math.round(toX(time));
-      const [high, low] = columns.get(x) ?? [score, score];
-      columns.set(x, [Math.max(high, score), Math.min(low, score)]);
-    }
+    let column, best, worst;
+    let isBroken = true;
     pen.beginPath();
-    for (const [x, scores] of columns) for (const score of scores) pen.lineTo(x, toY(score));
+    for (const { time, score } of trail) {
+      const [x, y] = [Math.round(toX(time)), top + (1 - score) * height];
+      if (x !== column) [column, best, worst] = [x, -1, 2];
+      if (score !== null && isBroken) pen.moveTo(x - 0.5, y);
+      isBroken = score === null;
+      if (isBroken || (worst <= score && score <= best)) continue;
+      [best, worst] = [Math.max(best, score), Math.min(worst, score)];
+      pen.lineTo(x, y);
+    }
     Object.assign(pen, { strokeStyle: colour("ink"), lineWidth: 1.2 });
     pen.stroke();
   }
