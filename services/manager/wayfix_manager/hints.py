@@ -3,25 +3,23 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.pose import Pose
 from wayfix_proto.camera_messages import Hint, Hints
+from wayfix_proto.votes import SAME_PLACE, leaning
 
 IMAGES = 10  # how many are remembered
 LIFETIME = 60.0  # s; long enough for a camera that sends a frame every few seconds
 
 CONSENSUS_WINDOW = 5.0  # s
 QUORUM = 3  # the hints of a consensus, and the votes of a decision
+QUORUM_AFTER_DISSENT = 5  # as when the robot has just been carried into a twin room
 PLACES = 3
-SAME_PLACE = Tolerance(2.0, math.radians(45))
 BONUS = 0.02  # far below the lead that a fix needs
-
-REACH = 4.0  # m; two sigmas of a hint
-LEAD = 0.08  # in similarity, over each rival
-SHARE_OF_BEST = 0.8  # of the best similarity anywhere
 
 
 class _Sighting(NamedTuple):
@@ -77,41 +75,20 @@ class HintLog:
         return BONUS * nearness * (1 + math.cos(pose.turn(centre))) / 2
 
     def choose(self, poses: Sequence[Pose], odom: Pose, now: float) -> int | None:
-        """Which rival the camera decides for: three images vote for it, and none against."""
-        votes = []
-        for seen in self._recent(now, LIFETIME):
+        """The rival that three images have voted for, since any last leant to another."""
+        recent, leanings = self._recent(now, LIFETIME), []
+        if sum(hint.verified for seen in recent for hint in seen.hints) < QUORUM:
+            return None
+        for seen in recent:
             back = odom.inverse() @ seen.odom
-            if (vote := _vote(seen.hints, [pose @ back for pose in poses])) is not None:
-                votes.append(vote)
-        # Votes for the place that a robot was carried from give way to a longer run for the new one.
-        needed = QUORUM if len(set(votes)) == 1 else QUORUM + 2
-        return votes[-1] if len(votes) >= needed and len(set(votes[-needed:])) == 1 else None
+            if lean := leaning(seen.hints, [pose @ back for pose in poses]):
+                leanings.append(lean)
+        if not leanings:
+            return None
+        latest = leanings[-1][0]
+        run = list(takewhile(lambda lean: lean[0] == latest, reversed(leanings)))
+        needed = QUORUM if len(run) == len(leanings) else QUORUM_AFTER_DISSENT
+        return latest if sum(hint.verified for _, hint in run) >= needed else None
 
     def _recent(self, now: float, window: float) -> list[_Sighting]:
         return [seen for seen in self._sightings if seen.hints and now - seen.now <= window]
-
-
-def _vote(hints: Sequence[Hint], poses: Sequence[Pose]) -> int | None:
-    """The one pose that a verified hint backs, if no hint nearly as good backs another."""
-    verified = next((hint for hint in hints if hint.verified), None)
-    if verified is None or verified.similarity < SHARE_OF_BEST * hints[0].similarity:
-        return None
-    backed = _backed(verified, poses)
-    if len(backed) != 1:
-        return None
-    close_behind = (hint for hint in hints if hint.similarity > verified.similarity - LEAD)
-    return None if any(_backed(hint, poses) - backed for hint in close_behind) else backed.pop()
-
-
-def _backed(hint: Hint, poses: Sequence[Pose]) -> set[int]:
-    """The poses within a hint's reach, and those that it is too rough to tell from them."""
-    gaps = [(hint.pose.distance(pose), hint.pose.turn(pose)) for pose in poses]
-    within = [gap for gap in gaps if gap[0] <= REACH]
-    if not within:
-        return set()
-    metres, radians = min(within, key=lambda gap: gap[0] / SAME_PLACE.metres + gap[1] / SAME_PLACE.radians)
-    return {
-        index
-        for index, (distance, turn) in enumerate(gaps)
-        if distance <= metres + SAME_PLACE.metres and turn <= radians + SAME_PLACE.radians
-    }

@@ -1,0 +1,188 @@
+"""Captures places: a frame after each 10 cm or 11°, at the map pose of the image's time."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import structlog
+
+from wayfix_core.errors import WayfixError
+from wayfix_core.field import prepare
+from wayfix_core.fit import thin
+from wayfix_core.grid import Grid
+from wayfix_core.odometry import OdometryHistory
+from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.scan import MIN_RETURNS, Beams, Scan
+from wayfix_proto.messages import Correction, Fault, Image, Odometry, Status
+from wayfix_proto.service import Message, Service
+from wayfix_vpr import images
+from wayfix_vpr.belonging import belonging, from_another_map
+from wayfix_vpr.embedder import Embedder
+from wayfix_vpr.index import Index, Progress
+from wayfix_vpr.places import MAX_FRAMES, PlacesFile
+from wayfix_vpr.settings import CameraSettings
+
+STEP = Tolerance(0.1, math.radians(11))
+SCAN_POINTS = 100
+WAIT = 0.3  # s for which an image is held, until the odometry, the scan and the verdict of its time are in
+MAX_HELD = 30
+FRESH = 3.0  # s within which odometry, a scan and a map pose must arrive around an image
+MAX_CLOCK_GAP = 3.0  # s between the stamps of an image and of its scan
+
+log = structlog.get_logger()
+
+
+class _Sweep(NamedTuple):
+    scan: Scan
+    odom: Pose
+    now: float
+
+
+class Capture(Service):
+    """Runs no model until it is closed, which leaves the processor to SLAM.
+
+    The pose is that of `map → odom`. Once a manager is heard, only a pose that it vouches for will do.
+    """
+
+    name = "capture"
+
+    def __init__(self, settings: CameraSettings) -> None:
+        if settings.places is None:
+            raise WayfixError("there is no file to capture places into. Name one with the setting camera.places")
+        self._settings = settings
+        self._file = PlacesFile(settings.places, create=True)
+        self._unchecked = self._file.frames()  # those of earlier runs, until they are seen to fit the map
+        self._earlier = len(self._unchecked)
+        self._run = 1 + max((frame.run for frame in self._unchecked), default=0)
+        self._grid: Grid | None = None
+        self._odometry = OdometryHistory()
+        self._sweep: _Sweep | None = None
+        self._map_to_odom: tuple[Pose, float] | None = None
+        self._has_manager = False
+        self._held: deque[tuple[Image, float]] = deque(maxlen=MAX_HELD)
+        self._last: Pose | None = None
+        self._problem = "no image has come"
+        self._warned = False
+        self.captured = 0
+        self.skipped: Counter[str] = Counter()
+
+    def handle(self, message: Message, now: float) -> Sequence[Message]:
+        if isinstance(message, Image):
+            self._held.append((message, now))
+        elif isinstance(message, Odometry):
+            self._odometry.add(message.stamp, message.pose, now)
+        elif isinstance(message, Scan):
+            if (odom := self._odometry.pair(message.stamp, now)) is not None:
+                self._sweep = _Sweep(message, odom, now)
+        elif isinstance(message, Correction) and not self._has_manager:
+            self._map_to_odom = (message.pose, now) if message.pose.is_finite() else None
+        elif isinstance(message, Status):
+            self._follow(message, now)
+        elif isinstance(message, Grid):
+            self._grid = message
+            self._check_earlier_runs(message)
+        return ()
+
+    def tick(self, now: float) -> Sequence[Message]:
+        while self._held and now - self._held[0][1] >= WAIT:
+            self._consider(*self._held.popleft())
+        return ()
+
+    def faults(self) -> tuple[Fault, ...]:
+        return (Fault(f"no places are being captured: {self._problem}"),) if self._problem else ()
+
+    def close(self) -> None:
+        self.flush()
+        if self.captured and not self.fits_map():
+            log.warning("the scans of the new places do not fit the map, so the camera will not use them")
+        self.index()
+        self.release()
+
+    def flush(self) -> None:
+        """Deals with the images that are still held."""
+        self.tick(math.inf)
+
+    def fits_map(self) -> bool:
+        frames = [frame for frame in self._file.frames() if frame.run == self._run]
+        return self._grid is None or bool(belonging(prepare(self._grid), self._file, frames))
+
+    def index(self, progress: Progress = iter) -> None:
+        if not self.captured:
+            return
+        try:
+            Index(self._file, self._file.frames(), Embedder(self._settings.model), progress)
+        except WayfixError as error:
+            log.warning(f"the places are saved, and will be indexed at their first use: {error}")
+
+    def discard(self) -> None:
+        """Takes this run's frames out of the file again."""
+        if self.captured:
+            self._file.remove(self._run)
+            self.captured = 0
+
+    def release(self) -> None:
+        """Closes the file, and removes it if it holds nothing."""
+        is_empty = not self._file.frames()
+        self._file.close()
+        if is_empty:
+            self._file.path.unlink()
+
+    def _follow(self, status: Status, now: float) -> None:
+        self._has_manager, self._map_to_odom = True, None
+        if status.ready and status.pose and status.stamp is not None:
+            odom = self._odometry.seen_at(status.stamp)
+            self._map_to_odom = odom and (status.pose @ odom.inverse(), now)
+
+    def _check_earlier_runs(self, grid: Grid) -> None:
+        if self._unchecked and not belonging(prepare(grid), self._file, self._unchecked):
+            raise from_another_map(self._file)
+        self._unchecked = []
+
+    def _consider(self, image: Image, arrived: float) -> None:
+        self._problem = self._store(image, arrived)
+        if self._problem:
+            self.skipped[self._problem] += 1
+
+    def _store(self, image: Image, arrived: float) -> str:
+        """Returns what stood in the way, if anything."""
+        if self._unchecked:
+            return str(from_another_map(self._file)) if self._grid else "no map has come to check the earlier places on"
+        if self._earlier + self.captured >= MAX_FRAMES:
+            return f"the file is full, at {MAX_FRAMES:,} frames"
+        if self._sweep is None or arrived - self._sweep.now > FRESH:
+            return "there was no scan with odometry"
+        if self._map_to_odom is None or arrived - self._map_to_odom[1] > FRESH:
+            return "the robot's pose on the map was not known"
+        scan = self._sweep.scan
+        # Some cameras stamp their frames on a clock of their own, or not at all.
+        in_step = abs(image.stamp - scan.stamp) <= MAX_CLOCK_GAP
+        odom = self._odometry.seen_at(image.stamp if in_step else scan.stamp + arrived - self._sweep.now)
+        assert odom is not None  # a sweep has odometry
+        pose = self._map_to_odom[0] @ odom
+        if self._last and pose.near(self._last, STEP):
+            return ""
+        beams = _moved(scan.beams(), odom.inverse() @ self._sweep.odom)
+        if len(beams) < MIN_RETURNS:
+            return "the scan had too few returns"
+        try:
+            picture = images.decode(image)
+        except WayfixError as error:
+            if not self._warned:
+                self._warned = True
+                log.warning(f"an image is dropped, like any more of its kind: {error}")
+            return "the image could not be decoded"
+        if images.is_blank(picture):
+            return "the image was black or blank"
+        if images.is_blurred(picture):
+            return "the image was blurred"
+        self._file.add(self._run, image.stamp, pose, beams, images.compress(picture))
+        self._last = pose
+        self.captured += 1
+        return ""
+
+
+def _moved(beams: Beams, motion: Pose) -> Beams:
+    """The thinned returns, as seen from where the base was at the image's time."""
+    laser = motion @ Pose(*beams.origin)
+    return Beams(motion.apply(thin(beams, SCAN_POINTS)), (laser.x, laser.y))

@@ -1,0 +1,148 @@
+"""The `vpr` service: looks the newest image up among the places, and says why whenever it cannot."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import structlog
+
+from wayfix_core.errors import WayfixError
+from wayfix_core.grid import Grid
+from wayfix_core.pose import Pose
+from wayfix_proto.camera_messages import CameraStatus, Hints
+from wayfix_proto.messages import Fault, Image, Status
+from wayfix_proto.service import Message, Service
+from wayfix_vpr import images
+from wayfix_vpr.settings import CameraSettings
+
+if TYPE_CHECKING:
+    from wayfix_vpr.recognizer import Recognizer
+
+PERIOD = 0.5  # s
+JITTER = 0.05  # s by which an image may be early
+SILENCE = 5.0  # s without an image, after which the camera counts as gone
+WATCH_PERIOD = 5.0  # s between looks at whether the places file has changed
+FIRST_RETRY, LONGEST_RETRY = 30.0, 600.0  # s after a failure to load
+
+log = structlog.get_logger()
+
+
+class Query(Service):
+    name = "vpr"
+
+    def __init__(self, settings: CameraSettings) -> None:
+        self._settings = settings
+        self._grid: Grid | None = None
+        self._recognizer: Recognizer | None = None
+        self._status: Status | None = None
+        self._problem = ""
+        self._detail = "waiting for the map" if settings.places else "no places file is set: the laser works alone"
+        self._said: CameraStatus | None = None
+        self._has_queried = self._has_warned_of_image = False
+        self._next_load, self._retry = math.inf, FIRST_RETRY
+        self._next_query = self._next_watch = self._last_image = -math.inf
+        self._loaded_version = self._seen_version = _version(settings.places)
+
+    def handle(self, message: Message, now: float) -> Sequence[Message]:
+        if isinstance(message, Status):
+            self._status = message
+        elif isinstance(message, Grid) and not (self._grid and self._grid.digest == message.digest):
+            self._grid = message
+            self._reload(now)
+        elif isinstance(message, Image):
+            self._last_image = now
+            if self._recognizer and now >= self._next_query - JITTER:
+                self._next_query = max(self._next_query + PERIOD, now + PERIOD / 2)
+                return [*self._query(self._recognizer, message, now), *self._news()]
+        return self._news()
+
+    def tick(self, now: float) -> Sequence[Message]:
+        if now >= self._next_load:
+            self._load(now)
+        elif now >= self._next_watch:
+            self._watch(now)
+        if self._recognizer and now - self._last_image > SILENCE:
+            self._detail = "no images are arriving: the laser works alone"
+        return self._news()
+
+    def faults(self) -> tuple[Fault, ...]:
+        return (Fault(self._problem),) if self._problem else ()
+
+    def close(self) -> None:
+        if self._recognizer:
+            self._recognizer.index.file.close()
+            self._recognizer = None
+
+    def _query(self, recognizer: "Recognizer", image: Image, now: float) -> list[Hints]:
+        self._has_queried = True
+        try:
+            picture = images.decode(image)
+        except WayfixError as error:
+            self._detail = f"an image was dropped: {error}"
+            if not self._has_warned_of_image:
+                self._has_warned_of_image = True
+                log.warning(f"{self._detail}. Any more are dropped silently")
+            return []
+        if images.is_blank(picture):
+            self._detail = "the image is black or blank: the laser works alone"
+            return [Hints(image.stamp, ())]
+        try:
+            hints = recognizer.hints(picture, *self._rivals())
+        except WayfixError as error:
+            self._fail(error, now)
+            return []
+        count = len(recognizer.index.frames)
+        self._detail = f"{'recognises the view' if hints else 'does not know the view'}, among {count:,} places"
+        return [Hints(image.stamp, hints)]
+
+    def _rivals(self) -> tuple[list[Pose], int | None]:
+        """The poses that the manager would have the camera choose between, and which of them it trusts now."""
+        status = self._status
+        return [place.pose for place in status.candidates] if status else [], None
+
+    def _watch(self, now: float) -> None:
+        """A file that has changed is loaded again once its writer pauses."""
+        self._next_watch = now + WATCH_PERIOD
+        before, self._seen_version = self._seen_version, _version(self._settings.places)
+        if before == self._seen_version != self._loaded_version:
+            self._reload(now)
+
+    def _reload(self, now: float) -> None:
+        """Loading can take long, so it waits for the next tick, and the status says so first."""
+        if self._settings.places and self._grid:
+            self.close()
+            self._next_load, self._detail = now, f"loading the model and indexing {self._settings.places}"
+
+    def _load(self, now: float) -> None:
+        from wayfix_vpr.recognizer import open_recognizer
+
+        assert self._settings.places and self._grid
+        self._next_load = math.inf
+        try:
+            self._recognizer = open_recognizer(self._settings.places, self._grid, self._settings)
+        except WayfixError as error:
+            self._fail(error, now)
+        else:
+            self._problem, self._retry, self._last_image = "", FIRST_RETRY, now
+            self._detail = f"waiting for an image, with {len(self._recognizer.index.frames):,} places"
+        self._loaded_version = _version(self._settings.places)
+
+    def _fail(self, error: WayfixError, now: float) -> None:
+        self.close()
+        self._next_load, self._retry = now + self._retry, min(2 * self._retry, LONGEST_RETRY)
+        self._detail = f"{error}. Until then the laser works alone"
+        if self._problem != self._detail:
+            self._problem = self._detail
+            log.warning(self._problem)
+
+    def _news(self) -> list[CameraStatus]:
+        before, self._said = self._said, CameraStatus(self._has_queried and bool(self._recognizer), self._detail)
+        return [] if before == self._said else [self._said]
+
+
+def _version(path: Path | None) -> tuple[int, int] | None:
+    try:
+        return ((stat := path.stat()).st_mtime_ns, stat.st_size) if path else None
+    except OSError:
+        return None
