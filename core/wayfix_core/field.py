@@ -20,9 +20,11 @@ FINEST, COARSEST = 0.05, 0.1  # m; other cell sizes are merged or split to about
 UNIT = 0.004  # m for each step of `Field.distance`
 FAR = 255  # steps; the distance is cut off here
 SKIN = 2  # cells; a wall is only its skin, or a black region would fit any scan
-SIGMA = 0.1  # m by which a return may well miss its wall
 
-LIKELIHOOD = np.exp(-0.5 * (np.arange(FAR + 1) * UNIT / SIGMA) ** 2)  # of a return, by `Field.distance`
+
+def bell(sigma: float) -> Floats:
+    """A Gaussian of the distance to a wall, as a table that `Field.distance` indexes."""
+    return np.exp(-0.5 * (np.arange(FAR + 1) * UNIT / sigma) ** 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
-from wayfix_core.field import LIKELIHOOD, Bytes, Field
+from wayfix_core.field import Bytes, Field, bell
 from wayfix_core.kernel import kernel
 from wayfix_core.pose import Pose
 from wayfix_core.refine import FROM_AFAR, FROM_NEARBY, refine
@@ -15,6 +15,7 @@ from wayfix_core.verify import verify
 
 SPACING = 0.15  # m between thinned returns, so that a wall counts by its length and not by how near it is
 JUDGED = 150  # returns, at most, that a pose is refined and scored on
+LIKELIHOOD = bell(0.1)  # broader than the score, as the poses that it weighs are not refined
 VAGUE = np.diag([1 / 2.0**2, 1 / 2.0**2, 1 / 0.5**2])  # the inverse covariance of a guess that comes with none
 
 

@@ -11,6 +11,8 @@ from wayfix_core.kernel import kernel
 # The miss in metres at which a return stops pulling, by round. Wide rounds reach far, narrow ones ignore people.
 FROM_AFAR = np.array([0.6, 0.3, 0.15, 0.08])
 FROM_NEARBY = np.array([0.15, 0.08])
+APPROACH = np.array([0.3, 0.2, 0.12, 0.08])  # one step each
+LEASH = np.diag([1 / 0.15**2, 1 / 0.15**2, 1 / 0.1**2])  # the inverse covariance of a pose on the lattice
 
 STEPS = 6  # at most, in each round
 NOISE = 0.04  # m, of one return against the map
@@ -24,6 +26,43 @@ def refine(field: Field, points: Floats, guesses: Floats, prior: Floats, rounds:
     poses, covariances = guesses.copy(), np.empty((len(guesses), 3, 3))
     _refine_all(field.distance, field.resolution, UNIT, points, prior, rounds, poses, covariances)
     return poses, covariances
+
+
+def approach(field: Field, points: Floats, guesses: Floats) -> Floats:
+    """A few steps of `refine`, for hundreds of guesses that are each within a lattice cell of their best."""
+    poses = guesses.copy()
+    _approach_all(field.distance, field.resolution, UNIT, points, LEASH, APPROACH, poses)
+    return poses
+
+
+def misses(field: Field, points: Floats, poses: Floats) -> Bytes:
+    """How far each point is from a wall at each pose, in the steps of `Field.distance`."""
+    return _misses(field.distance, field.resolution, UNIT, points, poses)
+
+
+@kernel
+def _approach_all(
+    distance: Bytes, resolution: float, unit: float, points: Floats, prior: Floats, scales: Floats, poses: Floats
+) -> None:
+    information, pull, covariance = np.empty((3, 3)), np.empty(3), np.empty((3, 3))
+    for pose in poses:
+        guess = (pose[0], pose[1], pose[2])
+        for scale in scales:
+            _linearise(distance, resolution, unit, points, pose, scale, 0.0, 0.0, information, pull)
+            _step(information, pull, prior, guess, pose, covariance)
+
+
+@kernel
+def _misses(distance: Bytes, resolution: float, unit: float, points: Floats, poses: Floats) -> Bytes:
+    missed_by = np.empty((len(poses), len(points)), np.uint8)
+    slack = resolution / 4 / unit  # a wall lies anywhere in its cell, on average this far from the centre
+    for n in range(len(poses)):
+        x, y = poses[n, 0] / resolution, poses[n, 1] / resolution
+        cos, sin = math.cos(poses[n, 2]) / resolution, math.sin(poses[n, 2]) / resolution
+        for k in range(len(points)):
+            column, row = x + cos * points[k, 0] - sin * points[k, 1], y + sin * points[k, 0] + cos * points[k, 1]
+            missed_by[n, k] = max(_sample(distance, column, row)[0] - slack, 0.0)
+    return missed_by
 
 
 @kernel

@@ -4,19 +4,20 @@ import math
 from collections.abc import Iterable
 
 from wayfix_core.candidate import Candidate, Location
-from wayfix_core.fit import JUDGED, thin
+from wayfix_core.fit import thin
 from wayfix_core.pose import Tolerance
 from wayfix_core.scan import MIN_RETURNS, Beams
 
-PLAUSIBLE = 0.5  # the least score of a fix
+PLAUSIBLE = 0.6  # the least score of a fix
 DISTINCT = Tolerance(0.5, math.radians(10))  # two poses farther apart than this are rivals
-LEAD = 0.08  # over every rival, for a scan that has seen plenty
-LEAD_RETURNS = 4.0  # the lead must also be worth this many thinned returns
+LEAD = 0.035  # over every rival, for a perfect score
+LEAD_PER_MISFIT = 0.2  # more for each point short of that: a place that fits loosely may lead by chance
+PLENTY = 50  # thinned returns, about 8 m of wall; with fewer, the lead must be larger in proportion
 
 
-def margin(beams: Beams) -> float:
-    """The lead over a rival that a fix needs. It is larger for a scan that has seen little."""
-    return max(LEAD, LEAD_RETURNS / max(len(thin(beams, JUDGED)), 1))
+def margin(beams: Beams, best: float = 0.8) -> float:
+    """The lead over every rival that a fix scoring `best` needs. It is larger for a scan that has seen little."""
+    return (LEAD + LEAD_PER_MISFIT * (1 - best)) * PLENTY / max(len(thin(beams, PLENTY)), 1)
 
 
 def conclude(candidates: Iterable[Candidate], beams: Beams, keep: int = 5) -> Location:
@@ -31,7 +32,7 @@ def conclude(candidates: Iterable[Candidate], beams: Beams, keep: int = 5) -> Lo
             ranked.append(candidate)
     if not ranked:
         return Location("no_match", (), "no match on this map: no free place has walls where the scan has returns")
-    best, kept, needed = ranked[0].score, tuple(ranked[:keep]), margin(beams)
+    best, kept, needed = ranked[0].score, tuple(ranked[:keep]), margin(beams, ranked[0].score)
     if best < PLAUSIBLE:
         return Location("no_match", kept, f"no match on this map: the best score is {best:.2f}, under {PLAUSIBLE}")
     rivals = [rival for rival in ranked[1:] if best - rival.score < needed]

@@ -1,74 +1,82 @@
-"""Judges a pose by casting the scan's rays. People shorten beams, but only a wrong pose sends them through walls."""
+"""Scores a pose by casting the scan's rays. People shorten beams, but only a wrong pose sends them through walls.
+
+Unknown space counts as free, so a map that lost it on the way to `/map` gives the same scores.
+"""
 
 import math
 
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.field import LIKELIHOOD, UNIT, UNSEEN, Bytes, Field
+from wayfix_core.field import UNIT, Bytes, Field, bell
 from wayfix_core.kernel import kernel
+from wayfix_core.refine import misses
 
-CONFLICT_COST = 1.0  # of the score, for each share of the returns
+# Each is indexed by how far a return is from the nearest wall. One that just misses is neither a hit nor excused:
+# people seldom stand flat against a wall, so it speaks for a room of another shape.
+ON_WALL = bell(0.06)
+OFF_WALL = 1 - bell(0.15)
+IN_THE_OPEN = 1 - bell(0.2)
+
+GLASS = 0.75  # of a hit, for a ray that passes one wall and ends on another, as through a pane or an opened door
+CONFLICT_COST = 0.7  # hits, for a ray that passes a wall and ends on none
+EXCUSED = 0.4  # of a return in the open, which may be a person, is left out of the count
 CLEAR = 0.2  # m; a ray has gone through a wall, and not grazed it, once it is this far from any
-DEEP = 0.4  # m from any wall, for a return in unknown space to count against the pose
-UNSEEN_WEIGHT = 0.5  # such a return is less damning than one behind a wall: a door may have opened
 
 
 def verify(field: Field, points: Floats, origin: tuple[float, float], poses: Floats) -> Floats:
     """The score, hits and conflicts at each pose of the field's frame, as N × 3."""
-    shares = np.zeros((len(poses), 3))
-    x, y = float(origin[0]), float(origin[1])
-    _cast(field.distance, field.kinds, field.resolution, UNIT, UNSEEN, LIKELIHOOD, points, x, y, poses, shares)
+    pierced = _cast(field.distance, field.resolution, UNIT, points, float(origin[0]), float(origin[1]), poses)
+    return _tally(misses(field, points, poses), pierced, ON_WALL, OFF_WALL, IN_THE_OPEN)
+
+
+def score_at_most(field: Field, points: Floats, poses: Floats) -> Floats:
+    """The score at each pose if no ray met a wall on its way. It costs a tenth of `verify`."""
+    pierced = np.zeros((len(poses), len(points)), np.uint8)
+    return _tally(misses(field, points, poses), pierced, ON_WALL, OFF_WALL, IN_THE_OPEN)[:, 0]
+
+
+@kernel
+def _tally(missed_by: Bytes, pierced: Bytes, on_wall: Floats, off_wall: Floats, in_the_open: Floats) -> Floats:
+    shares, count = np.empty((len(missed_by), 3)), max(missed_by.shape[1], 1)
+    for n in range(len(missed_by)):
+        hits = conflicts = excused = 0.0
+        for k in range(missed_by.shape[1]):
+            miss = missed_by[n, k]
+            if pierced[n, k]:
+                hits, conflicts = hits + GLASS * on_wall[miss], conflicts + off_wall[miss]
+            else:
+                hits, excused = hits + on_wall[miss], excused + EXCUSED * in_the_open[miss]
+        shares[n, 0] = min(max((hits - CONFLICT_COST * conflicts) / (count - excused), 0.0), 1.0)
+        shares[n, 1], shares[n, 2] = hits / count, conflicts / count
     return shares
 
 
 @kernel
 def _cast(
-    distance: Bytes,
-    kinds: Bytes,
-    resolution: float,
-    unit: float,
-    unseen: int,
-    likelihood: Floats,
-    points: Floats,
-    laser_x: float,
-    laser_y: float,
-    poses: Floats,
-    shares: Floats,
-) -> None:
+    distance: Bytes, resolution: float, unit: float, points: Floats, laser_x: float, laser_y: float, poses: Floats
+) -> Bytes:
+    """Whether each ray, from each pose, meets a wall and comes clear of it again. It leaps as the field allows."""
+    pierced = np.zeros((len(poses), len(points)), np.uint8)
     height, width = distance.shape
+    cells_per_step, clear = unit / resolution, round(CLEAR / unit)
     for n in range(len(poses)):
-        x, y = poses[n, 0] / resolution + 0.5, poses[n, 1] / resolution + 0.5
-        cos, sin = math.cos(poses[n, 2]) / resolution, math.sin(poses[n, 2]) / resolution
-        from_x, from_y = x + cos * laser_x - sin * laser_y, y + sin * laser_x + cos * laser_y
-        hits = conflicts = 0.0
+        cos, sin = math.cos(poses[n, 2]), math.sin(poses[n, 2])
+        x = (poses[n, 0] + cos * laser_x - sin * laser_y) / resolution + 0.5
+        y = (poses[n, 1] + sin * laser_x + cos * laser_y) / resolution + 0.5
         for k in range(len(points)):
-            to_x, to_y = x + cos * points[k, 0] - sin * points[k, 1], y + sin * points[k, 0] + cos * points[k, 1]
-            inside = 0 <= to_x < width and 0 <= to_y < height
-            row, column = (int(to_y), int(to_x)) if inside else (0, 0)
-            if _pierces(distance, unit / resolution, CLEAR / unit, from_x, from_y, to_x, to_y):
-                conflicts += 1
-            elif kinds[row, column] == unseen and distance[row, column] * unit > DEEP:
-                conflicts += UNSEEN_WEIGHT
-            else:
-                hits += likelihood[distance[row, column]]
-        hits, conflicts = hits / max(len(points), 1), conflicts / max(len(points), 1)
-        shares[n, 0], shares[n, 1], shares[n, 2] = max(hits - CONFLICT_COST * conflicts, 0.0), hits, conflicts
-
-
-@kernel
-def _pierces(distance: Bytes, stride: float, clear: float, x: float, y: float, to_x: float, to_y: float) -> bool:
-    """Whether the ray, in cells, meets a wall and comes clear of it again. It leaps as far as the field allows."""
-    length = math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
-    along_x, along_y = (to_x - x) / length, (to_y - y) / length
-    travelled, met = 0.0, False
-    while travelled < length:
-        column, row = x + travelled * along_x, y + travelled * along_y
-        if not (0 <= column < distance.shape[1] and 0 <= row < distance.shape[0]):
-            break
-        room = distance[np.uint32(row), np.uint32(column)]
-        if met and room > clear:
-            return True
-        met = met or room == 0
-        travelled += max(room * stride - 0.5, 0.7)
-    return False
+            ahead, left = points[k, 0] - laser_x, points[k, 1] - laser_y
+            length = math.sqrt(ahead * ahead + left * left)
+            along_x, along_y = (cos * ahead - sin * left) / length, (sin * ahead + cos * left) / length
+            travelled, end, met = 0.0, length / resolution, False
+            while travelled < end:
+                column, row = x + travelled * along_x, y + travelled * along_y
+                if not (0 <= column < width and 0 <= row < height):
+                    break
+                room = distance[np.uint32(row), np.uint32(column)]
+                if met and room > clear:
+                    pierced[n, k] = 1
+                    break
+                met |= room == 0
+                travelled += max(room * cells_per_step - 0.5, 0.7)
+    return pierced

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wayfix_core.field import FAR, OPEN, UNIT, UNSEEN, WALL, Bytes, Field
-from wayfix_core.verify import DEEP
+from wayfix_core.field import OPEN, UNIT, WALL, Bytes, Field, bell
 from wayfix_csm.sweep import BARRED, SIDE, Indices
 
 PITCH = 0.2  # m between positions
 REACH = 50.0  # m; the lattice is padded by this much, and the search leaves farther returns to the refinement
 BLUR = 0.19  # m by which the lattice's coarseness may move a return off its wall
 MISS = 6  # the cost of a return far from any wall
-LOST = 8  # the cost of one deep in unknown space
 CLEARANCE = 0.11  # m between a robot's centre and a wall, at least
 TRESPASS = 2  # positions by which a robot may stand inside unknown space
 
@@ -39,16 +37,14 @@ class Lattice:
             np.arange(0, size - 1, PITCH / field.resolution).round().astype(int) for size in field.kinds.shape
         )
         distance, kinds = field.distance[np.ix_(rows, columns)], field.kinds[np.ix_(rows, columns)]
-        metres = np.arange(FAR + 1) * UNIT
-        costs = (MISS * (1 - np.exp(-0.5 * (metres / BLUR) ** 2))).round().astype(np.uint8)[distance]
-        costs[(kinds == UNSEEN) & (distance > DEEP / UNIT)] = LOST
+        costs = (MISS * (1 - bell(BLUR))).round().astype(np.uint8)[distance]
         padding = round(REACH / PITCH) + 2 * SIDE
         standing = np.pad(_standing_room(kinds, distance), padding)
         height = len(standing)
         tiles = np.array([SIDE * (column * height + row) for row, column in _cover(standing)], np.int64)
         barred = np.where(standing, np.uint8(0), np.uint8(BARRED))
         return cls(
-            field, _squares(np.pad(costs, padding, constant_values=LOST)), _squares(barred), tiles, height, padding
+            field, _squares(np.pad(costs, padding, constant_values=MISS)), _squares(barred), tiles, height, padding
         )
 
 

@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.fit import VAGUE, thin
-from wayfix_core.refine import FROM_NEARBY, refine
+from wayfix_core.fit import thin
+from wayfix_core.refine import approach
 from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_core.shortlist import COLUMNS, DEPTH, MAX_LEADS, QUICK_SCORE, worth_following
-from wayfix_core.verify import verify
+from wayfix_core.verify import score_at_most
 from wayfix_csm.lattice import MISS, PITCH, REACH, Lattice
 from wayfix_csm.sweep import BARRED, SIDE, find_peaks, sweep
 
 SWEPT = 48
 QUICK = 40
 ARC = 0.25
-TYPICAL = 0.75
 BATCH = 64
 
 
@@ -27,7 +26,7 @@ def search(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1) -> F
     points = points[: len(points) // 4 * 4]
     if len(beams) < MIN_RETURNS or not len(points) or not len(lattice.tiles):
         return leads
-    typical = np.sort(np.hypot(*points.T))[int(TYPICAL * len(points))]
+    typical = math.sqrt(points.var(axis=0).sum())
     headings = min(max(round(math.tau * typical / ARC), 48), 512)
     turned = np.exp(1j * math.tau / headings * np.arange(headings))[:, None] * (points @ [1 / PITCH, 1j / PITCH])
     offsets = (SIDE * (turned.real.round() * lattice.height + turned.imag.round())).astype(np.int32)
@@ -46,8 +45,8 @@ def search(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1) -> F
         guesses = np.c_[
             (column - lattice.padding) * PITCH, (row - lattice.padding) * PITCH, heading * math.tau / headings
         ]
-        poses, _ = refine(lattice.field, few, guesses, VAGUE, FROM_NEARBY)
-        scores = verify(lattice.field, few, beams.origin, poses)[:, 0]
+        poses = approach(lattice.field, few, guesses)
+        scores = score_at_most(lattice.field, few, poses)
         leads = np.concatenate([leads, np.c_[poses, 1 - rank / 2**40 / worst, scores]])
         limit = min(limit, int((1 - leads[:, QUICK_SCORE].max(initial=0) + DEPTH) * worst) + 1)
         low, batch = high + 1, batch * 4
