@@ -24,7 +24,8 @@ SKIN = 2  # cells; a wall is only its skin, or a black region would fit any scan
 
 def bell(sigma: float) -> Floats:
     """A Gaussian of the distance to a wall, as a table that `Field.distance` indexes."""
-    return np.exp(-0.5 * (np.arange(FAR + 1) * UNIT / sigma) ** 2)
+    table: Floats = np.exp(-0.5 * (np.arange(FAR + 1) * UNIT / sigma) ** 2)
+    return table
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,13 @@ def kernel(function: Function) -> Function:
 
     Numba's cache watches only the kernel's own file, so a kernel must use no function or constant of another.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True, "fastmath": {"contract"}}
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "forceinline": True,
+        "fastmath": {"contract"},
+    }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable, as in a read-only container

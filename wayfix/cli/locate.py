@@ -1,0 +1,80 @@
+"""`wayfix locate`."""
+
+import json
+import time
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from statistics import median
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from wayfix.cli.options import BagPath, MapFile, ScanTopic, SettingsFile
+from wayfix.cli.progress import with_progress
+
+if TYPE_CHECKING:
+    from wayfix_core.candidate import Candidate, Location
+
+
+def locate(
+    map_file: MapFile,
+    bag: BagPath,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object for each scan.")] = False,
+    limit: Annotated[int | None, Option(min=1, metavar="N", help="Stop after this many scans.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the last scan's candidates.")] = None,
+    scan_topic: ScanTopic = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Find each scan of a recording in the map, on its own."""
+    from wayfix.bags import Recording
+    from wayfix.maps import load_map
+    from wayfix.settings import load_settings
+    from wayfix_core.scan import Scan
+
+    settings = load_settings(settings_file, {"ros.scan_topic": scan_topic})
+    grid = load_map(map_file)
+    verdicts: Counter[str] = Counter()
+    times = []
+    with Recording(bag, settings.ros, odometry=False) as recording:
+        from wayfix.locator import Locator  # only now, so that bad input is refused without waiting for Numba
+
+        locator = Locator(grid)
+        scans = islice((message for _, message in recording if isinstance(message, Scan)), limit)
+        total = min(recording.scan_count, limit or recording.scan_count)
+        for scan in scans if as_json else with_progress(scans, "Locating", total):
+            began = time.perf_counter()
+            location = locator.locate(scan)
+            times.append(1000 * (time.perf_counter() - began))
+            verdicts[location.verdict] += 1
+            if as_json:
+                print(_line(scan.stamp, location, times[-1]), flush=True)
+    if not as_json:
+        print(
+            f"Judged {len(times)} scan{'s' * (len(times) != 1)}, in a median of {median(times):.1f} ms: "
+            f"{verdicts['fix']} fix, {verdicts['ambiguous']} ambiguous, {verdicts['no_match']} no_match."
+        )
+        print(f"The last scan: {location.verdict}, as {location.reason}.")
+        for rank, candidate in enumerate(location.candidates, 1):
+            print(f"  {rank}. {candidate.pose}, score {candidate.score:.2f}")
+    if plot:
+        from wayfix.pictures import plot_location
+
+        plot_location(grid, scan.beams(), location, plot)
+        if not as_json:
+            print(f"Drew it in {plot}")
+
+
+def _line(stamp: float, location: "Location", ms: float) -> str:
+    places = [_place(candidate) for candidate in location.candidates]
+    best = places[0] if places else dict.fromkeys(("x", "y", "yaw", "score"))
+    rest = {"ms": round(ms, 3), "reason": location.reason, "candidates": places}
+    return json.dumps({"stamp": stamp, "verdict": location.verdict, **best, **rest})
+
+
+def _place(candidate: "Candidate") -> dict[str, float]:
+    x, y, yaw = candidate.pose
+    return {"x": round(x, 4), "y": round(y, 4), "yaw": round(yaw, 5), "score": round(candidate.score, 3)}
+
+
+COMMANDS = (locate,)
