@@ -141,6 +141,13 @@ class Dealer(Channel):
             self._flush()
             return super().read()
 
+    def finish(self) -> None:
+        """Waits until the requests have left, or have expired."""
+        with self._lock:
+            if self._unsent:
+                self.socket.poll(round(max(0, self._unsent[-1][0] - time.monotonic()) * 1000), zmq.POLLOUT)
+                self._flush()
+
     def _flush(self) -> None:
         while self._unsent and self._is(_WRITABLE):
             deadline, frame = self._unsent.popleft()

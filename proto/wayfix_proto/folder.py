@@ -1,6 +1,7 @@
 """The private folder in which the processes of one stack find each other."""
 
 import fcntl
+import glob
 import os
 import socket
 import stat
@@ -19,12 +20,14 @@ def run_folder(path: Path | None = None) -> Path:
     return Path(path or os.environ.get("WAYFIX_RUN_DIR") or f"/tmp/wayfix-{os.getuid()}").expanduser().absolute()
 
 
-def is_alive(service: str, folder: Path | None = None) -> bool:
+def is_alive(service: str, folder: Path | None = None, *, any_host: bool = False) -> bool:
     """Whether this host runs that service. It needs no manager and no socket."""
-    try:
-        return abs(time.time() - _mark(run_folder(folder), service).stat().st_mtime) < ALIVE_FOR
-    except OSError:
-        return False
+    folder = run_folder(folder)
+    for mark in folder.glob(f"{glob.escape(service)}@*.alive") if any_host else [_mark(folder, service)]:
+        with suppress(OSError):
+            if abs(time.time() - mark.stat().st_mtime) < ALIVE_FOR:
+                return True
+    return False
 
 
 def _mark(folder: Path, service: str) -> Path:

@@ -107,6 +107,8 @@ class Link:
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._thread.join()
+            if self._dealer and not self.name:  # a short script's request, and not just a last heartbeat
+                self._dealer.finish()
         self._resources.close()
 
     def _open(self, subscriptions: Iterable[Topic], remote: Remote | None) -> None:

@@ -1,6 +1,5 @@
 """Puts a service on sockets. The caller's thread runs the logic, while the link's keeps the heartbeat."""
 
-import signal
 import threading
 import time
 from collections.abc import Iterable
@@ -19,14 +18,6 @@ from wayfix_proto.topics import TOPICS
 BUSY_AFTER = 5.0  # s in one call, after which the heartbeat says so
 
 log = structlog.get_logger()
-
-
-def stop_on_signals() -> threading.Event:
-    """An event that SIGINT or SIGTERM sets. Poll it: a handler may run while its thread is inside `wait`."""
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    return stop
 
 
 def serve(service: Service, stop: threading.Event, folder: Path | None = None, remote: Remote | None = None) -> None:

@@ -1,0 +1,51 @@
+"""A status as people and as programs read it."""
+
+import dataclasses
+import math
+from typing import Any
+
+from wayfix_core.pose import Pose
+from wayfix_proto.messages import Heartbeat, InputStatus, Status
+
+MAX_RIVALS = 5
+
+
+def as_plain(value: Any) -> Any:
+    """Ready for JSON, which has no NaN: that becomes null."""
+    if dataclasses.is_dataclass(value):
+        return {field.name: as_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, Pose):
+        return value._asdict() if value.is_finite() else None
+    if isinstance(value, tuple):
+        return [as_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_text(status: Status) -> str:
+    pose = str(status.pose or "unknown") + ("" if status.score is None else f", score {status.score:.2f}")
+    rivals = [f"{place.pose}, score {place.score:.2f}" for place in status.candidates]
+    if len(rivals) > MAX_RIVALS:
+        rivals[MAX_RIVALS:] = [f"and {len(rivals) - MAX_RIVALS} more"]
+    sections = {
+        "state": [f"{status.state.value}, {'ready' if status.ready else 'not ready'}"],
+        "reason": [status.reason],
+        "pose": [pose],
+        "rivals": rivals,
+        "faults": list(status.faults),
+        "detector": [status.lost_detector],
+        "camera": [status.camera] if status.camera else [],
+        "inputs": [_input(entry) for entry in status.inputs],
+        "services": [_service(beat) for beat in status.services],
+    }
+    lines = [f"{'' if row else title:10}{text}" for title, rows in sections.items() for row, text in enumerate(rows)]
+    return "\n".join("".join(char if char.isprintable() else " " for char in line) for line in lines)
+
+
+def _input(entry: InputStatus) -> str:
+    heard = f"{entry.rate:5.1f} Hz, {entry.age:.1f} s ago" if math.isfinite(entry.age) else "never heard"
+    return f"{entry.name:15}{heard}"
+
+
+def _service(beat: Heartbeat) -> str:
+    dropped = f", dropped {beat.dropped} bad messages" if beat.dropped else ""
+    return f"{beat.name:15}pid {beat.pid} on {beat.host}{dropped}"

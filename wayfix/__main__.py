@@ -1,0 +1,3 @@
+from wayfix.cli.main import main
+
+main()
