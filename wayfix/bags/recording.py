@@ -26,6 +26,10 @@ UNSTEADY = 1.0  # s by which a source's delay may vary
 MAX_WARNINGS = 20
 
 
+class NoOdometryError(WayfixError):
+    """The scans can still be read, with `odometry=False`."""
+
+
 class Recording:
     """Iterating streams `(time of recording, message)`.
 
@@ -149,7 +153,7 @@ class Recording:
                 break
         if None not in delays:
             if not topics:
-                raise WayfixError(
+                raise NoOdometryError(
                     f"{self.path} has no odometry, in TF or on a topic. Record /tf or /odom, or set ros.odom_frame "
                     "if TF has it under another name. `wayfix locate` needs none"
                 )

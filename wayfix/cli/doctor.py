@@ -1,0 +1,32 @@
+"""`wayfix doctor`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from wayfix.cli.options import MapFile, OdomTopic, ScanTopic, SettingsFile
+
+
+def doctor(
+    map_file: MapFile,
+    bag: Annotated[Path | None, Argument(metavar="[BAG]", help="A recording made on that map.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw where the map is ambiguous.")] = None,
+    scan_topic: ScanTopic = None,
+    odom_topic: OdomTopic = None,
+    settings_file: SettingsFile = None,
+) -> None:
+    """Name what will hurt in a map and a recording, and where the laser alone is ambiguous."""
+    from wayfix.doctor import examine
+    from wayfix.doctor.picture import plot_survey
+    from wayfix.settings import load_settings
+
+    settings = load_settings(settings_file, {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic})
+    examination = examine(map_file, bag, settings.ros)
+    print(*examination.lines(), sep="\n")
+    if plot:
+        plot_survey(examination.grid, examination.survey, plot)
+        print(f"Wrote {plot}")
+
+
+COMMANDS = (doctor,)

@@ -1,0 +1,180 @@
+"""The checks, and their findings in words."""
+
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from wayfix.bags import Recording
+from wayfix.bags.recording import NoOdometryError
+from wayfix.doctor.ambiguity import Locate, Survey, survey
+from wayfix.maps import load_map
+from wayfix.sim import Laser
+from wayfix_core.candidate import Location, Verdict
+from wayfix_core.field import prepare
+from wayfix_core.grid import Grid
+from wayfix_core.odometry import OdometryHistory
+from wayfix_core.scan import MAX_RANGE, MIN_RETURNS, Scan
+from wayfix_core.shortlist import settle
+from wayfix_core.transform import Transform
+from wayfix_csm.lattice import Lattice
+from wayfix_csm.search import search
+from wayfix_proto.messages import Odometry
+from wayfix_proto.ros_settings import RosSettings
+
+USUAL_LASER = Laser(beams=360, max_range=12.0, mount=Transform())
+SAMPLED = 40  # scans of a recording are searched for
+NOTABLE = 0.1  # of the scans; fewer faults are a hiccup
+NAMED_PATCHES = 5
+
+
+@dataclass
+class Examination:
+    grid: Grid
+    survey: Survey
+    facts: list[str]
+    problems: list[str]
+
+    def lines(self) -> Iterator[str]:
+        yield from self.facts
+        yield ""
+        yield from (f"Problem: {problem}." for problem in self.problems)
+        yield from () if self.problems else ["No problem found."]
+        yield ""
+        spots, ambiguous, blind = self.survey.spots, self.survey.having("ambiguous"), self.survey.having("blind")
+        yield (
+            f"One scan finds the robot at {len(self.survey.having('clear'))} of {len(spots)} spots, "
+            f"tried {self.survey.spacing:.1f} m apart."
+        )
+        if blind:
+            yield f"At {len(blind)}, too few walls are within the laser's reach."
+        if ambiguous:
+            yield f"At {len(ambiguous)} the laser is ambiguous. A robot that starts there must move, or needs a camera:"
+        patches = self.survey.patches()
+        for number, (spot, count) in enumerate(patches[:NAMED_PATCHES], 1):
+            place = f"({spot.pose.x:.1f}, {spot.pose.y:.1f})"
+            yield f"  {number}. {count} spot{'s' * (count > 1)} around {place}: {spot.explanation()}"
+        if len(patches) > NAMED_PATCHES:
+            yield f"  and {len(patches) - NAMED_PATCHES} more, which --plot shows"
+
+
+def examine(map_file: Path, bag: Path | None, ros: RosSettings) -> Examination:
+    problems: list[str] = []
+    grid = load_map(map_file, problems.append)
+    height, width = np.array(grid.cells.shape) * grid.resolution
+    facts = [f"Map: {width:.0f} × {height:.0f} m, at {grid.resolution:g} m a cell."]
+    if abs(grid.origin.yaw) > 1e-3:
+        problems.append(
+            f"the map's origin has a yaw of {grid.origin.yaw:g}, which Nav2's AMCL ignores, so its poses would be "
+            "wrong. Set that yaw to 0, which moves the map's coordinates, or use `tracker: builtin`"
+        )
+    run = _read(bag, ros, problems) if bag else None
+    prepared = prepare(grid)
+    lattice = Lattice.of(prepared)
+
+    def locate(scan: Scan) -> Location:
+        return settle(prepared, scan.beams(), [search(lattice, scan.beams())])
+
+    laser = _laser_of(run.sample) if run and run.sample else USUAL_LASER
+    assumed = "" if run and run.sample else ", assumed. Give a bag to use your own"
+    facts.append(
+        f"Laser: {laser.beams} beams over {abs(math.degrees(laser.fov)):.0f}°, to {laser.max_range:.3g} m{assumed}."
+    )
+    if run:
+        verdicts = Counter(locate(scan).verdict for scan in run.sample)
+        facts.append(
+            f"Bag: {run.scans} scans on {run.source}. Of {len(run.sample)} tried, {verdicts['fix']} give a fix, "
+            f"{verdicts['ambiguous']} are ambiguous and {verdicts['no_match']} fit nowhere."
+        )
+        problems += [*run.problems(), *_misfits(run.sample, verdicts, locate)]
+    surveyed = survey(grid, locate, laser)
+    if not surveyed.spots:
+        problems.append("the map has no free space in which a robot could stand. Check its resolution and negate")
+    return Examination(grid, surveyed, facts, list(dict.fromkeys(problems)))
+
+
+@dataclass
+class _Run:
+    source: str
+    scans: int = 0
+    empty: int = 0
+    unpaired: int = 0
+    offsets: list[float] = field(default_factory=list)
+    sample: list[Scan] = field(default_factory=list)
+
+    def problems(self) -> Iterator[str]:
+        if len(self.offsets) > NOTABLE * self.scans:
+            offset = median(self.offsets)
+            gap = f"{abs(offset):.1f} s {'behind' if offset > 0 else 'ahead of'}"
+            yield (
+                f"there are two clocks: odometry's stamps are {gap} the scans', and AMCL cannot pair them. "
+                "Synchronise the computers, as with chrony, or restamp odometry"
+            )
+        elif self.unpaired > NOTABLE * self.scans:
+            yield (
+                f"{self.unpaired} of {self.scans} scans have no odometry near their time, and cannot be tracked. "
+                "Check that odometry is published steadily"
+            )
+        if self.empty > NOTABLE * self.scans:
+            yield (
+                f"{self.empty} of {self.scans} scans have fewer than {MIN_RETURNS} usable returns. "
+                "Check that nothing covers the laser, and that its ranges are in metres"
+            )
+
+
+def _read(bag: Path, ros: RosSettings, problems: list[str]) -> _Run:
+    odometry: OdometryHistory | None
+    try:
+        recording = Recording(bag, ros, warn=problems.append)
+        odometry, origin = OdometryHistory(), f"odometry from {recording.odom_topic or 'TF'}"
+    except NoOdometryError as error:
+        problems.append(str(error))
+        recording = Recording(bag, ros, odometry=False, warn=problems.append)
+        odometry, origin = None, "no odometry"
+    run = _Run(f"{recording.scan_topic}, with {origin}")
+    with recording:
+        for now, message in recording:
+            if isinstance(message, Odometry) and odometry:
+                odometry.add(message.stamp, message.pose, now)
+            elif isinstance(message, Scan):
+                run.scans += 1
+                if odometry:
+                    run.unpaired += odometry.pair(message.stamp, now) is None
+                    run.offsets += [] if odometry.clock_offset is None else [odometry.clock_offset]
+                if len(message.beams()) < MIN_RETURNS:
+                    run.empty += 1
+                elif len(run.sample) < SAMPLED * run.scans / recording.scan_count:
+                    run.sample.append(message)
+    return run
+
+
+def _laser_of(scans: list[Scan]) -> Laser:
+    """Its reach is what it was seen to reach, when the driver gives no limit or a boastful one."""
+    scan = scans[0]
+    farthest = max(float(np.hypot(*(beams.points - beams.origin).T).max()) for beams in map(Scan.beams, scans))
+    reach = scan.range_max if farthest <= scan.range_max < MAX_RANGE else farthest
+    fov = min(abs(scan.angle_increment) * len(scan.ranges), math.tau)
+    return Laser(len(scan.ranges), fov, reach, mount=Transform())
+
+
+def _misfits(scans: list[Scan], verdicts: Counter[Verdict], locate: Locate) -> Iterator[str]:
+    if 2 * verdicts["fix"] >= len(scans):
+        return
+    mirrored = (
+        dataclasses.replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment) for scan in scans
+    )
+    if 2 * sum(locate(scan).verdict == "fix" for scan in mirrored) > len(scans):
+        yield (
+            "the scans fit this map only when mirrored. If the laser is upside down, give its mount a roll of 180°; "
+            "otherwise the map's image is flipped"
+        )
+    elif 3 * verdicts["no_match"] > len(scans):
+        yield (
+            f"{verdicts['no_match']} of {len(scans)} scans tried fit this map nowhere. "
+            "Check that it is this floor's map and that its resolution is right, or map the place again"
+        )
