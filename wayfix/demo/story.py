@@ -1,0 +1,89 @@
+"""What befalls the robot."""
+
+import statistics
+
+from wayfix.demo.stage import Stage, StuckError
+from wayfix.sim import Building
+from wayfix_core.pose import Pose
+from wayfix_core.transform import Transform
+from wayfix_proto.messages import InitialPose
+
+CROWD = 0.35
+EVENING = 0.7  # of the light in which the places were captured
+OFF_CENTRE = Pose(0.3, -0.2, 2.0)  # no picture was captured from just here
+
+
+def tell(stage: Stage, building: Building) -> tuple[bool, str]:
+    """Returns whether all went well, and a sentence that says how it went."""
+    try:
+        for act in (_cold_start, _crowd, _careless_click, _kidnapping, _twins):
+            act(stage, building)
+    except StuckError as error:
+        return False, f"The demo failed. It {error}."
+    if stage.wrong:
+        return False, f"The demo failed. Wayfix vouched for a wrong pose at {len(stage.wrong)} scans."
+    median, worst = (100 * figure(stage.errors.values()) for figure in (statistics.median, max))
+    return True, (
+        f"Wayfix vouched for {len(stage.errors)} poses, and none was wrong: "
+        f"the median error was {median:.1f} cm, and the worst {worst:.1f} cm."
+    )
+
+
+def _cold_start(stage: Stage, building: Building) -> None:
+    stage.announce("1. Cold start", "The robot is switched on in some room. Nobody tells it which.")
+    stage.until_ready()
+    stage.robot.wander(avoid=building.twins)
+    stage.play(7)
+
+
+def _crowd(stage: Stage, building: Building) -> None:
+    stage.announce("2. A crowd", f"People hide {CROWD:.0%} of the laser's beams. That must not pass for being lost.")
+    stage.robot.crowd(CROWD)
+    stage.play(3)
+    status = stage.until_ready()
+    stage.remark(f"In the crowd, it says: {status.reason}")
+    stage.play(3)
+    stage.robot.crowd(0)
+    stage.play(1)
+
+
+def _careless_click(stage: Stage, building: Building) -> None:
+    stage.announce("3. A careless click", "Somebody sets the pose in RViz, in the wrong room.")
+    stage.until_ready()
+    before = len(stage.events)
+    stage.send(InitialPose(Transform.from_pose(_farthest_room(stage, building))))
+    stage.until("the click to be rejected", lambda _: any(e.event == "rejected" for e in stage.events[before:]))
+    stage.play(4)
+
+
+def _kidnapping(stage: Stage, building: Building) -> None:
+    stage.announce("4. A kidnapping", "The robot is carried across the building. Its odometry notices nothing.")
+    stage.robot.kidnap(_farthest_room(stage, building))
+    stage.until_ready()
+    stage.play(8)
+
+
+def _twins(stage: Stage, building: Building) -> None:
+    stage.announce("5. Twin rooms", "Now it is carried into one of two rooms that look the same to the laser.")
+    robot, camera = stage.robot, stage.robot.camera
+    robot.kidnap(building.twins[1].centre @ OFF_CENTRE)
+    robot.drive(turn_rate=0.4)
+    if camera:
+        camera.light = 0
+        stage.remark("The camera's lens is covered.")
+    status = stage.until("both rooms to be found", lambda status: len(status.candidates) > 1)
+    stage.remark(f"It does not guess, and says: {status.reason}")
+    stage.play(3)
+    if camera:
+        stage.remark("The lens is uncovered, so DINOv2 can compare the view with the pictures from mapping.")
+        camera.light = EVENING
+        stage.until_ready()
+    else:
+        stage.remark("With no camera, the robot walks out until the laser sees something that differs.")
+    robot.go_to(building.start.x, building.start.y)
+    stage.until_ready()
+    stage.play(5)
+
+
+def _farthest_room(stage: Stage, building: Building) -> Pose:
+    return max((room.centre for room in building.rooms if room not in building.twins), key=stage.robot.pose.distance)
