@@ -86,14 +86,17 @@ class Stage:
                 self.wrong.add(status.stamp)
 
     def _tell(self, status: Status) -> None:
-        """An event waits for the next status, whose tracked pose stands in if the event names none."""
+        """An event waits for the next scan's status, which shows what became of the tracked pose."""
         for event in self.events[self._told :]:
-            pose, stamp = (event.pose, event.stamp) if event.pose else (status.pose, status.stamp)
+            if event.stamp >= (status.stamp or math.inf):
+                return
+            self._told += 1
+            is_tracked = event.pose is None or event.event == "ready"
+            pose, stamp = (status.pose, status.stamp) if is_tracked else (event.pose, event.stamp)
             error = _error(pose, self._truth[stamp]) if pose and stamp in self._truth else ""
             name = event.state.value if event.event == "state" else event.event.replace("_", " ")
             stamp = event.stamp if event.stamp in self._truth else self.robot.time
             self._row(stamp, Text(name, STYLES.get(event.event, "")), error, Text(event.reason, "dim"))
-        self._told = len(self.events)
 
     def _row(self, stamp: float, *cells: Text | str) -> None:
         row = Table.grid(padding=(0, 2))

@@ -72,8 +72,9 @@ def _twins(stage: Stage, building: Building) -> None:
         camera.light = 0
         stage.remark("The camera's lens is covered.")
     status = stage.until("both rooms to be found", lambda status: len(status.candidates) > 1)
+    stage.play(1)
     stage.remark(f"It does not guess, and says: {status.reason}")
-    stage.play(3)
+    stage.play(2)
     if camera:
         stage.remark("The lens is uncovered, so DINOv2 can compare the view with the pictures from mapping.")
         camera.light = EVENING

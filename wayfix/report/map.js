@@ -54,7 +54,8 @@ class MapView {
     this.drawPath(pen, moment?.time ?? 0);
     if (moment) {
       const rivals = moment.rivals.filter((rival) => rival.pose);
-      this.drawScan(pen, moment.scan, moment.pose ?? rivals[0]?.pose);
+      for (const rival of rivals) this.drawScan(pen, moment.scan, rival.pose, colour("rival"));
+      if (moment.pose) this.drawScan(pen, moment.scan, moment.pose, colour("scan"));
       for (const rival of rivals) this.drawRobot(pen, rival.pose, colour("rival"), rival.score?.toFixed(2));
       if (moment.pose) this.drawRobot(pen, moment.pose, colour(readiness(moment)));
     }
@@ -110,11 +111,10 @@ class MapView {
     pen.restore();
   }
 
-  drawScan(pen, packed, pose) {
-    if (!pose) return;
+  drawScan(pen, packed, pose, fillStyle) {
     const centimetres = new DataView(Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0)).buffer);
     const radius = (clamp(this.scale / 12, 1.2, 3) * 100) / this.scale;
-    pen.fillStyle = colour("scan");
+    pen.fillStyle = fillStyle;
     this.within(pen, pose, this.scale / 100, () => {
       for (let offset = 0; offset < centimetres.byteLength; offset += 4) {
         pen.beginPath();
