@@ -1,7 +1,7 @@
 """Builds the services from the settings. Each imports only what it needs, to start quickly."""
 
 import os
-import socket
+import secrets
 
 from wayfix.settings import Settings
 from wayfix_core.errors import WayfixError
@@ -18,7 +18,7 @@ def build(name: str, settings: Settings, tracker: TrackerKind) -> Service:
     if name == "csm":
         from wayfix_csm.worker import Worker
 
-        return Worker(f"{socket.gethostname()}-{os.getpid()}")
+        return Worker(secrets.token_hex(6))
     if name == "tracker":
         from wayfix_tracker.tracker import Tracker
 

@@ -153,6 +153,7 @@ class Status:
     """What the manager believes. `pose` and `score` are those at the scan with this `stamp`.
 
     `pose` is the tracked pose, and may be wrong unless `ready`. `candidates` lists the open rivals, best first.
+    `look_alikes` are the other places that the scan fits while the tracked pose stands.
     """
 
     state: State
@@ -162,6 +163,7 @@ class Status:
     pose: Pose | None = None
     score: float | None = None
     candidates: tuple[Place, ...] = ()
+    look_alikes: tuple[Pose, ...] = ()
     lost_detector: str = "normal"
     camera: str = ""
     faults: tuple[str, ...] = ()

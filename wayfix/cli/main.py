@@ -1,6 +1,7 @@
 """The `wayfix` command."""
 
 import importlib
+import os
 import pkgutil
 import sys
 
@@ -25,6 +26,8 @@ for module in pkgutil.iter_modules(wayfix.cli.__path__, "wayfix.cli."):
 
 
 def main() -> None:
+    # The matrices here are small, and OpenBLAS's idle threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
     except WayfixError as error:

@@ -35,12 +35,13 @@ def replay(
     from wayfix.output import staged, tum_line
     from wayfix.replay import Tally, event_line
     from wayfix.replay import replay as run
+    from wayfix.report import Report
     from wayfix.settings import load_settings
 
     topics = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic, "ros.image_topic": image_topic}
     settings = load_settings(settings_file, {"camera.places": places, **topics})
     grid, is_recorded = load_map(map_file), tracker is TrackerChoice.recorded
-    tally, judgement = Tally(), recorded.Judgement()
+    tally, judgement, report = Tally(), recorded.Judgement(), Report(grid, f"{bag.name} on {map_file.name}")
     with (
         Recording(bag, settings.ros, images=bool(settings.camera.places), localizer=is_recorded) as recording,
         staged(out) as folder,
@@ -53,11 +54,16 @@ def replay(
             tally.add(step)
             if is_recorded:
                 judgement.add(step)
+            for message in step.said:
+                report.add(message)
             events.writelines(map(event_line, step.events))
             if (status := step.status) and status.ready and status.pose and status.stamp is not None:
                 trajectory.write(tum_line(status.stamp, status.pose))
+        report.write(folder / "report.html")
     print(*tally.lines(), *judgement.lines(), sep="\n")
-    print(f"Wrote trajectory.tum and events.jsonl into {out}")
+    if settings.camera.places and tally.last:
+        print(f"Camera: {tally.last.camera}")
+    print(f"Wrote trajectory.tum, events.jsonl and report.html into {out}")
 
 
 COMMANDS = (replay,)

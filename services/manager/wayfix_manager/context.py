@@ -52,6 +52,10 @@ class Context:
         carried = belief.carried(odom)
         self.outbox.append(Seed(stamp, carried.pose, _at_least(carried.covariance, LEAST_SEED_SPREAD)))
 
+    def here(self, belief: Belief) -> Pose:
+        """Where a belief puts the robot at the latest scan."""
+        return belief.at(self.senses.sighting.odom) if self.senses.sighting else belief.pose
+
     def tracked_pose(self, sighting: Sighting) -> Pose | None:
         return self.tracker.pose(sighting.odom, self.now)
 

@@ -27,11 +27,7 @@ class Localizing(Phase):
         self._guessed = -math.inf
 
     def places(self) -> tuple[Place, ...]:
-        sighting = self.context.senses.sighting
-        return tuple(
-            Place(rival.belief.at(sighting.odom if sighting else rival.belief.odom), rival.score)
-            for rival in self._ranked()
-        )
+        return tuple(Place(self.context.here(rival.belief), rival.score) for rival in self._ranked())
 
     def step(self, view: View) -> Move | None:
         if winner := self._rivals.winner:

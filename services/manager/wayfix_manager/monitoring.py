@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from wayfix_core.belief import Belief
 from wayfix_core.candidate import Location
+from wayfix_core.pose import Pose
 from wayfix_core.sighting import Sighting
 from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.context import Context, View
@@ -61,6 +62,9 @@ class Monitoring(Phase):
         if checkup is None or not checkup.is_usable or self._in_doubt:
             return False
         return context.senses.is_recent(checkup.sighting, context.now) and bool(context.tracked_pose(checkup.sighting))
+
+    def look_alikes(self) -> tuple[Pose, ...]:
+        return tuple(map(self.context.here, self._look_alikes))
 
     def step(self, view: View) -> Move | None:
         context, tracker = self.context, self.context.tracker

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from wayfix_core.belief import Belief
 from wayfix_core.candidate import Location
+from wayfix_core.pose import Pose
 from wayfix_manager.context import Context, View
 from wayfix_manager.health import Checkup
 from wayfix_manager.rivals import Rivals
@@ -64,6 +65,9 @@ class Phase:
 
     def places(self) -> tuple[Place, ...]:
         """Where the robot may be, when that is not simply the tracked pose."""
+        return ()
+
+    def look_alikes(self) -> tuple[Pose, ...]:
         return ()
 
     def step(self, view: View) -> Move | None:

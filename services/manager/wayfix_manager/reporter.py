@@ -59,6 +59,7 @@ class Reporter:
             pose=checkup.tracked if checkup and is_judged else context.tracked_pose(sighting) if sighting else None,
             score=checkup.refined.score if checkup and is_judged else None,
             candidates=phase.places(),
+            look_alikes=phase.look_alikes(),
             lost_detector=context.lost_status,
             camera=self.camera,
             faults=self._faults(obstacle if is_running else None),

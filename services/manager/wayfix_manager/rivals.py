@@ -67,7 +67,7 @@ class Rivals:
         if self.is_new_spot(sighting.odom):
             carried = self._move_on(sighting.odom, carried)
         fits = _merged([*carried, *((candidate, self._unlisted) for candidate in (*location.candidates, *also))])
-        unit = margin(sighting.beams)
+        unit = margin(sighting.beams, best)
 
         def loss_at(score: float) -> float:
             return max((best - score) / unit - NOISE, 0.0)

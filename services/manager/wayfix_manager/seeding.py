@@ -32,7 +32,7 @@ class Seeding(Phase):
         self._is_answered = False
 
     def places(self) -> tuple[Place, ...]:
-        return (Place(self.belief.pose, self._score),)
+        return (Place(self.context.here(self.belief), self._score),)
 
     def step(self, view: View) -> Move | None:
         context, name = self.context, self.context.tracker.name
