@@ -13,17 +13,14 @@ import numpy as np
 from wayfix.bags import Recording
 from wayfix.bags.recording import NoOdometryError
 from wayfix.doctor.ambiguity import Locate, Survey, survey
+from wayfix.locator import Locator
 from wayfix.maps import load_map
 from wayfix.sim import Laser
-from wayfix_core.candidate import Location, Verdict
-from wayfix_core.field import prepare
+from wayfix_core.candidate import Verdict
 from wayfix_core.grid import Grid
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.scan import MAX_RANGE, MIN_RETURNS, Scan
-from wayfix_core.shortlist import settle
 from wayfix_core.transform import Transform
-from wayfix_csm.lattice import Lattice
-from wayfix_csm.search import search
 from wayfix_proto.messages import Odometry
 from wayfix_proto.ros_settings import RosSettings
 
@@ -74,12 +71,7 @@ def examine(map_file: Path, bag: Path | None, ros: RosSettings) -> Examination:
             "wrong. Set that yaw to 0, which moves the map's coordinates, or use `tracker: builtin`"
         )
     run = _read(bag, ros, problems) if bag else None
-    prepared = prepare(grid)
-    lattice = Lattice.of(prepared)
-
-    def locate(scan: Scan) -> Location:
-        return settle(prepared, scan.beams(), [search(lattice, scan.beams())])
-
+    locate = Locator(grid).locate
     laser = _laser_of(run.sample) if run and run.sample else USUAL_LASER
     assumed = "" if run and run.sample else ", assumed. Give a bag to use your own"
     facts.append(
