@@ -17,9 +17,11 @@ from wayfix_proto.messages import TrackedPose
 
 USABLE_ERROR = Tolerance(0.3, math.radians(6))  # AMCL is often half this far off, and Nav2 does not mind
 CLEAR_ERROR = Tolerance(0.45, math.radians(9))
+PINNED = Spread(0.005, 0.002)  # a prior that scores a pose where it stands
+CLEARLY_BETTER = 0.1  # of the score
 TRACKER_SPREAD = Spread(0.3, 0.1)
-LEAST_SCORE = 0.2  # below this, too little of the scan backs the pose
-MAX_CONFLICTS = 0.25  # people hide walls, but cannot put a return behind one
+LEAST_SCORE = 0.4  # below this, too little of the scan backs the pose
+MAX_CONFLICTS = 0.15  # people hide walls, but cannot put a return behind one
 JUMP_TURN = math.radians(20)
 
 
@@ -54,15 +56,25 @@ class Checkup:
         return f"the scan {'fits' if self.is_usable else 'does not fit'} the tracked pose: {numbers}"
 
 
+def is_contradicted(candidate: Candidate) -> bool:
+    return candidate.conflicts > MAX_CONFLICTS and candidate.score < PLAUSIBLE
+
+
 def check_fit(field: Field, sighting: Sighting, tracked: Pose) -> Checkup:
     """Refines the pose before judging it, so that a tracker's ordinary error does not count against it."""
-    fits = (fit(field, beams, tracked, TRACKER_SPREAD.covariance()) for beams in sighting.readings())
-    refined = max(fits, key=lambda each: each.score)
+
+    def best_fit(prior: Spread) -> Candidate:
+        fits = (fit(field, beams, tracked, prior.covariance()) for beams in sighting.readings())
+        return max(fits, key=lambda each: each.score)
 
     def within(error: Tolerance) -> bool:
         return refined.pose.near(tracked, Tolerance(error.metres, error.radians + abs(sighting.bend) / 2))
 
-    if not within(CLEAR_ERROR) or (refined.conflicts > MAX_CONFLICTS and refined.score < PLAUSIBLE):
+    refined = best_fit(TRACKER_SPREAD)
+    # In clutter, refinement can wander off to a pose that is hardly better.
+    if not within(USABLE_ERROR) and (in_place := best_fit(PINNED)).score > refined.score - CLEARLY_BETTER:
+        refined = in_place
+    if not within(CLEAR_ERROR) or is_contradicted(refined):
         grade = Grade.MISFIT
     elif refined.score < LEAST_SCORE:
         grade = Grade.HIDDEN

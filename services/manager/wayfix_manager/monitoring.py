@@ -10,7 +10,7 @@ from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.context import Context, View
 from wayfix_manager.health import Checkup, Grade, check_covariance, check_fit, check_jump
 from wayfix_manager.phase import Monitor, Move, Phase, Recover
-from wayfix_manager.rivals import HEAD_START, Rivals
+from wayfix_manager.rivals import Rivals, head_start
 from wayfix_manager.tracker_watch import PATIENCE
 from wayfix_proto.messages import ResetDetector, State
 
@@ -88,11 +88,12 @@ class Monitoring(Phase):
             return None
         is_latest = self.checkup.sighting is view.sighting
         own = self.checkup if is_latest else check_fit(view.field, view.sighting, tracked)
-        others = [each for each in location.candidates if not each.pose.near(own.refined.pose, DISTINCT)]
-        others, needed = [each for each in others if each.score >= PLAUSIBLE], margin(view.sighting.beams)
-        self._look_alikes = [Belief.of(o, view.sighting) for o in others if o.score > own.refined.score - needed]
+        beams, score = view.sighting.beams, own.refined.score
+        least = max(PLAUSIBLE, score - margin(beams, score))
+        others = [c for c in location.candidates if c.score >= least and not c.pose.near(own.refined.pose, DISTINCT)]
+        self._look_alikes = [Belief.of(other, view.sighting) for other in others]
 
-        if self._challenge or (others and others[0].score - own.refined.score > HEAD_START * needed):
+        if self._challenge or (others and others[0].score - score > head_start(beams, others[0].score)):
             self._challenge = self._challenge or Rivals(self.belief)
             self._challenge.observe(view.field, view.sighting, location)
             winner = self._challenge.winner
@@ -115,10 +116,11 @@ class Monitoring(Phase):
         context, self.checkup = self.context, checkup
         if jump := check_jump(view.field, checkup, self.belief, context.settings):
             return self._recover(jump)
-        if not checkup.is_usable:
+        if not context.pool.workers:
+            # Only a search can tell a crowd from a kidnapping, so a good score must stand in for it.
+            self._in_doubt, self._challenge = not checkup.is_usable or checkup.refined.score < PLAUSIBLE, None
+        elif not checkup.is_usable:
             self._in_doubt = True
-        elif checkup.grade is Grade.FITS and not context.pool.workers:
-            self._in_doubt, self._challenge = False, None
         if not (self._in_doubt and checkup.is_usable):
             self.reason = checkup.describe()
         if checkup.is_usable and not self._in_doubt:

@@ -11,6 +11,7 @@ from wayfix_core.belief import Belief
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.field import Field
 from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.scan import Beams
 from wayfix_core.sighting import Sighting
 from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.pool import RIVALS_KEPT
@@ -19,9 +20,15 @@ SPOT = Tolerance(0.4, math.radians(25))  # scans from within this are one piece 
 AVERAGING = 0.3  # the newest scan's weight in that average
 NOISE = 0.5  # margins; a smaller gap counts for nothing, or a twin's slight edge would add up to a decision
 LEAD = 1.0 - NOISE  # over every rival, which decides; so one scan decides just when it is a fix
-HEAD_START = 2.0  # of a pose that was being tracked
-MAX_TRAIL = 3.0  # behind the leader; it is bounded, so that a kidnapping in mid-question can overturn it
+HEAD_START = 2.0  # margins, of a pose that was being tracked
+LEAST_HEAD_START = 0.15  # of the score, which moved furniture can cost a true pose
+MAX_TRAIL = 5.0  # behind the leader; it is bounded, so that a kidnapping in mid-question can overturn it
 UNLISTED_GAP = 0.25  # of the score; a search with room left on its list has found all within this of its best
+
+
+def head_start(beams: Beams, best: float) -> float:
+    """By how much another place must outscore a tracked pose to put it in doubt."""
+    return max(HEAD_START * margin(beams, best), LEAST_HEAD_START)
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class Rivals:
     def __init__(self, incumbent: Belief | None = None) -> None:
         self._rivals = [Rival(incumbent, 0.0, Loss())] if incumbent else []
         # Every place that no search has listed. One that turns up later starts from here.
-        self._unlisted = Loss(HEAD_START if incumbent else 0.0)
+        self._unlisted = Loss()
         self._spot: Pose | None = None
         self.winner: Rival | None = None
         self.open: list[Rival] = []
@@ -64,10 +71,13 @@ class Rivals:
         if best < PLAUSIBLE:
             self.winner, self.open = None, []
             return
-        if self.is_new_spot(sighting.odom):
+        unit = margin(sighting.beams, best)
+        forgiven = head_start(sighting.beams, best) / unit
+        if self._spot is None:
+            self._spot, self._unlisted = sighting.odom, Loss(forgiven if carried else 0.0)
+        elif self.is_new_spot(sighting.odom):
             carried = self._move_on(sighting.odom, carried)
         fits = _merged([*carried, *((candidate, self._unlisted) for candidate in (*location.candidates, *also))])
-        unit = margin(sighting.beams, best)
 
         def loss_at(score: float) -> float:
             return max((best - score) / unit - NOISE, 0.0)
@@ -81,7 +91,7 @@ class Rivals:
         leader = self._rivals[0]
         is_alone = len(self.open) == 1 and self._unlisted.total - leader.loss.total >= LEAD
         is_backed = location.verdict == "fix" or self._unlisted.earlier > leader.loss.earlier
-        fits_now = leader.score >= PLAUSIBLE and loss_at(leader.score) <= HEAD_START - LEAD
+        fits_now = leader.score >= PLAUSIBLE and loss_at(leader.score) <= forgiven - LEAD
         self.winner = leader if is_alone and is_backed and fits_now else None
 
     def _move_on(self, odom: Pose, carried: list[tuple[Candidate, Loss]]) -> list[tuple[Candidate, Loss]]:
