@@ -1,0 +1,112 @@
+"""A fake robot on real sockets, which knows the truth and keeps every lie that the manager tells."""
+
+import asyncio
+import math
+import queue
+import threading
+import time
+
+from wayfix.sim import Simulator
+from wayfix_core.pose import Tolerance
+from wayfix_core.scan import Scan
+from wayfix_proto.client import Client
+from wayfix_proto.messages import Event, Odometry, Status
+
+RIGHT = Tolerance(0.3, math.radians(5))
+WRONG = Tolerance(0.5, math.radians(10))  # beyond this
+PATIENCE = 300.0  # s, enough to compile every kernel on a loaded machine
+
+
+class Robot:
+    """Publishes in real time from a thread, once it is told to `walk`. `events` holds (monotonic time, Event)."""
+
+    def __init__(self, building, folder, camera=None, seed=1):
+        self.building, self.folder = building, folder
+        self.simulator = Simulator(building.grid, building.start, seed, camera=camera)
+        self.simulator.wander(avoid=building.twins)
+        self.simulator.step()  # loads its kernels
+        self.client = Client(listen=[Status, Event], folder=folder)
+        self.client.advertise(Odometry, Scan)
+        self.events, self.lies = [], []
+        self.first_scan = self.kidnapped = None
+        self._truth = {}
+        self._changes = queue.SimpleQueue()
+        self._walking, self._stop = threading.Event(), threading.Event()
+        self._threads = [threading.Thread(target=job, daemon=True) for job in (self._feed, self._listen)]
+
+    def __enter__(self):
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._walking.set()
+        for thread in self._threads:
+            thread.join()
+        self.client.close()
+
+    def walk(self):
+        self._walking.set()
+
+    def change(self, change):
+        """Calls `change(simulator)` just before the next scan, and returns once it has."""
+        self._changes.put((change, done := threading.Event()))
+        assert done.wait(PATIENCE)
+
+    def kidnap(self):
+        """To the middle of another room, which has no twin."""
+
+        def carry(simulator):
+            rooms = [room for room in self.building.rooms if room not in self.building.twins]
+            far = [room.centre for room in rooms if room.centre.distance(simulator.pose) > 8]
+            simulator.kidnap(far[len(self._truth) % len(far)])
+            self.kidnapped = time.monotonic()
+
+        self.change(carry)
+
+    def is_found(self):
+        """A condition: ready at the true pose, on a scan that is still to come."""
+        since = self.simulator.time
+        return lambda status: status.ready and status.stamp > since and self._is_within(status, RIGHT)
+
+    async def until(self, condition):
+        try:
+            return await asyncio.wait_for(self.client.until(condition), PATIENCE)
+        except asyncio.TimeoutError:
+            raise AssertionError(f"it never happened. The last status: {self.client.status}") from None
+
+    async def found(self):
+        status = await self.until(self.is_found())
+        assert not self.lies
+        return status
+
+    def _is_within(self, status, tolerance):
+        return status.pose.near(self._truth[status.stamp], tolerance)
+
+    def _feed(self):
+        self._walking.wait()
+        due = time.monotonic()
+        while not self._stop.wait(due - time.monotonic()):
+            while not self._changes.empty():
+                change, done = self._changes.get()
+                change(self.simulator)
+                done.set()
+            for message in self.simulator.step():
+                if isinstance(message, Scan):
+                    self._truth[message.stamp] = self.simulator.pose
+                    self.first_scan = self.first_scan or time.monotonic()
+                self.client.publish(message)
+            due = max(due + 1 / self.simulator.laser.rate, time.monotonic())
+
+    def _listen(self):
+        while not self._stop.is_set():
+            message = self.client.receive(0.1)
+            if isinstance(message, Event):
+                self.events.append((time.monotonic(), message))
+            elif message and message.ready and not self._is_within(message, WRONG):
+                self.lies.append(message)
+
+
+def pids(status, name):
+    return {beat.pid for beat in status.services if beat.name == name}
