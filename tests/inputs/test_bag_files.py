@@ -62,8 +62,7 @@ def test_a_file_cut_short_gives_what_is_whole_and_says_so(tmp_path, form):
 
 def test_a_ros1_bag_whose_recorder_was_killed_in_its_first_chunk_opens(tmp_path):
     data = bytearray(write_bag(tmp_path / "bag", entries(range(20)), "ros1").read_bytes())
-    chunk = 13 + 4096
-    chunk = data.index(b"compression=none", chunk)
+    chunk = data.index(b"compression=none")
     length_at = data.index(b"size=", chunk) + 9
     (length,) = struct.unpack_from("<I", data, length_at)
     data[length_at - 4 : length_at + 4] = bytes(8)
@@ -145,3 +144,14 @@ def test_a_longer_bag_takes_no_more_memory(tmp_path, form):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 1e6  # the extra scans alone are 7 MB
+
+
+def test_an_mcap_file_without_chunks_or_index_opens(tmp_path):
+    data = only_file(write_bag(tmp_path / "bag", entries(range(100)))).read_bytes()
+    at, loose = 8, b""
+    while data[at] != 0x0F:  # the end of the data
+        kind, length = struct.unpack_from("<BQ", data, at)
+        start, at = at + (49 if kind == 0x06 else 0), at + 9 + length  # a chunk sheds its own header
+        loose += data[start:at]
+    (tmp_path / "fast.mcap").write_bytes(data[:8] + loose + struct.pack("<BQ20x", 0x02, 20) + data[:8])
+    assert read(tmp_path / "fast.mcap") == (list(range(100)), [])

@@ -100,7 +100,7 @@ def test_images_and_the_recorded_localizer_come_only_when_asked_for(read):
 
 
 def test_an_impossible_message_is_skipped_with_one_warning(read, warnings):
-    broken = [(n + 0.5, "/scan", laser_scan(n, angle_min=np.nan)) for n in range(9, 12)]
+    broken = [(n + 0.5, "/scan", laser_scan(n, angle_min=np.nan)) for n in (8, 9)]
     assert len(read([MOUNT, *SCANS, *broken], Scan)) == 3
     assert len(warnings) == 1
 

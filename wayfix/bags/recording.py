@@ -23,6 +23,7 @@ Message = Scan | Odometry | Image | Correction | TrackedPose
 SURVEY = 5.0  # s of odometry that are read to choose its source
 PATIENCE = 60.0  # s for which TF may lack odometry before a topic takes its place
 UNSTEADY = 1.0  # s by which a source's delay may vary
+MAX_BAD_START = 100  # scans
 MAX_WARNINGS = 20
 
 
@@ -81,7 +82,6 @@ class Recording:
             self.scan_topic: self._scan,
         }
         topics = {topic for topic in readers if topic} | self._needed_tf_topics()
-        scans, problem = 0, "they are damaged"
         for now, topic, recorded in self._bag.messages(topics):
             if topic in self._tf_topics:
                 for found in self._translator.transforms(recorded, static=self._tf_topics[topic]):
@@ -91,16 +91,10 @@ class Recording:
             try:
                 message = readers[topic](recorded)
             except WayfixError as error:
-                if topic == self.scan_topic:
-                    problem = str(error)
-                if scans or topic != self.scan_topic:
-                    self._warn(f"some messages on {topic} are skipped: {error}")
+                self._warn(f"some messages on {topic} are skipped: {error}")
                 continue
             if message is not None:
-                scans += topic == self.scan_topic
                 yield now, message
-        if not scans:
-            raise WayfixError(f"no scan on {self.scan_topic} can be used: {problem}")
 
     def _needed_tf_topics(self) -> set[str]:
         """/tf is the busiest topic, and is left unread when only fixed mounts are wanted of it."""
@@ -117,11 +111,7 @@ class Recording:
 
     def _survey(self) -> str | None:
         """Finds the base, the first laser's mount and the source of odometry."""
-        first = next(self._bag.messages({self.scan_topic}), None)
-        if first is None:
-            raise WayfixError(f"no scan on {self.scan_topic} can be decoded. Record it again")
-        self._laser = translate.frame_of(first[2])
-        self._find_mount(self._laser)
+        self._laser = self._first_laser()
         if not self._odometry:
             return None
         topic = choice.odom_topic(self._bag, self._settings) if self._settings.odom_topic else self._odometry_source()
@@ -132,6 +122,19 @@ class Recording:
                 self._assume_at_base(child, "odometry's frame")
             break
         return topic
+
+    def _first_laser(self) -> str:
+        """The frame of the first scan that can be used."""
+        problem = "they are damaged. Record it again"
+        for _, _, recorded in islice(self._bag.messages({self.scan_topic}), MAX_BAD_START):
+            self._find_mount(laser := translate.frame_of(recorded))
+            try:
+                self._translator.scan(recorded)
+            except WayfixError as error:
+                problem = str(error)
+            else:
+                return laser
+        raise WayfixError(f"the scans on {self.scan_topic} cannot be used: {problem}")
 
     def _odometry_source(self) -> str | None:
         """TF, as for AMCL, unless it has no odometry or delivers it less steadily than the bag's only topic."""

@@ -146,7 +146,7 @@ def _read(bag: Path, ros: RosSettings, problems: list[str]) -> _Run:
 
 
 def _laser_of(scans: list[Scan]) -> Laser:
-    """Its reach is what it was seen to reach, when the driver gives no limit or a boastful one."""
+    """When the driver gives no limit, its reach is the farthest return seen."""
     scan = scans[0]
     farthest = max(float(np.hypot(*(beams.points - beams.origin).T).max()) for beams in map(Scan.beams, scans))
     reach = scan.range_max if farthest <= scan.range_max < MAX_RANGE else farthest
