@@ -1,6 +1,33 @@
+from typing import Literal
+
+from pydantic import Field
+
 from wayfix_core.settings import Section
+
+Name = Literal[
+    "map",
+    "tf",
+    "tf_static",
+    "initialpose",
+    "initialpose_validated",
+    "visual_pose_hint",
+    "vpr_query_ready",
+    "lost_detector/status",
+    "lost_detector/reset",
+    "wayfix/ready",
+    "wayfix/status",
+    "wayfix/candidates",
+    "wayfix/relocalize",
+    "/diagnostics",
+]
 
 
 class BridgeSettings(Section):
+    namespace: str = ""
+    """The ROS namespace, which goes before every name without a leading slash, `tf` included."""
+    remap: dict[Name, str] = Field(default={})
+    """Other names for the topics that have no setting under `ros`, such as `{tf: /tf, map: floor_2/map}`."""
     use_sim_time: bool = False
     """Whether ROS time comes from `/clock`."""
+    transform_tolerance: float = Field(default=1.0, ge=0, le=10)
+    """Seconds by which the built-in tracker's `map → odom` is dated ahead, as with AMCL's parameter."""

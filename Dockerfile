@@ -1,0 +1,29 @@
+# One image for every service. BASE is any Debian or Ubuntu image with Python 3.10 or later. Only the bridge needs
+# ROS in it, of the robot's own distribution, with an entry point that sets ROS up as the official images do.
+ARG BASE=ros:humble-ros-core
+FROM $BASE
+
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends python3-venv \
+        ${ROS_DISTRO:+ros-$ROS_DISTRO-rmw-cyclonedds-cpp ros-$ROS_DISTRO-tf2-msgs} \
+    && rm -rf /var/lib/apt/lists/*
+
+# rclpy imports some of the system's packages. Our NumPy hides the system's, which rclpy's messages allow:
+# they only read an array's fields, and never load NumPy's C interface.
+RUN python3 -m venv --system-site-packages /opt/wayfix
+ENV PATH=/opt/wayfix/bin:$PATH
+
+COPY . /src
+RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
+    && install --directory --owner 1000 --group 1000 --mode 700 /run/wayfix /cache /places
+
+USER 1000:1000
+ENV HOME=/tmp \
+    XDG_CACHE_HOME=/cache \
+    NUMBA_CACHE_DIR=/cache/numba \
+    WAYFIX_RUN_DIR=/run/wayfix
+
+# A service touches its mark with each heartbeat. `wayfix status --alive` reads it too, but would have to start Python.
+HEALTHCHECK --interval=5s --start-period=60s \
+    CMD find "$WAYFIX_RUN_DIR" -name "*@$(uname -n).alive" -newermt '10 seconds ago' | grep -q .
+CMD ["wayfix", "--help"]

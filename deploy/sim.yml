@@ -1,0 +1,37 @@
+# Everything but the bridge, on the simulator: docker compose -f deploy/sim.yml up
+name: wayfix-sim
+
+x-builtin: &builtin
+  environment: {WAYFIX_TRACKER: builtin}
+
+services:
+  sim:
+    <<: *builtin
+    extends: {file: ../docker-compose.yml, service: manager}
+    build:
+      context: ..
+      args: [BASE]
+    command: wayfix run sim
+  tracker:
+    <<: *builtin
+    extends: {file: ../docker-compose.yml, service: manager}
+    command: wayfix run tracker
+  manager:
+    <<: *builtin
+    extends: {file: ../docker-compose.yml, service: manager}
+  csm:
+    extends: {file: ../docker-compose.yml, service: csm}
+  lost_detector:
+    <<: *builtin
+    extends: {file: ../docker-compose.yml, service: lost_detector}
+  vpr:
+    extends: {file: ../docker-compose.yml, service: vpr}
+
+configs:
+  settings.yaml:
+    file: settings.yaml
+
+volumes:
+  sockets:
+  cache:
+  places:

@@ -1,0 +1,72 @@
+"""Reads the ROS graph to say why a topic is silent, or why AMCL would not hear a seed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+
+from wayfix_ros_bridge.names import Names
+
+UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"
+
+
+def type_name(kind: Any) -> str:
+    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+
+
+def _node(endpoint: Any) -> str:
+    if endpoint.node_name == UNKNOWN_NODE:
+        return "a node"
+    return f"{endpoint.node_namespace.rstrip('/')}/{endpoint.node_name}"
+
+
+def _mismatch(offered: Any, wanted: Any) -> tuple[str, str] | None:
+    if offered.reliability == ReliabilityPolicy.BEST_EFFORT and wanted.reliability == ReliabilityPolicy.RELIABLE:
+        return "best effort", "reliable"
+    if offered.durability == DurabilityPolicy.VOLATILE and wanted.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+        return "volatile", "transient local"
+    return None
+
+
+def mismatches(node: Any, topic: str, kind: Any, qos: Any) -> Iterator[str]:
+    """The publishers that cannot reach a subscription, although they are on its topic."""
+    for publisher in node.get_publishers_info_by_topic(topic):
+        if publisher.topic_type != type_name(kind):
+            yield f"{_node(publisher)} publishes {topic} as {publisher.topic_type}, but it must be {type_name(kind)}"
+        elif policies := _mismatch(publisher.qos_profile, qos):
+            yield f"QoS mismatch: {_node(publisher)} publishes {topic} as {policies[0]}, but it must be {policies[1]}"
+
+
+def why_silent(node: Any, topic: str, kind: Any, setting: str) -> str:
+    if publishers := node.get_publishers_info_by_topic(topic):
+        return (
+            f"nothing has arrived on {topic}, although {_node(publishers[0])} offers it. "
+            "Check that this node is active, and that the network carries its data"
+        )
+    offered = {name: types for name, types in node.get_topic_names_and_types() if _from_others(node, name)}
+    if alike := sorted(name for name, types in offered.items() if type_name(kind) in types):
+        return f"nothing publishes {topic}. Start its node, or set {setting}: there is {', '.join(alike[:5])}"
+    if offered:
+        return f"nothing publishes {topic}. Start its node, or set {setting}"
+    return (
+        f"nothing publishes {topic}, and no other node is in sight. "
+        "Start the robot's, or check ROS_DOMAIN_ID, RMW_IMPLEMENTATION and the DDS interface"
+    )
+
+
+def _from_others(node: Any, topic: str) -> bool:
+    return any(_node(each) != node.get_fully_qualified_name() for each in node.get_publishers_info_by_topic(topic))
+
+
+def deaf_amcl(node: Any, names: Names) -> str | None:
+    """AMCL is whichever node publishes the pose topic."""
+    raw, validated = names["initialpose"], names["initialpose_validated"]
+    amcl = {_node(publisher) for publisher in node.get_publishers_info_by_topic(names.pose)}
+    if not amcl:
+        return f"nothing publishes {names.pose}. Start AMCL, or set ros.pose_topic, or use the built-in tracker"
+    ungated = (amcl - {"a node"}) & {_node(listener) for listener in node.get_subscriptions_info_by_topic(raw)}
+    if ungated:
+        return f"{min(ungated)} lacks the remap, and listens to {raw}. Start it with -r initialpose:={validated}"
+    if not node.get_subscriptions_info_by_topic(validated):
+        return f"nothing listens to {validated}. Start AMCL with the remap -r initialpose:={validated}"
+    return None

@@ -1,0 +1,208 @@
+"""From ROS to Wayfix: the subscriptions, and what is wrong with them."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import structlog
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs import msg as nav
+from rclpy.serialization import deserialize_message
+from sensor_msgs import msg as sensor
+from std_msgs.msg import Empty
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from wayfix_core.errors import WayfixError
+from wayfix_core.grid import Grid
+from wayfix_core.scan import Scan
+from wayfix_proto import ros
+from wayfix_proto.client import Client
+from wayfix_proto.folder import is_alive
+from wayfix_proto.messages import Correction, Fault, Image, Odometry, Relocalize, ResetRequest, TrackedPose
+from wayfix_proto.ros_settings import RosSettings, frame_name
+from wayfix_ros_bridge import graph, qos
+from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
+from wayfix_ros_bridge.names import Names
+
+DISCOVERY_TIME = 3.0  # s in which DDS finds a running robot; until then, silence is no fault
+SURVEY_PERIOD = 1.0  # s between looks at the graph
+QUERY_RATE, CAPTURE_RATE = 2.0, 10.0  # images a second
+
+log = structlog.get_logger()
+
+
+@dataclass
+class _Input:
+    kind: Any
+    qos: Any
+    setting: str | None  # the one that names the topic, if it must arrive
+    arrived: bool = False
+    refusal: str | None = None  # of the latest message
+
+
+class Inputs:
+    """Lives on the thread that spins the node."""
+
+    def __init__(
+        self, node: Any, client: Client, names: Names, settings: RosSettings, watch: BesideAmcl | BesideBuiltin
+    ) -> None:
+        self.translator = ros.Translator(settings)
+        self.faults: tuple[Fault, ...] = ()
+        self._node, self._client, self._names, self._watch = node, client, names, watch
+        self._map_frame = settings.map_frame
+        self._inputs: dict[str, _Input] = {}
+        self._started, self._next_survey = time.monotonic(), -math.inf
+        self._surveyed: list[str] = []
+        self._hears_poses = False
+        self._static_children: set[str] = set()  # of the map frame
+        self._next_image, self._is_capturing = -math.inf, False
+
+        client.advertise(Grid, Scan, Odometry, Image)
+        self._subscribe(names["map"], nav.OccupancyGrid, qos.LATCHED, self._on_map, "bridge.remap")
+        self._subscribe(names["tf_static"], TFMessage, qos.TF_STATIC, partial(self._on_tf, static=True))
+        self._subscribe(names["tf"], TFMessage, qos.TF, self._on_tf, None if names.odometry else "bridge.remap")
+        if names.odometry:
+            self._subscribe(names.odometry, nav.Odometry, qos.ODOMETRY, self._on_odometry, "ros.odom_topic")
+        if isinstance(watch, BesideAmcl):
+            client.advertise(Correction, TrackedPose)
+            # Not latched: an old pose says nothing about now, and Beluga's topic is volatile.
+            self._subscribe(names.pose, PoseWithCovarianceStamped, qos.RELIABLE, partial(self._on_pose, watch))
+        self._subscribe(names.scan, sensor.LaserScan, qos.SENSOR, self._on_scan, "ros.scan_topic")
+        self._subscribe(names["initialpose"], PoseWithCovarianceStamped, qos.RELIABLE, self._on_initial_pose)
+        self._subscribe(names["lost_detector/reset"], Empty, qos.RELIABLE, lambda _: client.publish(ResetRequest()))
+        node.create_service(Trigger, names["wayfix/relocalize"], self._relocalize)
+
+    def check(self) -> None:
+        """Brings `faults` up to date, and tells the manager at once of any change."""
+        now = time.monotonic()
+        if now >= self._next_survey:
+            self._next_survey = now + SURVEY_PERIOD
+            self._find_camera()
+            self._is_capturing = is_alive("capture", any_host=True)
+            self._hears_poses = self._node.count_publishers(self._names.pose) > 0
+            if now > self._started + DISCOVERY_TIME:
+                self._surveyed = list(dict.fromkeys(filter(None, self._survey())))
+        # After a refused map, the manager's is no longer the one that Nav2 drives on.
+        refusals = [
+            Fault(f"{topic}: {each.refusal}", blocks=each.kind is nav.OccupancyGrid)
+            for topic, each in self._inputs.items()
+            if each.refusal
+        ]
+        conflict = self._conflict(now)
+        faults = (*([Fault(conflict, blocks=True)] if conflict else []), *refusals, *map(Fault, self._surveyed))
+        self._client.report(faults)
+        for fault in faults:
+            if fault not in self.faults:
+                log.warning("fault", reason=fault.text)
+        self.faults = faults
+
+    def _subscribe(
+        self,
+        topic: str,
+        kind: Any,
+        quality: Any,
+        take: Callable[[Any], None],
+        setting: str | None = None,
+        *,
+        raw: bool = False,
+    ) -> None:
+        if topic in self._inputs:
+            raise WayfixError(f"the settings name {topic} for two inputs. Give each its own topic")
+        self._inputs[topic] = state = _Input(kind, quality, setting)
+
+        def receive(message: Any) -> None:
+            state.arrived = True
+            try:
+                take(message)
+            except WayfixError as error:
+                state.refusal = str(error)
+            else:
+                state.refusal = None
+
+        self._node.create_subscription(kind, topic, receive, quality, raw=raw)
+
+    def _on_map(self, message: Any) -> None:
+        if (frame := ros.frame_of(message)) not in (self._map_frame, ""):
+            raise WayfixError(f"the map is in the frame `{frame}`, not `{self._map_frame}`. Set ros.map_frame")
+        self._client.publish(ros.grid(message))
+
+    def _on_tf(self, message: Any, *, static: bool = False) -> None:
+        for found in self.translator.transforms(message, static=static):
+            if isinstance(found, Odometry):
+                self._client.publish(found)
+            elif not static:
+                self._watch.hear(found, time.monotonic())
+                if isinstance(self._watch, BesideAmcl):
+                    self._client.publish(found)
+        if static:
+            self._static_children.update(
+                frame_name(link.child_frame_id) for link in message.transforms if ros.frame_of(link) == self._map_frame
+            )
+
+    def _on_odometry(self, message: Any) -> None:
+        if odometry := self.translator.odometry(message):
+            self._client.publish(odometry)
+
+    def _on_scan(self, message: Any) -> None:
+        if scan := self.translator.scan(message):
+            self._client.publish(scan)
+
+    def _on_pose(self, watch: BesideAmcl, message: Any) -> None:
+        watch.hear_pose(time.monotonic())
+        self._client.publish(ros.tracked_pose(message))
+
+    def _on_initial_pose(self, message: Any) -> None:
+        self._client.publish(ros.initial_pose(message))
+
+    def _on_image(self, kind: Any, serialized: bytes) -> None:
+        now, period = time.monotonic(), 1 / (CAPTURE_RATE if self._is_capturing else QUERY_RATE)
+        if now >= self._next_image:
+            self._next_image = max(self._next_image + period, now + period / 2)
+            self._client.publish(ros.image(deserialize_message(serialized, kind)))
+
+    def _relocalize(self, _: Any, response: Any) -> Any:
+        response.success = self._client.status is not None
+        response.message = "searching the whole map" if response.success else "no manager answers"
+        if response.success:
+            self._client.publish(Relocalize())
+        return response
+
+    def _find_camera(self) -> None:
+        """Only a publisher can tell whether the images are compressed."""
+        topic = self._names.image
+        if topic and topic not in self._inputs and (publishers := self._node.get_publishers_info_by_topic(topic)):
+            compressed = publishers[0].topic_type == graph.type_name(sensor.CompressedImage)
+            kind = sensor.CompressedImage if compressed else sensor.Image
+            if publishers[0].topic_type == graph.type_name(kind):
+                self._subscribe(topic, kind, qos.NEWEST, partial(self._on_image, kind), "ros.image_topic", raw=True)
+
+    def _survey(self) -> Iterator[str | None]:
+        awaited = dict(self._inputs)
+        if self._names.image:
+            awaited.setdefault(self._names.image, _Input(sensor.Image, qos.NEWEST, "ros.image_topic"))
+        elif self._is_capturing:
+            yield "capturing needs a camera. Set ros.image_topic"
+        for topic, each in awaited.items():
+            if mismatches := list(graph.mismatches(self._node, topic, each.kind, each.qos)):
+                yield from mismatches
+            elif each.setting and not each.arrived:
+                yield graph.why_silent(self._node, topic, each.kind, each.setting)
+        yield self.translator.missing()
+        if isinstance(self._watch, BesideAmcl) and not self._is_capturing:  # SLAM needs no seed
+            yield graph.deaf_amcl(self._node, self._names)
+        if self._node.get_clock().now().nanoseconds == 0:
+            yield "nothing has arrived on /clock. Start the simulator, or unset bridge.use_sim_time"
+
+    def _conflict(self, now: float) -> str | None:
+        link = f"{self._map_frame} → {self.translator.odom_frame}"
+        if self.translator.odom_frame in self._static_children:
+            return f"{link} is on {self._names['tf_static']}. Remove that transform, then restart Nav2 and Wayfix"
+        if isinstance(self._watch, BesideAmcl):
+            rival, ours = self._watch.has_rival(now, hears_poses=self._hears_poses), "AMCL"
+        else:
+            rival, ours = self._watch.has_rival(now), "the built-in tracker"
+        return f"a second localizer publishes {link} besides {ours}. Switch it off" if rival else None

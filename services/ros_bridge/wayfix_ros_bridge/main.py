@@ -1,0 +1,40 @@
+"""The bridge's entry point, which can be imported without ROS."""
+
+import importlib
+import sys
+import threading
+
+from wayfix_core.errors import WayfixError
+from wayfix_proto.messages import TrackerKind
+from wayfix_proto.ros_settings import RosSettings
+from wayfix_ros_bridge.settings import BridgeSettings
+
+_MESSAGES = ("diagnostic_msgs.msg", "nav_msgs.msg", "sensor_msgs.msg", "std_srvs.srv", "tf2_msgs.msg")
+
+
+def run_bridge(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: threading.Event) -> None:
+    """Runs until `stop` is set."""
+    require_ros()
+    from wayfix_ros_bridge.node import spin
+
+    spin(ros, bridge, tracker, stop)
+
+
+def require_ros() -> None:
+    try:
+        importlib.import_module("rclpy.node")
+    except ImportError as error:
+        cause = str(error).splitlines()[0]
+        raise WayfixError(
+            f"the ROS bridge needs rclpy, which comes with ROS 2 and not from pip ({cause}). "
+            "Run `source /opt/ros/humble/setup.bash`, or your distribution's, and install Wayfix with that ROS's "
+            f"own Python (this is {sys.version_info.major}.{sys.version_info.minor}). Or use `docker compose up`"
+        ) from error
+    for module in _MESSAGES:
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            package = module.partition(".")[0]
+            raise WayfixError(
+                f"the ROS bridge needs {package}. Run `sudo apt install ros-$ROS_DISTRO-{package.replace('_', '-')}`"
+            ) from error

@@ -1,0 +1,81 @@
+"""The ROS node. One thread spins it and feeds Wayfix, while another publishes what Wayfix says."""
+
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+import structlog
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
+
+from wayfix_proto.client import Client
+from wayfix_proto.messages import TrackerKind
+from wayfix_proto.ros_settings import RosSettings
+from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
+from wayfix_ros_bridge.inputs import Inputs
+from wayfix_ros_bridge.names import Names
+from wayfix_ros_bridge.outputs import AmclSeeds, BuiltinPoses, Reports
+from wayfix_ros_bridge.settings import BridgeSettings
+
+POLL = 0.05  # s; the longest that a fault, a silent manager or a stop goes unnoticed
+LAST_WORD = 0.1  # s for DDS to deliver the final `ready: false`
+
+log = structlog.get_logger()
+
+
+def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: threading.Event) -> None:
+    names = Names(ros, bridge)
+    listen = (*Reports.TAKES, *(AmclSeeds if tracker == "amcl" else BuiltinPoses).TAKES)
+    with Client("ros_bridge", listen=listen) as client, _open_node(names, bridge) as node:
+        watch = BesideAmcl() if tracker == "amcl" else BesideBuiltin()
+        inputs, reports = Inputs(node, client, names, ros, watch), Reports(node, names, ros.map_frame)
+        tracking = (
+            AmclSeeds(node, names, ros.map_frame)
+            if isinstance(watch, BesideAmcl)
+            else BuiltinPoses(node, names, ros.map_frame, inputs.translator, bridge.transform_tolerance, watch)
+        )
+
+        def publish() -> None:
+            while not stop.is_set():
+                if message := client.receive(POLL):
+                    tracking.take(message)
+                    reports.take(message)
+                reports.update(client.status, inputs.faults)
+            reports.update(None, ())
+            time.sleep(LAST_WORD)
+
+        log.info("started", tracker=tracker, middleware=rclpy.get_rmw_implementation_identifier())
+        with ThreadPoolExecutor(1) as thread:
+            publishing = thread.submit(publish)
+            try:
+                executor, next_check = SingleThreadedExecutor(), 0.0
+                executor.add_node(node)
+                while not publishing.done():
+                    executor.spin_once(POLL)
+                    if time.monotonic() >= next_check:
+                        next_check = time.monotonic() + POLL
+                        inputs.check()
+            finally:
+                stop.set()
+            publishing.result()
+
+
+@contextmanager
+def _open_node(names: Names, bridge: BridgeSettings) -> Iterator[Any]:
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = rclpy.create_node(
+            "wayfix",
+            namespace=names.namespace or "/",
+            parameter_overrides=[Parameter("use_sim_time", value=bridge.use_sim_time)],
+            start_parameter_services=False,  # the settings are read once
+        )
+        yield node
+        node.destroy_node()
+    finally:
+        rclpy.shutdown()

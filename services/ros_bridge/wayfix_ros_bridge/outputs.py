@@ -1,0 +1,128 @@
+"""From Wayfix to ROS: the publishers."""
+
+import dataclasses
+import json
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from std_msgs.msg import Bool, String
+from tf2_msgs.msg import TFMessage
+
+from wayfix_proto import ros
+from wayfix_proto.camera_messages import CameraStatus, Hints
+from wayfix_proto.messages import Correction, Event, Fault, LostStatus, Seed, State, Status, TrackedPose
+from wayfix_proto.service import Message
+from wayfix_proto.status_text import as_plain
+from wayfix_ros_bridge import qos, to_ros
+from wayfix_ros_bridge.conflict import BesideBuiltin
+from wayfix_ros_bridge.names import Names
+
+STATUS_REPEAT, DIAGNOSTICS_REPEAT = 0.2, 1.0  # s; a change goes out at once
+HINT_HEADING_SIGMA = math.pi / 4  # rad; a place looks alike over about a camera's field of view
+NO_MANAGER = Status(State.WAITING_FOR_MAP, False, "no manager answers")
+
+
+class Reports:
+    """All that Wayfix says with either tracker."""
+
+    TAKES = (Status, Event, Hints, CameraStatus, LostStatus)
+
+    def __init__(self, node: Any, names: Names, map_frame: str) -> None:
+        self._node, self._map_frame = node, map_frame
+        self._name = node.get_fully_qualified_name().lstrip("/")
+        self._ready = node.create_publisher(Bool, names["wayfix/ready"], qos.LATCHED)
+        self._status = node.create_publisher(String, names["wayfix/status"], qos.LATCHED)
+        self._candidates = node.create_publisher(PoseArray, names["wayfix/candidates"], qos.LATCHED)
+        self._diagnostics = node.create_publisher(DiagnosticArray, names["/diagnostics"], qos.RELIABLE)
+        self._hint = node.create_publisher(PoseWithCovarianceStamped, names["visual_pose_hint"], qos.RELIABLE)
+        self._camera_ready = node.create_publisher(Bool, names["vpr_query_ready"], qos.LATCHED)
+        self._lost = node.create_publisher(String, names["lost_detector/status"], qos.LATCHED)
+        self._gate: Event | None = None
+        self._gist: object = None
+        self._next_status = self._next_diagnostics = -math.inf
+
+    def take(self, message: Message) -> None:
+        match message:
+            case Hints(stamp, (best, *_)):
+                covariance = np.diag([best.sigma, best.sigma, HINT_HEADING_SIGMA]) ** 2
+                self._hint.publish(to_ros.pose_with_covariance(stamp, self._map_frame, best.pose, covariance))
+            case CameraStatus(ready):
+                self._camera_ready.publish(Bool(data=ready))
+            case LostStatus(status):
+                self._lost.publish(String(data=status))
+            case Event(event="accepted" | "rejected"):
+                self._gate, self._next_diagnostics = message, -math.inf
+
+    def update(self, heard: Status | None, faults: Sequence[Fault]) -> None:
+        """`heard` is None while the manager is silent."""
+        status = _with_faults(heard or NO_MANAGER, faults)
+        now, gist = time.monotonic(), (status.state, status.ready, status.faults, heard is None)
+        if gist != self._gist:
+            self._gist, self._next_status, self._next_diagnostics = gist, now, now
+        if now < self._next_status:
+            return
+        self._next_status = now + STATUS_REPEAT
+        stamp = self._node.get_clock().now().nanoseconds / 1e9
+        self._ready.publish(Bool(data=status.ready))
+        self._status.publish(String(data=json.dumps(as_plain(status))))
+        self._candidates.publish(to_ros.pose_array(stamp, self._map_frame, (each.pose for each in status.candidates)))
+        if now >= self._next_diagnostics:
+            self._next_diagnostics = now + DIAGNOSTICS_REPEAT
+            health = [
+                to_ros.localization_health(
+                    f"{self._name}: localization", status, alive=heard is not None, gate=self._gate
+                ),
+                to_ros.bridge_health(f"{self._name}: inputs", [fault.text for fault in faults]),
+            ]
+            self._diagnostics.publish(DiagnosticArray(header=to_ros.header(stamp, ""), status=health))
+
+
+def _with_faults(status: Status, faults: Sequence[Fault]) -> Status:
+    """The manager hears of the bridge's faults a moment later, or not at all if it is down."""
+    unheard = [fault.text for fault in faults if not any(fault.text in text for text in status.faults)]
+    status = dataclasses.replace(status, faults=(*status.faults, *unheard))
+    if status.ready and (blocking := next((fault for fault in faults if fault.blocks), None)):
+        return dataclasses.replace(status, ready=False, reason=blocking.text)
+    return status
+
+
+class AmclSeeds:
+    """With AMCL, there is no publisher on TF at all."""
+
+    TAKES = (Seed,)
+
+    def __init__(self, node: Any, names: Names, map_frame: str) -> None:
+        self._map_frame = map_frame
+        self._seeds = node.create_publisher(PoseWithCovarianceStamped, names["initialpose_validated"], qos.RELIABLE)
+
+    def take(self, message: Message) -> None:
+        if isinstance(message, Seed):
+            seed = to_ros.pose_with_covariance(message.stamp, self._map_frame, message.pose, message.covariance)
+            self._seeds.publish(seed)
+
+
+class BuiltinPoses:
+    """The built-in tracker's pose and transform, where Nav2 expects AMCL's."""
+
+    TAKES = (Correction, TrackedPose)
+
+    def __init__(
+        self, node: Any, names: Names, map_frame: str, frames: ros.Translator, tolerance: float, watch: BesideBuiltin
+    ) -> None:
+        self._map_frame, self._frames, self._tolerance, self._watch = map_frame, frames, tolerance, watch
+        self._poses = node.create_publisher(PoseWithCovarianceStamped, names.pose, qos.LATCHED)
+        self._tf = node.create_publisher(TFMessage, names["tf"], qos.TF)
+
+    def take(self, message: Message) -> None:
+        match message:
+            case TrackedPose(stamp, pose, covariance) if pose.is_finite():
+                self._poses.publish(to_ros.pose_with_covariance(stamp, self._map_frame, pose, covariance))
+            case Correction(stamp, pose) if pose.is_finite() and (odom := self._frames.odom_frame):
+                sent = to_ros.transform(stamp + self._tolerance, self._map_frame, odom, pose)
+                self._watch.say(Correction(ros.stamp_of(sent.transforms[0]), pose))
+                self._tf.publish(sent)

@@ -1,0 +1,110 @@
+"""The real Dockerfile and Compose files on a real engine. Only the base image is a stand-in."""
+
+import os
+import signal
+
+import pytest
+import yaml
+
+from tests.compose.engine import RIG, ROOT, Project, start_engine, wait_for
+from tests.ros.network import require_private_network
+
+ROS = {"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp", "ROS_DOMAIN_ID": "7"}
+
+
+@pytest.fixture(scope="module")
+def docker():
+    require_private_network("make test-compose")
+    with start_engine() as docker:
+        docker("import", RIG / "base" / "image.tar", "wayfix-test-root")
+        docker("build", "--tag", "wayfix-test-base", "--file", "tests/compose/base.Dockerfile", "tests")
+        docker("compose", "build")
+        yield docker
+
+
+@pytest.fixture
+def robot(docker):
+    """The simulated robot and its AMCL, on ROS in a container of their own."""
+    options = ["--network=host", f"--volume={ROOT}/tests:/robot/tests:ro", "--workdir=/robot", "--no-healthcheck"]
+    options += [f"--env={name}={value}" for name, value in ROS.items()]
+    container = docker("run", "--detach", *options, "wayfix", "python", "-m", "tests.ros.robot").strip()
+    yield
+    print(docker("logs", container))
+    docker("rm", "--force", container)
+
+
+@pytest.fixture
+def keys(docker, tmp_path):
+    os.chown(tmp_path, 1000, 1000)
+    docker("run", "--rm", f"--volume={tmp_path}:/keys", "wayfix", "wayfix", "keys", "/keys")
+    return tmp_path
+
+
+def kernels(project):
+    return project("exec", "-T", "csm", "find", "/cache", "-name", "*.nbc", "-printf", "%p %T@\n").splitlines()
+
+
+def test_on_a_robot_it_gets_ready_scales_and_outlives_a_killed_container(docker, robot):
+    with Project(docker, **ROS, CYCLONEDDS_URI="<CycloneDDS/>") as project:
+        project("up", "--detach", "--wait")
+        project.wait_ready(workers=2)
+        for container in project.containers():
+            is_bridge = container["Config"]["Labels"]["com.docker.compose.service"] == "ros_bridge"
+            assert (container["HostConfig"]["NetworkMode"] == "host") == is_bridge
+            assert ("CYCLONEDDS_URI=<CycloneDDS/>" in container["Config"]["Env"]) == is_bridge
+            assert container["HostConfig"]["LogConfig"]["Config"]["max-size"]
+            assert container["State"]["Health"]["Status"] == "healthy"
+        assert project("exec", "-T", "manager", "id", "-u").strip() == "1000"
+
+        [manager] = project.containers("manager")
+        project("up", "--detach", "--scale", "csm=4")
+        project.wait_ready(workers=4)
+        assert project.containers("manager")[0]["State"]["StartedAt"] == manager["State"]["StartedAt"]
+
+        compiled = kernels(project)
+        for service in ("manager", "ros_bridge", "csm"):
+            # Not `docker kill`, which the engine takes for a wish to stop it.
+            os.kill(project.containers(service)[0]["State"]["Pid"], signal.SIGKILL)
+            wait_for(lambda: any(each["RestartCount"] for each in project.containers(service)))  # noqa: B023
+            project("up", "--detach", "--wait", "--scale", "csm=4")
+            project.wait_ready(workers=4)
+        assert compiled and set(compiled) <= set(kernels(project))
+
+        project("stop")
+        assert {container["State"]["ExitCode"] for container in project.containers()} == {0}
+    assert not project("ps", "--all", "--quiet")
+
+
+def test_it_runs_on_the_simulator_and_a_hung_service_turns_unhealthy(docker):
+    with Project(docker, "deploy/sim.yml") as project:
+        project("up", "--detach")
+        status = project.wait_ready(workers=2)
+        assert {"tracker", "vpr"} <= {service["name"] for service in status["services"]}
+
+        [tracker] = project.containers("tracker")
+        *_, process = docker("top", tracker["Id"], "-o", "pid").split()
+        os.kill(int(process), signal.SIGSTOP)
+        try:
+            wait_for(lambda: project.containers("tracker")[0]["State"]["Health"]["Status"] == "unhealthy")
+            assert not project.status()["ready"]
+        finally:
+            os.kill(int(process), signal.SIGCONT)
+
+
+def test_the_swarm_file_is_valid_and_its_worker_joins_the_manager(docker, robot, keys):
+    variables = {"WAYFIX_KEYS": str(keys), "WAYFIX_MANAGER": "127.0.0.1:7440", "WAYFIX_LISTEN": "127.0.0.1:7440"}
+    stack = yaml.safe_load(docker("stack", "config", "--compose-file", "deploy/swarm.yml", **variables))
+    worker = stack["services"]["csm"]
+    secrets = [
+        f"--volume={stack['secrets'][secret['source']]['file']}:/run/secrets/{secret['target']}:ro"
+        for secret in worker["secrets"]
+    ]
+    with Project(docker, "docker-compose.yml", "deploy/remote-workers.yml", **ROS, **variables) as project:
+        project("up", "--detach", "--scale", "csm=0")
+        # This engine has no network between containers, so the worker borrows the manager's loopback.
+        options = [f"--network=container:{project.containers('manager')[0]['Id']}", "--volume=wayfix_cache:/cache"]
+        container = docker("run", "--detach", *options, *secrets, worker["image"], *worker["command"]).strip()
+        try:
+            project.wait_ready(workers=1)
+        finally:
+            docker("rm", "--force", container)

@@ -1,0 +1,168 @@
+"""The bridge alone: what it forwards, and how it names what is wrong with the robot's topics."""
+
+import array
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from nav_msgs.msg import OccupancyGrid
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CompressedImage, LaserScan, PointCloud2
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from tests.ros.robot import BUILDING, LATCHED, Robot, header, map_message, seconds, tf_message
+from wayfix_core.grid import Grid
+from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.scan import Scan
+from wayfix_proto.client import Client
+from wayfix_proto.messages import Image, Odometry, State, Status
+from wayfix_ros_bridge import to_ros
+
+
+def collect(robot, client, enough):
+    """Runs the robot until what came through the bridge is enough."""
+    came = []
+
+    def take():
+        came.extend(iter(lambda: client.receive(0), None))
+        return enough(came)
+
+    robot.run_until(take)
+    return came
+
+
+def test_the_map_scans_and_odometry_cross_unchanged_under_other_names(wayfix):
+    names = {"namespace": "go2", "remap": {"map": "/site/map", "wayfix/ready": "localized"}}
+    with (
+        Robot(namespace="go2", without=["map", "tf"]) as robot,
+        wayfix(only=[], bridge=names, ros={"odom_topic": "odom"}) as stack,
+        Client(listen=[Grid, Scan, Odometry], folder=stack.folder) as client,
+    ):
+        robot.node.create_publisher(OccupancyGrid, "/site/map", LATCHED).publish(map_message(BUILDING.grid))
+        robot.sim.drive(0.0, 0.5)
+        truth = {}
+        robot.each_step = lambda: truth.update({round(robot.sim.time, 3): robot.sim.odometry})
+        came = collect(robot, client, lambda came: len(set(map(type, came))) == 3)
+        robot.run_until(lambda: robot.node.count_publishers("/go2/localized") == 1)
+
+    latest = {type(message): message for message in came}
+    assert latest[Grid].digest == BUILDING.grid.digest
+    assert latest[Odometry].pose.near(truth[round(latest[Odometry].stamp, 3)], Tolerance(1e-9, 1e-9))
+    assert latest[Scan].mount == pytest.approx(robot.sim.laser.mount)
+    assert len(latest[Scan].ranges) == robot.sim.laser.beams
+    assert not robot.heard["wayfix/ready"]
+
+
+def test_each_missing_input_is_named_until_it_is_mended(wayfix):
+    with Robot(without=["map", "scan", "tf_static"]) as robot, wayfix(only=["manager"]) as stack:
+        volatile = robot.node.create_publisher(OccupancyGrid, "map", 1)
+        robot.node.create_publisher(LaserScan, "front/scan", 1)
+        robot.run_until(lambda: robot.names("QoS mismatch: /robot publishes /map as volatile"))
+        robot.run_until(lambda: robot.names("nothing publishes /scan. Start its node, or set ros.scan_topic"))
+        robot.run_until(lambda: robot.names("there is /front/scan"))
+        robot.run_until(lambda: robot.names("nothing publishes /amcl_pose"))
+
+        robot.node.destroy_publisher(volatile)
+        robot.publishers["map"] = robot.node.create_publisher(OccupancyGrid, "map", LATCHED)
+        robot.publishers["scan"] = robot.node.create_publisher(LaserScan, "scan", 10)
+        robot.start_amcl(remapped=False)
+        robot.run_until(lambda: robot.names("nothing has arrived on /map, although /robot offers it"))
+        robot.run_until(lambda: robot.names("TF does not connect the laser's frame `laser`"))
+        robot.run_until(lambda: robot.names("/amcl lacks the remap"))
+        with Client(folder=stack.folder) as client:
+            client.wait_for(lambda status: any("lacks the remap" in fault for fault in status.faults), 30)
+
+        robot.publish("map", map_message(BUILDING.grid))
+        mounts = robot.node.create_publisher(TFMessage, "tf_static", LATCHED)
+        mounts.publish(tf_message(0, "base_link", "laser", robot.sim.laser.mount))
+        robot.stop_amcl()
+        robot.start_amcl()
+        robot.run_until(lambda: robot.heard["/diagnostics"][-1].status[1].message == "every input arrives")
+
+
+def test_a_bad_map_or_a_static_rival_voids_the_managers_word(wayfix):
+    with Robot() as robot, wayfix(only=[]) as stack, Client(folder=stack.folder) as manager:
+        robot.each_step = lambda: manager.publish(Status(State.MONITORING, True, "it fits"))
+        robot.run_until(lambda: robot.ready)
+
+        torn = map_message(BUILDING.grid)
+        torn.info.width += 1
+        for message, fault in ((torn, "but holds"), (map_message(BUILDING.grid, "world"), "Set ros.map_frame")):
+            robot.publish("map", message)
+            robot.run_until(lambda: robot.names(fault) and not robot.ready)  # noqa: B023
+        robot.publish("map", map_message(BUILDING.grid))
+        robot.run_until(lambda: robot.ready)
+
+        robot.node.create_publisher(TFMessage, "tf_static", LATCHED).publish(tf_message(0, "map", "odom", Pose()))
+        robot.run_until(lambda: robot.names("map → odom is on /tf_static") and not robot.ready)
+
+
+def test_images_are_thinned_to_the_query_rate_and_come_faster_for_a_capture(wayfix):
+    def rate(came):
+        return (len(came) - 1) / (came[-1].stamp - came[0].stamp)
+
+    with (
+        Robot(without=["image"]) as robot,
+        wayfix(only=[], ros={"image_topic": "image"}) as stack,
+        Client(listen=[Image], folder=stack.folder) as client,
+    ):
+        cloud = robot.node.create_publisher(PointCloud2, "image", 1)
+        robot.run_until(lambda: robot.names("publishes /image as sensor_msgs/msg/PointCloud2"))
+        robot.node.destroy_publisher(cloud)
+
+        camera = robot.node.create_publisher(CompressedImage, "image", 1)
+        frame = {"format": "jpeg", "data": array.array("B", b"pixels")}
+        robot.node.create_timer(
+            1 / 30, lambda: camera.publish(CompressedImage(header=header(time.time(), ""), **frame))
+        )
+        queried = collect(robot, client, lambda came: len(came) >= 8)
+        with Client("capture", folder=stack.folder):
+            collect(robot, client, lambda came: len(came) >= 10 and rate(came[-10:]) > 4)
+
+    assert (queried[0].encoding, queried[0].data) == ("compressed", b"pixels")
+    assert rate(queried) < 2.5
+
+
+def test_it_follows_simulated_time_and_answers_without_a_manager(wayfix):
+    with Robot() as robot, wayfix(only=[], bridge={"use_sim_time": True}):
+        robot.run_until(lambda: robot.names("nothing has arrived on /clock"))
+        clock = robot.node.create_publisher(Clock, "/clock", 1)
+        robot.each_step = lambda: clock.publish(Clock(clock=header(42.5, "").stamp))
+        robot.run_until(lambda: seconds(robot.heard["/diagnostics"][-1]) == 42.5)
+
+        service = robot.node.create_client(Trigger, "wayfix/relocalize")
+        robot.run_until(service.service_is_ready)
+        answer = service.call_async(Trigger.Request())
+        robot.run_until(answer.done)
+
+    assert (answer.result().success, answer.result().message) == (False, "no manager answers")
+    assert (robot.status["ready"], robot.status["reason"]) == (False, "no manager answers")
+
+
+def test_its_last_word_is_not_ready(tmp_path, monkeypatch):
+    monkeypatch.setenv("WAYFIX_RUN_DIR", str(tmp_path))
+    command = [sys.executable, "-m", "wayfix", "run", "ros_bridge"]
+    with Robot() as robot, Client() as manager, subprocess.Popen(command, stderr=subprocess.PIPE) as bridge:
+        try:
+            robot.each_step = lambda: manager.publish(Status(State.MONITORING, True, "it fits"))
+            robot.run_until(lambda: robot.ready)
+            bridge.send_signal(signal.SIGTERM)
+            robot.run_until(lambda: bridge.poll() is not None and not robot.ready)
+        finally:
+            bridge.kill()
+        assert bridge.returncode == 0
+        assert json.loads(bridge.stderr.readlines()[-1])["event"] == "stopped"
+
+
+@pytest.mark.parametrize("stamp", [0.0, -1.0, 0.9999999999, 1_700_000_000.999_999_9])
+def test_a_seed_has_a_stamp_and_a_covariance_that_amcl_reads(stamp):
+    covariance = np.array([[1.0, 2, 0], [2, 5, 0], [0, 0, 6]])
+    message = to_ros.pose_with_covariance(stamp, "map", Pose(1, 2, 3), covariance)
+    assert message.header.stamp.nanosec < 1e9
+    assert seconds(message) == pytest.approx(max(stamp, 0), abs=1e-6)
+    assert message.pose.covariance[[0, 1, 6, 7, 35]].tolist() == [1, 2, 2, 5, 6]
