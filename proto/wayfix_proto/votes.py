@@ -12,7 +12,7 @@ from wayfix_proto.camera_messages import Hint
 
 REACH = 4.0  # m; two sigmas of a hint
 SAME_PLACE = Tolerance(2.0, math.radians(45))  # a hint is too rough to tell closer poses apart
-LEAD = 0.04  # in similarity, over each rival
+LEAD = 0.1  # in similarity, over each rival; a twin room that was captured from a luckier spot leads by up to 0.08
 SHARE_OF_BEST = 0.8  # of the best similarity anywhere
 
 

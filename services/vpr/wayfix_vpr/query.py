@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from wayfix_vpr.recognizer import Recognizer
 
 PERIOD = 0.5  # s
+IDLE_PERIOD = 2.0  # s, while the robot is ready and the laser fits nowhere else, so that no hint can change anything
 JITTER = 0.05  # s by which an image may be early
 SILENCE = 5.0  # s without an image, after which the camera counts as gone
 WATCH_PERIOD = 5.0  # s between looks at whether the places file has changed
@@ -41,7 +42,7 @@ class Query(Service):
         self._said: CameraStatus | None = None
         self._has_queried = self._has_warned_of_image = False
         self._next_load, self._retry = math.inf, FIRST_RETRY
-        self._next_query = self._next_watch = self._last_image = -math.inf
+        self._last_due = self._next_watch = self._last_image = -math.inf
         self._loaded_version = self._seen_version = _version(settings.places)
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
@@ -52,8 +53,10 @@ class Query(Service):
             self._reload(now)
         elif isinstance(message, Image):
             self._last_image = now
-            if self._recognizer and now >= self._next_query - JITTER:
-                self._next_query = max(self._next_query + PERIOD, now + PERIOD / 2)
+            is_idle = self._status and self._status.ready and not self._status.look_alikes
+            due = self._last_due + (IDLE_PERIOD if is_idle else PERIOD)
+            if self._recognizer and now >= due - JITTER:
+                self._last_due = max(due, now - PERIOD / 2)
                 return [*self._query(self._recognizer, message, now), *self._news()]
         return self._news()
 
@@ -88,17 +91,18 @@ class Query(Service):
             self._detail = "the image is black or blank: the laser works alone"
             return [Hints(image.stamp, ())]
         try:
-            hints = recognizer.hints(picture, *self._rivals())
+            hints, remark = recognizer.recognize(picture, *self._rivals())
         except WayfixError as error:
             self._fail(error, now)
             return []
-        count = len(recognizer.index.frames)
-        self._detail = f"{'recognises the view' if hints else 'does not know the view'}, among {count:,} places"
+        self._detail = f"{remark} ({len(recognizer.index.frames):,} places)"
         return [Hints(image.stamp, hints)]
 
     def _rivals(self) -> tuple[list[Pose], int | None]:
         """The poses that the manager would have the camera choose between, and which of them it trusts now."""
         status = self._status
+        if status and status.look_alikes and status.pose:
+            return [status.pose, *status.look_alikes], 0
         return [place.pose for place in status.candidates] if status else [], None
 
     def _watch(self, now: float) -> None:

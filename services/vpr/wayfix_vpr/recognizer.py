@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import structlog
@@ -25,13 +26,18 @@ from wayfix_vpr.settings import CameraSettings
 
 HINTS = 5
 SHORTLIST = 2000  # frames among which distinct places are sought
-# In agreeing patches. Pictures of another building reach 11, and those of a look-alike floor or corridor 78.
-AGREEMENT, BEYOND_LOOK_ALIKES = 16.0, 80.0
-OVER_RIVAL = 1.5  # times the agreement with the rival's most similar frame
+AGREEMENT = 16.0  # patches; pictures of another building reach about 11
+# Times the agreement with the best rival's frame: when each rival's view was captured, and when only some were.
+OVER_RIVAL, OVER_UNSEEN_RIVALS = 1.5, 3.0
 SAME_VIEW = Tolerance(1.5, math.radians(30))
 REMEMBERED = 8  # stored frames whose patches are kept
 
 log = structlog.get_logger()
+
+
+class Recognition(NamedTuple):
+    hints: tuple[Hint, ...]  # best first
+    remark: str
 
 
 class Recognizer:
@@ -39,24 +45,32 @@ class Recognizer:
         self.index, self._field, self._threshold = index, field, threshold
         self._stored = lru_cache(REMEMBERED)(lambda row: details(index.patches(index.frames[row])))
 
-    def hints(self, picture: Picture, rivals: Sequence[Pose] = (), trusted: int | None = None) -> tuple[Hint, ...]:
-        """The best few places and the best for each rival, best first. A hint for rival `trusted` needs no proof."""
+    def recognize(self, picture: Picture, rivals: Sequence[Pose] = (), trusted: int | None = None) -> Recognition:
+        """A hint for the rival at index `trusted` would change nothing, and is not verified."""
         patches = self.index.embedder(picture)
+        hints, of_rivals = self.look_up(patches, rivals)
+        remark = "recognises the view" if hints else "does not know the view"
+        favoured, hint = leaning(list(hints.values()), rivals) or (None, None)
+        if favoured is not None and favoured != trusted and hint and hint.similarity >= self._threshold:
+            row = of_rivals.pop(favoured)
+            captured = self._captured_alike(hint.pose, rivals[favoured], rivals)
+            # Rooms of one shape agree in many patches, whatever is on their walls. Only a comparison shows more.
+            if captured & of_rivals.keys():
+                runner_up = max(of_rivals.values(), key=lambda other: hints[other].similarity)
+                factor = OVER_RIVAL if len(captured) == len(rivals) else OVER_UNSEEN_RIVALS
+                hints[row] = replace(hints[row], verified=self._verify(details(patches), row, runner_up, factor))
+            else:
+                remark = "cannot rule out a look-alike place where this view was never captured"
+        return Recognition(tuple(hints.values()), remark)
+
+    def look_up(self, patches: Singles, rivals: Sequence[Pose]) -> tuple[dict[int, Hint], dict[int, int]]:
+        """The hints by row of the index, best first, and the best row for each rival, however poor."""
         similarities = self.index.similarities(patches)
         if similarities.max() < self._threshold:
-            return ()
+            return {}, {}
         of_rivals = self._best_of_each(similarities, rivals)
-        rows = sorted({*self._distinct(similarities), *of_rivals.values()}, key=lambda row: -similarities[row])
-        hints = [Hint(self.index.frames[row].pose, float(similarities[row])) for row in rows]
-
-        favoured, hint = leaning(hints, rivals) or (None, None)
-        if favoured is not None and favoured != trusted and hint and hint.similarity >= self._threshold:
-            others = [row for rival, row in of_rivals.items() if rival != favoured]
-            runner_up = max(others, key=lambda row: similarities[row], default=None)
-            place = hints.index(hint)
-            needed = AGREEMENT if self._has_seen_all(hint.pose, rivals[favoured], rivals) else BEYOND_LOOK_ALIKES
-            hints[place] = replace(hint, verified=self._verify(details(patches), rows[place], runner_up, needed))
-        return tuple(hints)
+        rows = sorted({*self._distinct(similarities), *of_rivals.values()}, key=lambda row: (-similarities[row], row))
+        return {row: Hint(self.index.frames[row].pose, float(similarities[row])) for row in rows}, of_rivals
 
     def _distinct(self, similarities: Singles) -> list[int]:
         rows = np.flatnonzero(similarities >= self._threshold)
@@ -75,19 +89,17 @@ class Recognizer:
         backers = map(np.flatnonzero, backing(self.index.poses, rivals).T)
         return {rival: int(rows[similarities[rows].argmax()]) for rival, rows in enumerate(backers) if len(rows)}
 
-    def _has_seen_all(self, place: Pose, favoured: Pose, rivals: Sequence[Pose]) -> bool:
-        """Whether the same view was captured at each rival. One that was not may look just like the favoured one."""
+    def _captured_alike(self, place: Pose, favoured: Pose, rivals: Sequence[Pose]) -> set[int]:
+        """The rivals that have a frame which lies to them as `place` does to the favoured one."""
         view = favoured.inverse() @ place
         metres, radians = gaps(self.index.poses, [rival @ view for rival in rivals])
-        return bool(((metres <= SAME_VIEW.metres) & (radians <= SAME_VIEW.radians)).any(axis=0).all())
+        return set(np.flatnonzero(((metres <= SAME_VIEW.metres) & (radians <= SAME_VIEW.radians)).any(axis=0)).tolist())
 
-    def _verify(self, seen: Singles, row: int, runner_up: int | None, needed: float) -> bool:
+    def _verify(self, seen: Singles, row: int, runner_up: int, factor: float) -> bool:
         if not still_fits(self._field, self.index.file, self.index.frames[row]):
             return False
         agreeing = agreement(seen, self._stored(row))
-        if agreeing < needed:
-            return False
-        return runner_up is None or agreeing >= OVER_RIVAL * agreement(seen, self._stored(runner_up))
+        return agreeing >= AGREEMENT and agreeing >= factor * agreement(seen, self._stored(runner_up))
 
 
 def open_recognizer(places: Path, grid: Grid, settings: CameraSettings) -> Recognizer:

@@ -28,11 +28,11 @@ def fit_vocabulary(frames: list[Singles]) -> Singles:
     patches = np.concatenate([frame.reshape(-1, frame.shape[-1]) for frame in frames])
     clusters = min(CLUSTERS, max(1, len(patches) // len(frames) // PATCHES_PER_CLUSTER))
     patches = patches[np.random.default_rng(0).permutation(len(patches))[:SAMPLE]]
-    centres = patches[:clusters]
+    centres: Singles = patches[:clusters]
     for _ in range(ROUNDS):
         sums, counts = _by_cluster(patches, centres)
         centres = np.where(counts > 0, sums / np.maximum(counts, 1), centres)
-    return np.asarray(centres, np.float32)
+    return centres
 
 
 def code_shape(vocabulary: Singles) -> tuple[int, int]:
@@ -50,7 +50,8 @@ def similarities(patches: Singles, vocabulary: Singles, codes: Codes) -> Singles
     strong = np.abs(residuals) > STRONG / width**0.5
     counts = strong.sum(axis=1)
     agreeing = _correlate(_packed(residuals > 0), _packed(strong), counts, codes)
-    return np.minimum(agreeing / np.float32(FIDELITY * (width * max(counts.sum(), 1)) ** 0.5), 1)
+    agreeing /= FIDELITY * (width * max(counts.sum(), 1)) ** 0.5
+    return agreeing.clip(-1, 1)
 
 
 def _by_cluster(patches: Singles, centres: Singles) -> tuple[Singles, Singles]:
