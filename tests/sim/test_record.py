@@ -9,7 +9,7 @@ from wayfix.sim import cast, generate_building
 from wayfix_core.errors import WayfixError
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
-from wayfix_proto.messages import Odometry
+from wayfix_proto.messages import Correction, Image, Odometry
 from wayfix_proto.ros_settings import RosSettings
 
 
@@ -34,3 +34,22 @@ def test_a_bad_flag_writes_nothing(tmp_path, flags):
     result = CliRunner().invoke(app, ["sim", "--record", str(tmp_path / "out"), *flags])
     assert isinstance(result.exception, WayfixError)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_users_own_map_is_not_replaced(tmp_path):
+    (tmp_path / "map.yaml").write_text("mine")
+    result = CliRunner().invoke(app, ["sim", "--record", str(tmp_path)])
+    assert "not the simulator's" in str(result.exception)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_mapping_run_takes_pictures_in_both_twins(tmp_path):
+    CliRunner().invoke(app, ["sim", "--record", str(tmp_path), "--seconds", "1", "--size", "20", "--camera"])
+    latest, spots = {}, []
+    with Recording(tmp_path / "mapping", RosSettings(), images=True, localizer=True) as recording:
+        for _, message in recording:
+            latest[type(message)] = message
+            if isinstance(message, Image) and Odometry in latest:
+                spots.append(latest[Correction].pose @ latest[Odometry].pose)
+    for twin in generate_building(0, 20).twins:
+        assert sum(twin.centre.distance(spot) < 0.1 for spot in spots) >= 30

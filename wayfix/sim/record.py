@@ -12,17 +12,21 @@ from wayfix.sim.bag import BagWriter
 from wayfix.sim.building import Building
 from wayfix.sim.camera import Camera
 from wayfix.sim.simulator import TURN_RATE, Simulator
+from wayfix_core.errors import WayfixError
 from wayfix_proto.messages import Correction
 from wayfix_proto.service import Message
 
 ACT = 15.0  # s between mishaps
 CROWD = 0.3
+MARK = ".simulated"
 
 
 def record(folder: Path, building: Building, seed: int, seconds: float, with_camera: bool) -> None:
     """Writes `map.yaml`, the bag `run` and its `truth.tum`; with a camera, also the bag `mapping`."""
     camera = Camera(building) if with_camera else None
     with staged(folder) as scratch:
+        _spare_real_files(folder)
+        (scratch / MARK).touch()
         save_map(building.grid, scratch / "map.yaml")
         robot = Simulator(building.grid, building.start, seed, camera=camera)
         with BagWriter(scratch / "run") as bag, (scratch / "truth.tum").open("w") as truth:
@@ -35,6 +39,13 @@ def record(folder: Path, building: Building, seed: int, seconds: float, with_cam
             with BagWriter(scratch / "mapping") as bag:
                 for message in _mapping_run(mapper, building):
                     bag.write(message, mapper.time)
+
+
+def _spare_real_files(folder: Path) -> None:
+    """Users' own maps and bags have these names too. Only an earlier simulation may be replaced."""
+    taken = [name for name in ("map.yaml", "map.pgm", "run", "mapping", "truth.tum") if (folder / name).exists()]
+    if taken and not (folder / MARK).exists():
+        raise WayfixError(f"{folder / taken[0]} would be replaced, and is not the simulator's. Choose another folder")
 
 
 def _steps(robot: Simulator, seconds: float) -> Iterator[list[Message]]:
