@@ -4,9 +4,7 @@ python -m benchmarks.live [--only PART ...] [--soak MINUTES]
 """
 
 import argparse
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -18,12 +16,11 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
+from tests.live.commands import Commands
 from tests.live.robot import PATIENCE, Robot
 from tests.live.searcher import Searcher, serving
 from wayfix.maps import save_map
-from wayfix.settings import Settings
 from wayfix.sim import Camera, Simulator, cast, generate_building
-from wayfix.supervisor import Stack
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Correction, Odometry, State
 from wayfix_vpr.capture import Capture
@@ -65,25 +62,20 @@ class Site:
         self.folder, self.building = folder / "run", generate_building(seed=1, size=50)
         self.label = ", camera on" if with_camera else ""
         self._camera = Camera(self.building, rate=2) if with_camera else None  # the rate at which the bridge sends
-        self._map, self._log = folder / "map.yaml", folder / "log"
-        save_map(self.building.grid, self._map)
-        self._environment = {**os.environ, "WAYFIX_RUN_DIR": str(self.folder)}
+        self._home, self._options = folder, ["--map", folder / "map.yaml"]
+        save_map(self.building.grid, folder / "map.yaml")
         if with_camera:
             self._capture(folder / "map.places")
-            (folder / "settings.yaml").write_text(f"camera:\n  places: {folder / 'map.places'}\n")
-            self._environment["WAYFIX_SETTINGS"] = str(folder / "settings.yaml")
+            (folder / "settings.yaml").write_text("camera:\n  places: map.places\n")
+            self._options += ["--settings", folder / "settings.yaml"]
 
     def robot(self, seed: int = 1) -> Robot:
         return Robot(self.building, self.folder, self._camera, seed)
 
     @contextmanager
     def up(self) -> Iterator[psutil.Process]:
-        command = [sys.executable, "-m", "wayfix", "up", "--map", str(self._map)]
-        with self._log.open("a") as log, subprocess.Popen(command, env=self._environment, stderr=log) as process:
-            try:
-                yield psutil.Process(process.pid)
-            finally:
-                process.terminate()
+        with Commands(self._home) as commands:
+            yield psutil.Process(commands.start("up", *self._options).pid)
 
     def _capture(self, places: Path) -> None:
         robot = Simulator(self.building.grid, self.building.start, seed=1, camera=Camera(self.building))
@@ -171,11 +163,9 @@ def two_workers(folder: Path) -> Iterator[Figure]:
     scans = [cast(building.grid, room.centre).beams() for room in rooms]
     seconds = {}
     for workers in (1, 2):
-        with (
-            (folder / "log").open("a") as log,
-            serving(Searcher(building.grid), folder / "run") as searcher,
-            Stack([("csm",)] * workers, Settings(), folder / "run", log),
-        ):
+        with Commands(folder) as commands, serving(Searcher(building.grid), commands.folder) as searcher:
+            for _ in range(workers):
+                commands.start("run", "csm")
             for beams in scans[:3]:
                 searcher.search(beams, workers)
             seconds[workers] = statistics.mean(searcher.search(beams, workers)[1] for beams in scans)
@@ -192,7 +182,7 @@ def walking(site: Site) -> Iterator[tuple[Robot, psutil.Process]]:
 
 
 def family(up: psutil.Process) -> dict[psutil.Process, str]:
-    return {up: "up"} | {child: child.cmdline()[4] for child in up.children()}
+    return {up: "up"} | {child: child.name().removeprefix("wayfix-") for child in up.children()}
 
 
 def load(processes: dict[psutil.Process, str], seconds: float) -> dict[str, float]:

@@ -1,16 +1,12 @@
-"""What each process of `wayfix run` does. Each imports only what it needs, to start quickly."""
+"""What each process of `wayfix run` and `wayfix up` does. Each imports only what it needs, to start quickly."""
 
-import gc
 import os
-import sys
 import threading
 import time
-from pathlib import Path
 
 import structlog
 
 from wayfix.settings import Settings
-from wayfix.signals import stop_on_signals
 from wayfix.system import build
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
@@ -23,20 +19,29 @@ GRACE = 3.0  # s to stop by itself, which a process in the middle of compiling c
 log = structlog.get_logger()
 
 
-def run(name: str, settings: Settings, map_file: Path | None, remote: Remote | None, supervised: bool) -> None:
-    """Returns after SIGINT or SIGTERM. A supervised process also stops when its standard input closes."""
-    stop = stop_on_signals()
-    if supervised:
-        threading.Thread(target=_stop_with_parent, args=(stop,), daemon=True).start()
+def services(settings: Settings, workers: int) -> list[str]:
+    """Those that the settings call for. Whatever stands for the robot is not among them."""
+    names = ["manager", *["csm"] * workers, "lost_detector"]
+    if settings.tracker != "amcl":
+        names.append("tracker")
+    if settings.camera.places:
+        names.append("vpr")
+    return names
+
+
+def run(name: str, stop: threading.Event, settings: Settings, grid: Grid | None, remote: Remote | None) -> None:
+    """Returns once `stop` is set. `grid` is for `map` and `sim`, and `remote` for `manager` and `csm`."""
     if name != "capture":  # it has a file to finish
         threading.Thread(target=_exit_when_overdue, args=(stop,), daemon=True).start()
-
-    if name == "map" and map_file:
-        _publish_map(_load(map_file), stop)
+    if name == "map":
+        with Client("map") as client:
+            client.publish(grid)
+            log.info("started")
+            stop.wait()
     elif name == "sim":
         from wayfix.walk import walk
 
-        walk(_load(map_file) if map_file else None, settings.camera.places is not None, stop)
+        walk(grid, settings.camera.places is not None, stop)
     elif name == "ros_bridge":
         from wayfix_ros_bridge.main import run_bridge
 
@@ -50,32 +55,18 @@ def run(name: str, settings: Settings, map_file: Path | None, remote: Remote | N
     else:
         if name == "tracker" and settings.tracker == "amcl":
             raise WayfixError("the setting `tracker` is amcl, so the built-in tracker must not run. Set it to builtin")
-        service = build(name, settings, settings.tracker or "builtin")
-        gc.freeze()  # a full collection over Numba's objects would hold up a scan
-        serve(service, stop, remote=remote)
+        serve(build(name, settings, settings.tracker or "builtin"), stop, remote=remote, warm_up=lambda: _warm_up(name))
     log.info("stopped")
 
 
-def _stop_with_parent(stop: threading.Event) -> None:
-    while os.read(sys.stdin.fileno(), 1):
-        pass
-    stop.set()
+def _warm_up(name: str) -> None:
+    if name in ("manager", "csm", "tracker"):
+        from wayfix.warm_up import warm_up
+
+        warm_up(searches=name != "tracker")
 
 
 def _exit_when_overdue(stop: threading.Event) -> None:
     stop.wait()
     time.sleep(GRACE)
     os._exit(0)
-
-
-def _load(map_file: Path) -> Grid:
-    from wayfix.maps import load_map
-
-    return load_map(map_file)
-
-
-def _publish_map(grid: Grid, stop: threading.Event) -> None:
-    with Client("map") as client:
-        client.publish(grid)
-        log.info("started")
-        stop.wait()

@@ -1,156 +1,141 @@
-"""Runs each service as a process of its own, and restarts any that dies."""
+"""Runs each service as a process of its own, and restarts any that dies.
 
+The services are forks. They share the imports and the kernels that this process has loaded, which halves both the
+time to start and the memory. So this process must have no other thread, and no ZeroMQ socket.
+"""
+
+import multiprocessing
 import os
 import signal
-import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import structlog
-import yaml
 
-from wayfix.settings import Settings
+from wayfix import stack
+from wayfix.signals import STOP_SIGNALS, stop_on_signals
 from wayfix_core.errors import WayfixError
-from wayfix_proto.folder import RunFolder
 
-Command = Sequence[str]  # what follows `wayfix run`
+Job = Callable[[str, threading.Event], None]  # runs the named service until the event is set
 
 WATCH_PERIOD = 0.2  # s
-FIRST_DELAY, LONGEST_DELAY = 0.25, 8.0  # s before a restart; it doubles while a service keeps dying young
-SETTLED = 10.0  # s, after which a service is no longer young
-STOP_TIMEOUT = 5.0  # s before SIGKILL
+FIRST_DELAY, LONGEST_DELAY = 0.1, 4.0  # s before a restart; it doubles while a service keeps dying young
+SETTLED = 5.0  # s, after which a service is no longer young
+STOP_TIMEOUT = 4.0  # s before SIGKILL
 BAD_INPUT = 2  # the exit status after a WayfixError
 
 log = structlog.get_logger()
 
 
-class RefusedError(WayfixError):
-    """A service would not start, and has said why in the log."""
-
-
-def plan(settings: Settings, workers: int = 2) -> list[Command]:
-    """The services that these settings call for. Whatever stands for the robot is not among them."""
-    names = ["manager", *["csm"] * workers, "lost_detector"]
-    if settings.tracker != "amcl":
-        names.append("tracker")
-    if settings.camera.places:
-        names.append("vpr")
-    return [(name,) for name in names]
-
-
 @dataclass
 class _Child:
-    command: Command
-    process: "subprocess.Popen[bytes] | None" = None
+    name: str
+    process: BaseProcess | None = None
     starts: int = 0
     started: float = 0.0
     delay: float = 0.0
     due: float = 0.0
 
 
-class Stack:
-    """A context manager. No child outlives this process: each stops when the pipe to it closes.
+class Supervisor:
+    """No child outlives it, even after SIGKILL: each stops when the pipe from here closes.
 
-    The children write their logs to `log`, by default this process's standard error.
+    `detach` runs first in each child, to close what only this process may hold.
     """
 
-    def __init__(
-        self, commands: Iterable[Command], settings: Settings, folder: Path | None = None, log: IO[Any] | None = None
-    ) -> None:
-        self._children = [_Child(command) for command in commands]
-        self._settings, self._path, self._log = settings, folder, log
-        self._refused: str | None = None
-        self._stop = threading.Event()
+    def __init__(self, names: Iterable[str], job: Job, detach: Callable[[], None]) -> None:
+        self._children = [_Child(name) for name in names]
+        self._job, self._detach = job, detach
+        self._lifeline, self._own_end = os.pipe()
+        self._refusals, self._refusal_end = os.pipe()
 
-    def __enter__(self) -> "Stack":
-        with ExitStack() as cleanup:
-            folder = RunFolder(self._path)
-            cleanup.callback(folder.close)
-            folder.claim("up", "another `wayfix up`")
-            self.folder = folder.path
-            # A copy, so that a restarted service agrees with the others even if the user's file has changed.
-            self._settings_file = folder.path / "up.yaml"
-            self._settings_file.write_text(yaml.safe_dump(_plain(self._settings)))
-            cleanup.callback(self._end_children)
-            for child in self._children:
-                self._start(child)
-            watcher = threading.Thread(target=self._watch, name="supervisor", daemon=True)
-            watcher.start()
-            cleanup.callback(watcher.join)
-            cleanup.callback(self._stop.set)
-            self._cleanup = cleanup.pop_all()
-        return self
+    def run(self, until_closed: int | None = None) -> None:
+        """Until SIGINT or SIGTERM, or the end of that file. Raises the error of a service that will not start."""
+        signals: list[int] = []
+        for number in STOP_SIGNALS:
+            signal.signal(number, lambda received, _: signals.append(received))
+        try:
+            while not signals:
+                for child in self._children:
+                    self._tend(child)
+                ends = [child.process.sentinel for child in self._children if child.process]
+                if until_closed in wait(ends if until_closed is None else [*ends, until_closed], WATCH_PERIOD):
+                    break
+        finally:
+            self._end_children()
 
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
-
-    def pids(self, name: str | None = None) -> list[int]:
-        """Of the running processes of one service, or of all."""
-        processes = [child.process for child in self._children if name in (None, child.command[0])]
-        return [process.pid for process in processes if process and process.poll() is None]
-
-    def check(self) -> None:
-        if self._refused:
-            raise RefusedError(f"{self._refused} refused to start. Its log says why")
+    def _tend(self, child: _Child) -> None:
+        now = time.monotonic()
+        if child.process and (status := child.process.exitcode) is not None:
+            child.process.close()
+            child.process = None
+            if status == BAD_INPUT and child.starts == 1 and wait([self._refusals], 0):
+                raise WayfixError(os.read(self._refusals, 4096).split(b"\0")[0].decode(errors="replace"))
+            is_young = now - child.started < SETTLED
+            child.delay = min(max(2 * child.delay, FIRST_DELAY), LONGEST_DELAY) if is_young else 0.0
+            child.due = now + child.delay
+            log.warning("a service died", name=child.name, status=status, restart_in=child.delay)
+        if not child.process and now >= child.due:
+            self._start(child)
 
     def _start(self, child: _Child) -> None:
         child.starts, child.started = child.starts + 1, time.monotonic()
-        arguments = [*child.command, "--settings", str(self._settings_file), "--supervised"]
-        child.process = subprocess.Popen(
-            [sys.executable, "-m", "wayfix", "run", *arguments],
-            stdin=subprocess.PIPE,
-            stdout=self._log,
-            stderr=self._log,
-            env={**os.environ, "WAYFIX_RUN_DIR": str(self.folder), "PYTHONSAFEPATH": "1"},
-            start_new_session=True,  # Ctrl-C is for the supervisor alone
-        )
+        process = multiprocessing.get_context("fork").Process(target=self._be, args=(child,), name=child.name)
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # until the child has handlers of its own
+        try:
+            process.start()
+            child.process = process
+        except OSError as error:
+            log.warning("cannot start a service", name=child.name, reason=error.strerror)
+            child.due = child.started + LONGEST_DELAY
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
-    def _watch(self) -> None:
-        while not self._stop.wait(WATCH_PERIOD):
-            for child in self._children:
-                if child.process and child.process.poll() is not None:
-                    self._bury(child, child.process)
-                if not child.process and time.monotonic() >= child.due and not self._refused:
-                    try:
-                        self._start(child)
-                    except OSError as error:
-                        log.warning("cannot restart a service", name=child.command[0], reason=error.strerror)
-                        child.due = time.monotonic() + LONGEST_DELAY
+    def _be(self, child: _Child) -> None:
+        stop = stop_on_signals()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+        os.close(self._own_end)
+        self._detach()
+        with suppress(OSError):
+            Path("/proc/self/comm").write_text(f"wayfix-{child.name}")  # what `top` shows
+        threading.Thread(target=self._stop_when_orphaned, args=(stop,), daemon=True).start()
+        try:
+            self._job(child.name, stop)
+        except WayfixError as error:
+            if child.starts == 1:
+                os.write(self._refusal_end, str(error).encode(errors="replace") + b"\0")
+            else:
+                log.error(str(error))
+            sys.exit(BAD_INPUT)
 
-    def _bury(self, child: _Child, process: "subprocess.Popen[bytes]") -> None:
-        process.communicate()
-        child.process = None
-        if process.returncode == BAD_INPUT and child.starts == 1:
-            self._refused = child.command[0]
-            return
-        is_young = time.monotonic() - child.started < SETTLED
-        child.delay = min(max(2 * child.delay, FIRST_DELAY), LONGEST_DELAY) if is_young else 0.0
-        child.due = time.monotonic() + child.delay
-        log.warning("a service died", name=child.command[0], status=process.returncode, restart_in=child.delay)
+    def _stop_when_orphaned(self, stop: threading.Event) -> None:
+        os.read(self._lifeline, 1)
+        stop.set()
 
     def _end_children(self) -> None:
-        processes = [child.process for child in self._children if child.process]
+        processes = [child.process for child in self._children if child.process and child.process.is_alive()]
         for process in processes:
             process.terminate()
-            process.send_signal(signal.SIGCONT)
+            if process.pid:
+                os.kill(process.pid, signal.SIGCONT)
         deadline = time.monotonic() + STOP_TIMEOUT
         for process in processes:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(deadline - time.monotonic())
+            process.join(max(0.0, deadline - time.monotonic()))
             process.kill()
-            process.communicate()
+            process.join()
 
 
-def _plain(settings: Settings) -> dict[str, Any]:
-    values = settings.model_dump(mode="json", exclude_defaults=True)
-    for name, section in settings:
-        for key in values[name] if isinstance(values.get(name), dict) else ():
-            if isinstance(path := getattr(section, key), Path):
-                values[name][key] = str(path.absolute())
-    return values
+def plan(settings: Any) -> list[tuple[str]]:
+    return [(name,) for name in stack.Stack(settings).services]
+
+
+def Stack(_: object, settings: Any, folder: Path, log: Any) -> stack.Stack:  # noqa: N802
+    return stack.Stack(settings, folder=folder, log=log)

@@ -24,17 +24,17 @@ log = structlog.get_logger()
 
 
 class Remote(NamedTuple):
-    """Where the manager listens, as HOST:PORT, and the folder that holds the keys."""
+    """Where the manager listens, and the folder that holds the keys."""
 
-    address: str
+    endpoint: str
     keys: Path
 
-    @property
-    def endpoint(self) -> str:
-        found = re.fullmatch(r"(?:tcp://)?([\w.*-]+:(\d{1,5}))", self.address, re.ASCII)
+    @classmethod
+    def at(cls, address: str, keys: Path) -> "Remote":
+        found = re.fullmatch(r"(?:tcp://)?([\w.*-]+:(\d{1,5}))", address, re.ASCII)
         if not found or not 0 < int(found[2]) < 65536:
-            raise WayfixError(f"{self.address!r} is no address. Give it as HOST:PORT, such as 192.168.1.20:7440")
-        return f"tcp://{found[1]}"
+            raise WayfixError(f"{address!r} is no address. Give it as HOST:PORT, such as 192.168.1.20:7440")
+        return cls(f"tcp://{found[1]}", keys)
 
 
 def create_keys(folder: Path) -> None:
@@ -109,4 +109,4 @@ def dial(dealer: Dealer, remote: Remote) -> None:
     try:
         dealer.socket.connect(remote.endpoint)
     except zmq.ZMQError as error:
-        raise WayfixError(f"cannot connect to {remote.address}. Give the manager's name or address") from error
+        raise WayfixError(f"cannot connect to {remote.endpoint}. Give the manager's name or address") from error

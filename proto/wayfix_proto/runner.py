@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import structlog
@@ -20,11 +20,20 @@ BUSY_AFTER = 5.0  # s in one call, after which the heartbeat says so
 log = structlog.get_logger()
 
 
-def serve(service: Service, stop: threading.Event, folder: Path | None = None, remote: Remote | None = None) -> None:
-    """Runs until `stop` is set. With `remote`, a manager also listens on TCP, and a worker joins one there."""
+def serve(
+    service: Service,
+    stop: threading.Event,
+    folder: Path | None = None,
+    remote: Remote | None = None,
+    warm_up: Callable[[], None] = lambda: None,
+) -> None:
+    """Runs until `stop` is set. With `remote`, a manager also listens on TCP, and a worker joins one there.
+
+    `warm_up` runs before the first tick, when the sockets are open and the heart beats.
+    """
     runner = _Runner(service, folder, remote)
     try:
-        runner.run(stop)
+        runner.run(stop, warm_up)
         service.close()
     finally:
         runner.link.close()
@@ -39,13 +48,14 @@ class _Runner:
         self._returned = time.monotonic()
         self.link = Link(service.name, self._topics, self._inbox.put, self._current_faults, folder, remote)
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, warm_up: Callable[[], None]) -> None:
         for topic in TOPICS:
             if topic.publisher == self._service.name and topic.delivery in BROADCAST:
                 self.link.advertise(topic)
+        warm_up()
         log.info("started")
         wanted = {topic.type for topic in self._topics}
-        now = next_tick = self._returned
+        now = next_tick = self._returned  # the start, so that what has arrived since keeps its time
         while not stop.is_set():
             if now >= next_tick:
                 next_tick = now + TICK_PERIOD

@@ -1,15 +1,25 @@
 """`wayfix run` and `wayfix up`: one service, or all of them."""
 
 import os
+import sys
+import threading
+from contextlib import closing
 from enum import Enum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+import structlog
+from typer import Argument, Option
 
 from wayfix.cli.options import SettingsFile
 from wayfix.logs import log_as_service
+from wayfix.signals import exit_on_signals, stop_on_signals
 from wayfix_core.errors import WayfixError
+from wayfix_proto.folder import RunFolder
+
+if TYPE_CHECKING:
+    from wayfix_core.grid import Grid
+    from wayfix_proto.door import Remote
 
 MAX_WORKERS = 64
 
@@ -40,7 +50,6 @@ def run(
     manager: Annotated[str | None, Option(metavar="HOST:PORT", help="Where a csm worker finds its manager.")] = None,
     keys: Keys = None,
     settings_file: SettingsFile = None,
-    supervised: Annotated[bool, Option("--supervised", hidden=True)] = False,
 ) -> None:
     """Run one service until it is stopped."""
     for flag, value, takers in (
@@ -57,10 +66,9 @@ def run(
     _prepare(service.value)
     from wayfix import processes
     from wayfix.settings import load_settings
-    from wayfix_proto.door import Remote
 
-    remote = Remote(address, keys) if address and keys else None
-    processes.run(service.value, load_settings(settings_file), map_file, remote, supervised)
+    settings, grid, remote = load_settings(settings_file), _load(map_file), _remote(address, keys)
+    processes.run(service.value, stop_on_signals(), settings, grid, remote)
 
 
 def up(
@@ -71,32 +79,33 @@ def up(
     listen: Listen = None,
     keys: Keys = None,
     settings_file: SettingsFile = None,
+    until_input_ends: Annotated[bool, Option("--until-input-ends", hidden=True)] = False,
 ) -> None:
     """Run every service as a process, and restart any that dies."""
     if ros and (sim or map_file):
         raise WayfixError("with --ros the map and the scans come from ROS. Leave out --sim and --map")
     _check_keys(listen, keys)
     _prepare("up")
+    from wayfix import processes
     from wayfix.settings import load_settings
-    from wayfix.signals import stop_on_signals
-    from wayfix.supervisor import WATCH_PERIOD, RefusedError, Stack, plan
+    from wayfix.supervisor import Supervisor
+    from wayfix.warm_up import warm_up
 
-    stop = stop_on_signals()
-    settings = load_settings(settings_file)
+    settings, grid, remote = load_settings(settings_file), _load(map_file), _remote(listen, keys)
     tracker = "builtin" if sim else settings.tracker or ("amcl" if ros else "builtin")
     settings = settings.model_copy(update={"tracker": tracker})
-    door = ("--listen", listen, "--keys", str(keys)) if listen else ()
-    commands = [(*command, *door) if command[0] == "manager" else command for command in plan(settings, workers)]
-    if ros:
-        commands.append(("ros_bridge",))
-    elif sim or map_file:
-        commands.append(("sim" if sim else "map", *(["--map", str(map_file)] if map_file else [])))
-    try:
-        with Stack(commands, settings) as stack:
-            while not stop.wait(WATCH_PERIOD):
-                stack.check()
-    except RefusedError:
-        raise Exit(2) from None  # the service has written the one message
+    robot = ["ros_bridge"] if ros else ["sim"] if sim else ["map"] if grid else []
+
+    def job(name: str, stop: threading.Event) -> None:
+        _log_as(name)
+        processes.run(name, stop, settings, grid, remote if name == "manager" else None)
+
+    with closing(RunFolder()) as folder:
+        folder.claim("up", "another `wayfix up`")
+        structlog.get_logger().info("loading the kernels. The first start compiles them, which can take a minute")
+        warm_up()
+        supervisor = Supervisor([*robot, *processes.services(settings, workers)], job, detach=folder.close)
+        supervisor.run(until_closed=sys.stdin.fileno() if until_input_ends else None)
 
 
 def _check_keys(address: str | None, keys: Path | None) -> None:
@@ -106,16 +115,33 @@ def _check_keys(address: str | None, keys: Path | None) -> None:
         raise WayfixError("--keys goes with an address: --listen for the manager, or --manager for a worker")
 
 
-def _prepare(name: str) -> None:
-    import structlog
+def _remote(address: str | None, keys: Path | None) -> "Remote | None":
+    from wayfix_proto.door import Remote
 
+    return Remote.at(address, keys) if address and keys else None
+
+
+def _load(map_file: Path | None) -> "Grid | None":
+    if map_file is None:
+        return None
+    from wayfix.maps import load_map
+
+    return load_map(map_file)
+
+
+def _prepare(name: str) -> None:
+    exit_on_signals()
     # Before numpy loads. A pool of BLAS threads in each process would only spin on these small matrices.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    _log_as(name)
+
+
+def _log_as(name: str) -> None:
+    """Not with a context variable, which other threads would not see."""
     log_as_service()
-    structlog.configure(
-        processors=[lambda _, __, entry: {"service": name, **entry}, *structlog.get_config()["processors"]]
-    )
+    steps = structlog.get_config()["processors"]
+    structlog.configure(processors=[lambda _, __, entry: {"service": name, **entry}, *steps])
 
 
 COMMANDS = (run, up)

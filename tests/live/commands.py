@@ -1,0 +1,58 @@
+"""Runs `wayfix` commands in a run folder of their own, and leaves none of them behind."""
+
+import asyncio
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+from tests.live.robot import PATIENCE
+
+
+class Commands:
+    def __init__(self, home):
+        self.folder, self._log = home / "run", home / "log"
+        self._environment = {name: value for name, value in os.environ.items() if not name.startswith("WAYFIX_")}
+        self._environment["WAYFIX_RUN_DIR"] = str(self.folder)
+        self._started = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            process.terminate()
+            process.send_signal(signal.SIGCONT)
+        for process in self._started:
+            try:
+                process.wait(30)
+            finally:
+                process.kill()
+
+    def start(self, *arguments, **environment):
+        with self._log.open("a") as log:
+            self._started.append(subprocess.Popen(_line(arguments), env=self._environment | environment, stderr=log))
+        return self._started[-1]
+
+    def run(self, *arguments):
+        return subprocess.run(_line(arguments), env=self._environment, capture_output=True, text=True, timeout=PATIENCE)
+
+    def logged(self, event):
+        """The entries with this event. Every line must be JSON."""
+        entries = map(json.loads, self._log.read_text().split("\n")[:-1])
+        return [entry for entry in entries if entry["event"] == event]
+
+
+def _line(arguments):
+    return [sys.executable, "-m", "wayfix", *map(str, arguments)]
+
+
+async def eventually(condition):
+    """For what no status announces."""
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        await asyncio.sleep(0.05)
+    return result

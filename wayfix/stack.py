@@ -1,0 +1,58 @@
+"""`wayfix up`, from Python."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+import yaml
+
+from wayfix.processes import services
+from wayfix.settings import Settings
+from wayfix_proto.folder import run_folder
+
+
+class Stack:
+    """A context manager. The services end with it, or with this process however that ends.
+
+    They write their log to `log`, by default this process's standard error.
+    """
+
+    def __init__(
+        self, settings: Settings, workers: int = 2, folder: Path | None = None, log: IO[Any] | None = None
+    ) -> None:
+        self.services = services(settings, workers)
+        self.folder = run_folder(folder)
+        self._settings, self._workers, self._log = settings, workers, log
+
+    def __enter__(self) -> "Stack":
+        with ExitStack() as cleanup:
+            file = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="wayfix-"))) / "settings.yaml"
+            file.write_text(yaml.safe_dump(_plain(self._settings)))
+            options = ["--workers", str(self._workers), "--settings", str(file), "--until-input-ends"]
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "wayfix", "up", *options],
+                stdin=subprocess.PIPE,
+                stderr=self._log,
+                env={**os.environ, "WAYFIX_RUN_DIR": str(self.folder), "PYTHONSAFEPATH": "1"},
+            )
+            cleanup.enter_context(self.process)
+            cleanup.callback(self.process.terminate)
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+
+def _plain(settings: Settings) -> dict[str, Any]:
+    """With absolute paths, since those of a file are relative to that file."""
+    values = settings.model_dump(mode="json", exclude_defaults=True)
+    for name, section in settings:
+        for key in values[name] if isinstance(values.get(name), dict) else ():
+            if isinstance(path := getattr(section, key), Path):
+                values[name][key] = str(path.absolute())
+    return values
