@@ -60,6 +60,11 @@ def is_contradicted(candidate: Candidate) -> bool:
     return candidate.conflicts > MAX_CONFLICTS and candidate.score < PLAUSIBLE
 
 
+def is_believable(candidate: Candidate) -> bool:
+    """Whether the fit says more about the pose than odometry does."""
+    return candidate.score >= LEAST_SCORE and not is_contradicted(candidate)
+
+
 def check_fit(field: Field, sighting: Sighting, tracked: Pose) -> Checkup:
     """Refines the pose before judging it, so that a tracker's ordinary error does not count against it."""
 

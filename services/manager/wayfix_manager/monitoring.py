@@ -1,10 +1,11 @@
 """`MONITORING`: judge the tracked pose on every scan, and have the whole map searched whenever there is doubt."""
 
+import math
 from dataclasses import dataclass
 
 from wayfix_core.belief import Belief
 from wayfix_core.candidate import Location
-from wayfix_core.pose import Pose
+from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.sighting import Sighting
 from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.context import Context, View
@@ -15,9 +16,11 @@ from wayfix_manager.tracker_watch import PATIENCE
 from wayfix_proto.messages import ResetDetector, State
 
 SETTLING = 5.0  # s after a seed, and between searches for the same wide covariance
-AUDIT_PERIOD = 2.0  # s between searches when nothing is in doubt
+AUDIT_PERIOD = 1.0  # s between searches when nothing is in doubt
 DOUBT_PERIOD = 0.2  # s between searches while the score is merely low
-SCORE_DROP = 0.15  # against its recent level, which is a doubt too
+SCORE_DROP = 0.2  # against its recent level: a crowd has come, or the robot is in a place that looks a little alike
+DECIDING = 0.25  # s that the search may take to tell which, before `ready` is withdrawn
+UNMOVED = Tolerance(0.1, 0.03)
 TRACKER_DEAD = 2.0  # s of silence
 
 
@@ -51,8 +54,8 @@ class Monitoring(Phase):
         self._challenge: Rivals | None = None
         self._in_doubt = False  # until a search confirms the pose
         self._usual_score: float | None = None
-        self._audited: Sighting | None = None
-        self._next_audit = context.now
+        self._wants_audit = False
+        self._audited = -math.inf
         self._spread_checked = context.now
         self._look_alikes: list[Belief] = []
 
@@ -74,11 +77,13 @@ class Monitoring(Phase):
             self.reason = f"{tracker.name} has stopped sending map → odom"
             return self._recover(self.reason) if silence > TRACKER_DEAD else None
         sighting = tracker.covered
-        if sighting and not (self.checkup and self.checkup.sighting is sighting):
-            tracked = context.tracked_pose(sighting)
-            assert tracked
-            if move := self._judge(view, check_fit(view.field, sighting, tracked)):
+        if sighting and (tracked := context.tracked_pose(sighting)) and self._is_unjudged(sighting, tracked):
+            is_new_scan = self.checkup is None or self.checkup.sighting is not sighting
+            checkup = check_fit(view.field, sighting, tracked)
+            if move := self._judge(view, checkup):
                 return move
+            if is_new_scan and self._is_failure_sustained(checkup):
+                return self._recover(checkup.describe())
         self._audit_if_due()
         return self._ask_camera(view)
 
@@ -86,6 +91,7 @@ class Monitoring(Phase):
         context, tracked = self.context, self.context.tracked_pose(view.sighting)
         if tracked is None or self.checkup is None:
             return None
+        self.deciding_until = -math.inf
         is_latest = self.checkup.sighting is view.sighting
         own = self.checkup if is_latest else check_fit(view.field, view.sighting, tracked)
         beams, score = view.sighting.beams, own.refined.score
@@ -112,28 +118,35 @@ class Monitoring(Phase):
             context.outbox.append(ResetDetector())
         return None
 
+    def _is_unjudged(self, sighting: Sighting, tracked: Pose) -> bool:
+        """AMCL dates its transform ahead, so a scan is judged before AMCL has seen it, and again if AMCL then moves."""
+        if self.checkup is None or self.checkup.sighting is not sighting:
+            return True
+        return self.context.tracker.kind == "amcl" and not tracked.near(self.checkup.tracked, UNMOVED)
+
     def _judge(self, view: View, checkup: Checkup) -> Move | None:
         context, self.checkup = self.context, checkup
         if jump := check_jump(view.field, checkup, self.belief, context.settings):
             return self._recover(jump)
+        score = checkup.refined.score
+        usual = score if self._usual_score is None else self._usual_score
+        self._usual_score = usual + 0.2 * (score - usual)
         if not context.pool.workers:
             # Only a search can tell a crowd from a kidnapping, so a good score must stand in for it.
             self._in_doubt, self._challenge = not checkup.is_usable or checkup.refined.score < PLAUSIBLE, None
         elif not checkup.is_usable:
-            self._in_doubt = True
+            self._in_doubt, self.deciding_until = True, -math.inf
+        elif score < usual - SCORE_DROP and not self._in_doubt and not checkup.sighting.is_bent:
+            self._in_doubt, self.deciding_until = True, context.now + DECIDING
+            self.reason = f"the score fell from {usual:.2f} to {score:.2f}, and a search is checking the pose"
         if not (self._in_doubt and checkup.is_usable):
             self.reason = checkup.describe()
         if checkup.is_usable and not self._in_doubt:
             self.belief = Belief.of(checkup.refined, checkup.sighting)
 
-        score = checkup.refined.score
-        usual = score if self._usual_score is None else self._usual_score
-        self._usual_score = usual + 0.2 * (score - usual)
-        if self._in_doubt or score < usual - SCORE_DROP:
-            self._next_audit = context.now
-        elif checkup.grade is not Grade.FITS and self._audited:
-            self._next_audit = min(self._next_audit, self._audited.arrived + DOUBT_PERIOD)
-        return self._recover(checkup.describe()) if self._is_failure_sustained(checkup) else None
+        period = AUDIT_PERIOD if checkup.grade is Grade.FITS and not self._suspicion() else DOUBT_PERIOD
+        self._wants_audit |= self._in_doubt or context.now - self._audited >= period
+        return None
 
     def _is_failure_sustained(self, checkup: Checkup) -> bool:
         if checkup.grade in (Grade.FITS, Grade.WEAK):
@@ -156,12 +169,10 @@ class Monitoring(Phase):
         return check_covariance(context.tracker.estimate, context.settings)
 
     def _audit_if_due(self) -> None:
-        context, sighting = self.context, self.checkup.sighting if self.checkup else None
-        if sighting is None or sighting is self._audited or sighting.is_bent or not context.can_search:
-            return
-        if context.now >= self._next_audit or self._suspicion():
-            self._audited, self._next_audit = sighting, context.now + AUDIT_PERIOD
-            context.search(sighting)
+        context, checkup = self.context, self.checkup
+        if self._wants_audit and checkup and not checkup.sighting.is_bent and context.can_search:
+            self._wants_audit, self._audited = False, context.now
+            context.search(checkup.sighting)
 
     def _lose_round(self, own: Checkup, location: Location) -> Move | None:
         self._in_doubt, self.reason = True, own.describe()

@@ -1,5 +1,6 @@
 """What the five states have in common, and the moves between them."""
 
+import math
 from dataclasses import dataclass
 
 from wayfix_core.belief import Belief
@@ -58,6 +59,8 @@ class Phase:
         self.reason = reason
         self.entered = context.now
         self.checkup: Checkup | None = None
+        self.deciding_until = -math.inf
+        """Until then the latest scan has no verdict yet, and the last status stands."""
 
     @property
     def ready(self) -> bool:

@@ -19,7 +19,7 @@ class Reporter:
         self._context = context
         self._was_ready = False
         self._obstacle: str | None = None
-        self._said: tuple[object, ...] = ()
+        self._status: Status | None = None
         self._said_at = -math.inf
 
     def event(
@@ -41,15 +41,19 @@ class Reporter:
         if obstacle and obstacle != self._obstacle and is_running:
             self.event("fault", phase, obstacle)
         self._obstacle = obstacle if is_running else None
+        if obstacle is None and context.now < phase.deciding_until:
+            if self._status and self._is_due():
+                self._say(self._status)
+            return
         ready, reason = obstacle is None and phase.ready, obstacle or phase.reason
         self._note_readiness(phase, ready, reason)
 
         is_judged = checkup is not None and obstacle is None
         stamp = checkup.sighting.stamp if checkup and is_judged else context.senses.stamp
-        news = (phase.state, ready, reason, stamp)
-        if news == self._said and context.now - self._said_at < STATUS_PERIOD - TICK_PERIOD / 2:
+        last = self._status
+        is_old = last and (last.state, last.ready, last.reason, last.stamp) == (phase.state, ready, reason, stamp)
+        if is_old and not self._is_due():
             return
-        self._said, self._said_at = news, context.now
         sighting = context.senses.sighting
         status = Status(
             state=phase.state,
@@ -66,7 +70,14 @@ class Reporter:
             inputs=context.senses.inputs(context.now),
             services=self.roster.alive(),
         )
-        context.outbox.append(status)
+        self._say(status)
+
+    def _is_due(self) -> bool:
+        return self._context.now - self._said_at >= STATUS_PERIOD - TICK_PERIOD / 2
+
+    def _say(self, status: Status) -> None:
+        self._status, self._said_at = status, self._context.now
+        self._context.outbox.append(status)
 
     def _note_readiness(self, phase: Phase, ready: bool, reason: str) -> None:
         if ready != self._was_ready:

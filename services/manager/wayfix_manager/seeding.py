@@ -5,7 +5,7 @@ import math
 from wayfix_core.belief import Belief
 from wayfix_core.sighting import Sighting
 from wayfix_manager.context import Context, View
-from wayfix_manager.health import CLEAR_ERROR, LEAST_SCORE, is_contradicted
+from wayfix_manager.health import CLEAR_ERROR, is_believable
 from wayfix_manager.phase import Monitor, Move, Phase, Plant, Recover
 from wayfix_manager.rivals import Rivals
 from wayfix_proto.messages import Place, State, TrackedPose
@@ -55,7 +55,7 @@ class Seeding(Phase):
         """Odometry alone would drift while a robot walks on and a late tracker starts."""
         match = self.belief.match(view.field, view.sighting)
         self._followed, self._score = view.sighting, match.score
-        if match.score >= LEAST_SCORE and not is_contradicted(match):
+        if is_believable(match):
             self.belief, self._misses = Belief.of(match, view.sighting), 0
         else:
             self._misses += 1

@@ -1,0 +1,266 @@
+"""Knowing whether it is lost."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.scenario import Scenario, both_trackers
+from tests.worlds import building, empty_room, in_plain_room, in_twin, painted
+from wayfix.sim import Laser
+from wayfix_core.grid import FREE, OCCUPIED
+from wayfix_core.pose import Pose
+from wayfix_core.scan import Scan
+from wayfix_core.spread import Spread
+from wayfix_proto.messages import Fault, Heartbeat, ResetDetector, ResetRequest, State, Status, TrackedPose
+
+
+@both_trackers
+def test_an_uneventful_walk_stays_ready(tracker):
+    scene = Scenario(tracker=tracker).settled()
+    scene.robot.wander()
+    scene.run(40)
+    assert scene.is_undisturbed
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crowd_and_a_lagging_amcl_neither_reseed_nor_flap(seed):
+    scene = Scenario(seed=seed).settled()
+    scene.amcl.error = Pose(-0.15, 0, math.radians(3))
+    scene.robot.crowd(0.4)
+    scene.robot.wander()
+    scene.run(20)
+    assert scene.is_undisturbed
+
+
+def test_amcl_far_off_with_a_tiny_covariance_is_recovered():
+    scene = Scenario().settled()
+    scene.amcl.covariance = 1e-6 * np.eye(3)
+    scene.amcl.put(Pose(5, 0) @ scene.robot.pose)
+    assert scene.run(0.1) == [False]
+    scene.until_ready()
+    assert scene.states == [State.RECOVERING, State.SEEDING_AMCL, State.MONITORING]
+
+
+def test_amcl_stuck_a_little_too_far_off_is_reseeded():
+    scene = Scenario().settled()
+    scene.amcl.error = Pose(0.38, 0)
+    scene.amcl.put(scene.robot.pose)
+    scene.until(lambda: scene.recoveries, within=2)
+    assert "from the tracked pose" in scene.recoveries[0]
+    scene.amcl.error = None
+    scene.until_ready(within=3)
+
+
+@both_trackers
+@pytest.mark.parametrize("room", [2, 4, 6])
+def test_a_carried_robot_is_not_ready_at_the_first_scan_and_found_again(tracker, room):
+    scene = Scenario(tracker=tracker).settled()
+    scene.robot.kidnap(in_plain_room(room))
+    assert scene.run(0.1) == [False]
+    scene.until_ready(within=0.6)
+    assert len(scene.recoveries) == 1
+
+
+def test_no_scan_after_a_kidnapping_is_vouched_for_while_the_search_is_still_out():
+    for room in range(1, 10):
+        scene = Scenario().settled()
+        scene.stop("csm")
+        before = scene.status.stamp
+        scene.robot.kidnap(in_plain_room(room, yaw=0))
+        scene.run(0.4)
+        assert {s.stamp for s in scene.said if isinstance(s, Status) and s.ready} <= {before}
+        assert not scene.status.ready
+
+
+def test_a_robot_carried_into_a_twin_room_is_not_vouched_for():
+    scene = Scenario().settled()
+    scene.robot.kidnap(in_twin(1))
+    assert not any(scene.run(8))
+    assert scene.status.state is State.RECOVERING
+    assert len(scene.status.candidates) == 2
+
+
+def test_parked_for_ten_minutes_it_stays_although_the_twin_scores_higher():
+    here, room = in_twin(0), building().twins[0]
+    # The map has a cupboard in this twin that has gone since, so the other twin is the better likeness.
+    grid = painted(building().grid, OCCUPIED, room.left, here.y - 0.15, room.left + 0.3, here.y + 0.15)
+    scene = Scenario(grid, here, world=building().grid, laser=Laser(beams=360, rate=2, duration=0))
+    scene.run(1)
+    twin, own = scene.status.candidates
+    assert twin.pose.distance(in_twin(1)) < 0.3 and twin.score > own.score
+    scene.click(here)
+    scene.until_ready(within=2).said.clear()
+    scene.run(600)
+    assert scene.is_undisturbed
+
+
+@both_trackers
+@pytest.mark.parametrize("change", ["furniture", "door", "glass"])
+def test_a_changed_room_stays_ready(tracker, change):
+    scene, room = Scenario(tracker=tracker).settled(), building().rooms[0]
+    x, y = room.centre[:2]
+    scene.robot.world = {
+        "furniture": painted(scene.grid, OCCUPIED, x + 0.9, y - 1.0, x + 1.4, y + 1.0),
+        "door": painted(scene.grid, FREE, room.right - 0.05, y - 0.5, room.right + 0.2, y + 0.5),
+        "glass": painted(scene.grid, FREE, room.right - 0.05, room.bottom, room.right + 0.2, room.top),
+    }[change]
+    scene.robot.drive(turn_rate=0.4)
+    scene.run(10)
+    assert scene.is_undisturbed
+
+
+def test_a_robot_hidden_by_people_is_not_ready_but_keeps_its_twin():
+    scene = Scenario(start=in_twin(1)).settled()
+    ring = np.random.default_rng(0).uniform(0.5, 0.7, 360)
+    scene.tamper = lambda m: [replace(m, ranges=ring) if isinstance(m, Scan) else m]
+    assert not any(scene.run(15))
+    scene.tamper = lambda m: [m]
+    scene.until_ready(within=1.5)
+
+
+def test_a_robot_carried_about_and_put_down_in_the_twin_is_not_taken_for_unmoved():
+    scene = Scenario(start=in_twin(0)).settled()
+    scene.robot.world = replace(empty_room(16, 16), origin=scene.robot.pose @ Pose(-9, -9, 0.5))
+    assert not any(scene.run(3))
+    scene.robot.world = scene.grid
+    scene.robot.kidnap(in_twin(1))
+    assert not any(scene.run(8))
+
+
+def test_amcl_jumping_to_a_twin_that_fits_is_caught_by_odometry():
+    scene = Scenario(start=in_twin(0)).settled()
+    scene.amcl.put(in_twin(1))
+    assert scene.run(0.1) == [False]
+    scene.until_ready()
+    assert scene.recoveries[0].startswith("the tracked pose jumped 18.")
+
+
+def test_amcl_jumping_three_metres_is_named():
+    scene = Scenario().settled()
+    scene.amcl.error = Pose()
+    scene.amcl.put(Pose(0, 3) @ scene.robot.pose)
+    scene.until_ready()
+    (reason,) = scene.recoveries
+    assert reason.startswith("the tracked pose jumped") and float(reason.split()[4]) == pytest.approx(3, abs=0.3)
+
+
+@both_trackers
+def test_odometry_jumping_as_the_robot_sits_is_named_and_keeps_the_twin(tracker):
+    scene = Scenario(start=in_twin(1), tracker=tracker).settled()
+    scene.robot.slip(Pose(0.9, 0.3, 0.4))
+    scene.until_ready()
+    assert scene.recoveries == ["odometry jumped 0.95 m and 23°"]
+
+
+@both_trackers
+def test_the_gait_is_no_fault(tracker):
+    scene = Scenario(tracker=tracker).settled()
+
+    def pitched(scan):
+        """The body rocks by 5°, so some of the beams that dip end on the floor, 0.4 m below the laser."""
+        angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
+        dip = math.radians(5) * math.sin(scan.stamp * math.tau * 2.3) * np.cos(angles)
+        floor = np.where(dip > 0, 0.4 / np.maximum(np.sin(dip), 1e-6), np.inf)
+        return replace(scan, ranges=np.minimum(scan.ranges / np.cos(dip), floor))
+
+    scene.tamper = lambda m: [pitched(m) if isinstance(m, Scan) else m]
+    scene.robot.wander()
+    scene.run(20)
+    assert scene.is_undisturbed
+
+
+@both_trackers
+def test_a_sparse_laser_is_not_lost(tracker):
+    scene = Scenario(tracker=tracker, laser=Laser(beams=40, max_range=5, duration=0)).settled()
+    scene.robot.wander()
+    scene.run(30)
+    assert scene.is_undisturbed
+
+
+@both_trackers
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_a_fast_turn_starts_no_recovery(tracker, is_reversed):
+    scene = Scenario(tracker=tracker, laser=Laser(beams=360, rate=8, duration=0.12)).settled()
+
+    def backwards(scan):
+        last = scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1)
+        return replace(scan, ranges=scan.ranges[::-1], angle_min=last, angle_increment=-scan.angle_increment)
+
+    scene.tamper = lambda m: [backwards(m) if is_reversed and isinstance(m, Scan) else m]
+    scene.robot.drive(turn_rate=1.7)
+    readiness = scene.run(8)
+    assert not scene.states and not scene.seeds
+    assert sum(readiness) >= 0.95 * len(readiness)
+
+
+@both_trackers
+def test_a_bare_corridor_keeps_a_tracked_pose_ready(tracker):
+    scene = Scenario(empty_room(80, 2), Pose(30, 1, 0), tracker=tracker, laser=Laser(360, max_range=8, duration=0))
+    scene.settled().robot.go_to(40, 1)
+    scene.run(13)
+    assert scene.is_undisturbed
+    if tracker == "builtin":
+        covariance = [message for message in scene.said if isinstance(message, TrackedPose)][-1].covariance
+        assert covariance[0, 0] > 25 * covariance[1, 1]
+
+
+@pytest.mark.parametrize("source", ["map → odom", "covariance"])
+def test_nan_from_amcl_is_named_and_reseeded(source):
+    scene = Scenario().settled()
+    if source == "covariance":
+        scene.publish(TrackedPose(scene.robot.time, scene.robot.pose, np.full((3, 3), math.nan)))
+    else:
+        scene.amcl.put(Pose(math.nan, math.nan, math.nan))
+        scene.step()
+    assert not scene.status.ready
+    assert scene.recoveries[0] in (f"AMCL's {source} is not a number", "AMCL's pose is not a number")
+    scene.until_ready()
+    assert len(scene.seeds) == 1
+
+
+@pytest.mark.parametrize("spread", [Spread(1.5, 0.7), Spread(6.0, 0.1)], ids=["lost detector", "covariance"])
+def test_a_wide_covariance_on_a_true_pose_only_resets_the_detector(spread):
+    scene = Scenario().settled()
+    scene.amcl.covariance = spread.covariance()
+    scene.robot.wander()
+    scene.run(12)
+    assert scene.is_undisturbed
+    assert any(isinstance(message, ResetDetector) for message in scene.said)
+
+
+def test_a_reset_request_reaches_the_detector():
+    scene = Scenario().settled()
+    scene.amcl.covariance = Spread(5, 1).covariance()
+    scene.robot.wander()
+    scene.until(lambda: scene.status.lost_detector == "lost", within=4)
+    scene.publish(ResetRequest())
+    scene.robot.drive()
+    scene.run(0.3)
+    assert scene.status.lost_detector == "normal"
+
+
+def test_without_a_worker_monitoring_goes_on_and_says_so():
+    scene = Scenario().settled()
+    scene.stop("csm")
+    scene.robot.wander()
+    scene.run(5)
+    assert scene.is_undisturbed
+    assert "no scan matcher" in scene.status.faults[0]
+    scene.robot.kidnap(in_plain_room(4))
+    assert not any(scene.run(3))
+    scene.restart("csm")
+    scene.until_ready()
+
+
+def test_a_blocking_fault_withdraws_ready_and_nothing_is_seeded():
+    scene = Scenario().settled()
+    for _ in range(5):
+        scene.publish(Heartbeat("ros_bridge", 1, "robot", faults=(Fault("two localizers", blocks=True),)))
+        scene.amcl.put(in_plain_room(3))
+        assert not any(scene.run(1))
+    assert [event.reason for event in scene.events("fault")] == ["two localizers"]
+    assert not scene.seeds and not scene.states
+    scene.publish(Heartbeat("ros_bridge", 1, "robot"))
+    scene.until_ready()

@@ -1,0 +1,125 @@
+"""The whole system in one process, around a simulated robot. Any test fails if it vouches for a wrong pose."""
+
+import math
+
+import pytest
+
+from tests.fake_amcl import FakeAmcl
+from tests.worlds import building
+from wayfix import system
+from wayfix.settings import Settings
+from wayfix.sim import Laser, Simulator
+from wayfix_core.pose import Tolerance
+from wayfix_core.scan import Scan
+from wayfix_core.transform import Transform
+from wayfix_proto.bus import Bus
+from wayfix_proto.messages import Event, InitialPose, Seed, State, Status
+
+RIGHT = Tolerance(0.3, math.radians(6))  # what the manager calls a usable error
+NOT_WRONG = Tolerance(0.5, math.radians(10))
+LASER = Laser(beams=360, duration=0.0)
+
+both_trackers = pytest.mark.parametrize("tracker", ["amcl", "builtin"])
+
+
+class Scenario:
+    """`tamper` turns each message of the robot into the list that really arrives."""
+
+    def __init__(
+        self, grid=None, start=None, *, world=None, tracker="amcl", laser=LASER, settings=None, seed=0, check=True
+    ):
+        self.grid = grid or building().grid
+        self.robot = Simulator(world or self.grid, start or building().start, seed, laser)
+        self.amcl = FakeAmcl(seed) if tracker == "amcl" else None
+        self._build = lambda name: system.build(name, settings or Settings(), tracker)
+        self.bus = Bus([*map(self._build, ("manager", "lost_detector", "csm")), self.amcl or self._build("tracker")])
+        self.tamper = lambda message: [message]
+        self.now = 0.0
+        self.said, self.status = [], None
+        self._truths, self._check = {}, check
+        self.publish(self.grid)
+
+    def publish(self, message):
+        self._record(self.bus.publish(message, self.now))
+
+    def click(self, pose, frame="map"):
+        self.publish(InitialPose(Transform.from_pose(pose), frame))
+
+    def stop(self, name):
+        self.bus.services = [service for service in self.bus.services if service.name != name]
+
+    def start(self, name):
+        self.bus.services.append(self._build(name))
+
+    def tick(self):
+        self._record(self.bus.advance(self.now))
+
+    def restart(self, name):
+        self.stop(name)
+        self.start(name)
+        self.publish(self.grid)
+
+    def step(self):
+        self.now += 1 / self.robot.laser.rate
+        self.tick()
+        for original in self.robot.step():
+            if isinstance(original, Scan):
+                self._truths[original.stamp] = self.robot.pose
+            for message in self.tamper(original):
+                self.publish(message)
+        status, bend = self.status, self.robot.laser.duration  # the truth is that of the sweep's end
+        if self._check and status.ready and (truth := self._truths.get(status.stamp)):
+            allowed = NOT_WRONG._replace(radians=NOT_WRONG.radians + bend)
+            assert status.pose.near(truth, allowed), f"vouched for {status.pose} at {truth}: {status.reason}"
+
+    def run(self, seconds):
+        """Whether it was ready, at each scan."""
+        readiness = []
+        for _ in range(round(seconds * self.robot.laser.rate)):
+            self.step()
+            readiness.append(self.status.ready)
+        return readiness
+
+    def until(self, condition, within):
+        deadline = self.now + within + 1e-6
+        while not condition():
+            assert self.now < deadline, f"not within {within} s: {self.status.state.value}, {self.status.reason}"
+            self.step()
+        return self
+
+    def until_ready(self, within=1.0):
+        self.step()
+        self.until(lambda: self.status.ready, within)
+        assert self.status.pose.near(self.robot.pose, RIGHT)
+        return self
+
+    def settled(self):
+        """Ready, by an operator's word if the laser cannot tell, with nothing on record."""
+        self.run(0.5)
+        if not self.status.ready:
+            self.click(self.robot.pose)
+        self.until_ready().said.clear()
+        return self
+
+    def events(self, kind):
+        return [message for message in self.said if isinstance(message, Event) and message.event == kind]
+
+    @property
+    def states(self):
+        return [event.state for event in self.events("state")]
+
+    @property
+    def recoveries(self):
+        return [event.reason for event in self.events("state") if event.state is State.RECOVERING]
+
+    @property
+    def seeds(self):
+        return [message for message in self.said if isinstance(message, Seed)]
+
+    @property
+    def is_undisturbed(self):
+        return self.status.ready and not (self.states or self.seeds or self.events("not_ready"))
+
+    def _record(self, said):
+        self.said += said
+        self.status = next((message for message in reversed(said) if isinstance(message, Status)), self.status)

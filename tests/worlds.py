@@ -1,0 +1,40 @@
+"""Small maps, each drawn to make one point."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from wayfix.sim import generate_building
+from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from wayfix_core.pose import Pose
+
+
+@cache
+def building(seed=1):
+    return generate_building(seed, size=24)
+
+
+def painted(grid, value, left, bottom, right, top):
+    """A copy with one rectangle of the map frame set to `value`."""
+    cells = grid.cells.copy()
+    x0, x1 = (round((x - grid.origin.x) / grid.resolution) for x in (left, right))
+    y0, y1 = (round((y - grid.origin.y) / grid.resolution) for y in (bottom, top))
+    cells[y0:y1, x0:x1] = value
+    return replace(grid, cells=cells)
+
+
+def empty_room(width, height):
+    """Its floor reaches from (0, 0) to (width, height)."""
+    grid = Grid(np.full((round((height + 2) * 20), round((width + 2) * 20)), UNKNOWN, np.int8), 0.05, Pose(-1, -1))
+    return painted(painted(grid, OCCUPIED, -0.05, -0.05, width + 0.05, height + 0.05), FREE, 0, 0, width, height)
+
+
+def in_twin(index, east=0.0, north=0.0, yaw=0.3):
+    centre = building().twins[index].centre
+    return Pose(centre.x + east, centre.y + north, yaw)
+
+
+def in_plain_room(index, yaw=1.0):
+    rooms = [room for room in building().rooms if room not in building().twins]
+    return rooms[index].centre._replace(yaw=yaw)
