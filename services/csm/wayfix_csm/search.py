@@ -1,6 +1,7 @@
-"""Searches the whole map for a scan."""
+"""Searches the whole map for a scan: every position where a robot can stand, at every heading."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,46 +9,63 @@ from wayfix_core.arrays import Floats
 from wayfix_core.fit import thin
 from wayfix_core.refine import approach
 from wayfix_core.scan import MIN_RETURNS, Beams
-from wayfix_core.shortlist import COLUMNS, DEPTH, MAX_LEADS, QUICK_SCORE, worth_following
+from wayfix_core.shortlist import COLUMNS, DEPTH, MAX_LEADS, PROMISE, QUICK_SCORE, worth_following
 from wayfix_core.verify import score_at_most
 from wayfix_csm.lattice import MISS, PITCH, REACH, Lattice
-from wayfix_csm.sweep import BARRED, SIDE, find_peaks, sweep
+from wayfix_csm.sweep import BARRED, find_peaks, sweep, turn
 
-SWEPT = 48
-QUICK = 40
-ARC = 0.25
-BATCH = 64
+SWEPT = 48  # returns that the sweep uses
+QUICK = 64  # returns that a lead is approached and scored on
+ARC = 0.25  # m that a typical return moves from one heading to the next
+MIN_HEADINGS, MAX_HEADINGS = 48, 512
+HOPELESS = 0.3  # no pose with less promise is followed
+FIRST_BAND = 32  # tiles and headings that are opened before the first look at the scores
+
+
+class Sweep:
+    """The cost of one scan all over the lattice, for a share of the headings."""
+
+    def __init__(self, lattice: Lattice, points: Floats, share: int, shares: int) -> None:
+        # The sweep tries every position anyway, so a turn counts by how it moves the returns about their own middle.
+        radius = math.sqrt(np.square(points - points.mean(axis=0)).sum() / len(points))
+        self.headings = min(max(round(math.tau * radius / ARC), MIN_HEADINGS), MAX_HEADINGS)
+        self._lattice, self._worst = lattice, MISS * (len(points) // 4 * 4)
+        self._offsets = turn(points / PITCH, self.headings, lattice.height)
+        self._first, last = share * self.headings // shares, (share + 1) * self.headings // shares
+        self._least = np.empty((len(lattice.tiles), last - self._first), np.uint8)
+        counts = sweep(lattice.costs, lattice.barred, lattice.tiles, self._offsets[self._first : last], self._least)
+        self._at_most = counts.cumsum()
+        self.floor = HOPELESS
+
+    def bands(self) -> Iterator[Floats]:
+        """The peaks as rows of x, y, yaw and promise, best first, in ever larger bands down to `floor`."""
+        lattice, low, opened = self._lattice, 0, FIRST_BAND
+        while low <= (limit := min(int((1 - self.floor) * self._worst), BARRED - 1)):
+            high = max(low, min(limit, int(self._at_most.searchsorted(opened))))
+            peaks = np.empty((16 * self._at_most[high], 4))
+            count = find_peaks(
+                lattice.costs, lattice.barred, lattice.height, lattice.tiles, self._offsets, self._first, self._least, low, high, peaks
+            )  # fmt: skip
+            scale = (PITCH, PITCH, math.tau / self.headings, -1 / self._worst)
+            shift = (-lattice.padding * PITCH, -lattice.padding * PITCH, 0, 1)
+            yield peaks[peaks[:count, 3].argsort()] * scale + shift
+            low, opened = high + 1, 5 * opened
 
 
 def search(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1) -> Floats:
+    """The leads in one share of the headings, for `wayfix_core.shortlist.settle`."""
     leads = np.empty((0, COLUMNS))
-    points = thin(beams, SWEPT)
-    points = points[np.hypot(*points.T) < REACH]
-    points = points[: len(points) // 4 * 4]
-    if len(beams) < MIN_RETURNS or not len(points) or not len(lattice.tiles):
+    points, more_points = thin(beams, SWEPT), thin(beams, QUICK)
+    points = points[np.hypot(points[:, 0], points[:, 1]) < REACH]
+    if len(beams) < MIN_RETURNS or len(points) < 4:
         return leads
-    typical = math.sqrt(points.var(axis=0).sum())
-    headings = min(max(round(math.tau * typical / ARC), 48), 512)
-    turned = np.exp(1j * math.tau / headings * np.arange(headings))[:, None] * (points @ [1 / PITCH, 1j / PITCH])
-    offsets = (SIDE * (turned.real.round() * lattice.height + turned.imag.round())).astype(np.int32)
-    first, last = share * headings // shares, (share + 1) * headings // shares
-    least = np.empty((len(lattice.tiles), last - first), np.uint8)
-    sweep(lattice.costs, lattice.barred, lattice.tiles, offsets[first:last], least)
-    counts = np.bincount(least.ravel(), minlength=256).cumsum()
-    few, worst = thin(beams, QUICK), MISS * len(points)
-    low, limit, batch = 0, min(int(0.7 * worst), BARRED - 1), BATCH
-    while low <= limit and len(leads) < MAX_LEADS:
-        high = max(low, min(limit, int(counts.searchsorted(batch))))
-        pairs = np.stack(np.divmod(np.flatnonzero(least <= high), last - first), axis=1) + np.array([0, first])
-        peaks = find_peaks(lattice.costs, lattice.barred, lattice.height, lattice.tiles, offsets, pairs, low, high)
-        rank, position, heading = peaks[np.argsort(peaks[:, 0])[: MAX_LEADS - len(leads)]].T
-        column, row = np.divmod(position, lattice.height)
-        guesses = np.c_[
-            (column - lattice.padding) * PITCH, (row - lattice.padding) * PITCH, heading * math.tau / headings
-        ]
-        poses = approach(lattice.field, few, guesses)
-        scores = score_at_most(lattice.field, few, poses)
-        leads = np.concatenate([leads, np.c_[poses, 1 - rank / 2**40 / worst, scores]])
-        limit = min(limit, int((1 - leads[:, QUICK_SCORE].max(initial=0) + DEPTH) * worst) + 1)
-        low, batch = high + 1, batch * 4
+    swept = Sweep(lattice, points, share, shares)
+    for peaks in swept.bands():
+        peaks = peaks[: MAX_LEADS - len(leads)]
+        poses = approach(lattice.field, more_points, peaks[:, :PROMISE])
+        scores = score_at_most(lattice.field, more_points, poses)
+        leads = np.concatenate([leads, np.column_stack([poses, peaks[:, PROMISE], scores])])
+        if len(leads) == MAX_LEADS:
+            break
+        swept.floor = max(HOPELESS, leads[:, QUICK_SCORE].max(initial=0) - DEPTH)
     return worth_following(leads)

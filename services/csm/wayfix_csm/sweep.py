@@ -3,6 +3,7 @@
 `Lanes` is LLVM's generic vector of 64 bytes. It becomes one AVX-512 register, two of AVX2 or four of NEON.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
+from wayfix_core.arrays import Floats
 from wayfix_core.field import Bytes
 from wayfix_core.kernel import kernel
 
@@ -66,53 +68,79 @@ _least = _operation(types.uint8, lambda builder, lanes: _call(builder, "vector.r
 
 
 @kernel
+def turn(points: Floats, headings: int, height: int) -> Offsets:
+    """For each heading, how many bytes from a position each point falls, in fours. `points` are in lattice cells."""
+    offsets = np.empty((headings, len(points) // 4, 4), np.int32)
+    for heading in range(headings):
+        cos, sin = math.cos(math.tau * heading / headings), math.sin(math.tau * heading / headings)
+        for k in range(len(points) // 4 * 4):
+            x, y = cos * points[k, 0] - sin * points[k, 1], sin * points[k, 0] + cos * points[k, 1]
+            offsets[heading, k // 4, k % 4] = SIDE * (np.rint(x) * height + np.rint(y))
+    return offsets
+
+
+@kernel
 def _sum(costs: Bytes, barred: Bytes, corner: int, offsets: Offsets, heading: int) -> Any:
     """The scan's cost at the 64 positions of one square."""
     total = _load(barred, corner)
-    for k in range(0, offsets.shape[1] - 3, 4):
+    for k in range(offsets.shape[1]):
         # Adding in pairs keeps the loads from waiting on one long chain of sums.
-        first = _add(_load(costs, corner + offsets[heading, k]), _load(costs, corner + offsets[heading, k + 1]))
-        second = _add(_load(costs, corner + offsets[heading, k + 2]), _load(costs, corner + offsets[heading, k + 3]))
-        total = _add(total, _add(first, second))
+        a, b = _load(costs, corner + offsets[heading, k, 0]), _load(costs, corner + offsets[heading, k, 1])
+        c, d = _load(costs, corner + offsets[heading, k, 2]), _load(costs, corner + offsets[heading, k, 3])
+        total = _add(total, _add(_add(a, b), _add(c, d)))
     return total
 
 
 @kernel
-def sweep(costs: Bytes, barred: Bytes, tiles: Indices, offsets: Offsets, least: Bytes) -> None:
-    """Fills `least[tile, heading]` with the lowest cost in each tile. `offsets[heading]` holds the turned returns."""
+def sweep(costs: Bytes, barred: Bytes, tiles: Indices, offsets: Offsets, least: Bytes) -> Indices:
+    """Fills `least[tile, heading]` with the lowest cost in each tile, and returns how often each cost occurs."""
+    counts = np.zeros(BARRED + 1, np.int64)
     for tile in range(len(tiles)):
         for heading in range(len(offsets)):
-            least[tile, heading] = _least(_sum(costs, barred, tiles[tile], offsets, heading))
+            least[tile, heading] = cost = _least(_sum(costs, barred, tiles[tile], offsets, heading))
+            counts[cost] += 1
+    return counts
 
 
 @kernel
 def find_peaks(
-    costs: Bytes, barred: Bytes, height: int, tiles: Indices, offsets: Offsets, pairs: Indices, low: int, high: int
-) -> Indices:
-    """Rows of rank, position and heading, for the poses that cost `low` to `high` and beat all 26 neighbours.
+    costs: Bytes,
+    barred: Bytes,
+    height: int,
+    tiles: Indices,
+    offsets: Offsets,
+    first: int,
+    least: Bytes,
+    low: int,
+    high: int,
+    peaks: Floats,
+) -> int:
+    """Lists the column, row, heading and rank of each pose that costs `low` to `high` and beats its 26 neighbours.
 
-    Only the given pairs of a tile's number and a heading are opened.
+    `least` is the sweep of the headings from `first` on. Returns the number of peaks, at most 16 a tile and heading.
     """
-    peaks, count = np.empty((len(pairs) * 16, 3), np.int64), 0
-    square, around = np.empty(SIDE * SIDE, np.uint8), np.empty(SIDE * SIDE, np.uint8)
-    for n in range(len(pairs)):
-        corner, heading = tiles[pairs[n, 0]], pairs[n, 1]
-        _store(square, _sum(costs, barred, corner, offsets, heading))
-        for lane in range(SIDE * SIDE):
-            cost = np.int64(square[lane])
-            if not low <= cost <= high:
+    square, around, count = np.empty(SIDE * SIDE, np.uint8), np.empty(SIDE * SIDE, np.uint8), 0
+    for tile in range(len(tiles)):
+        for swept in range(least.shape[1]):
+            if least[tile, swept] > high:
                 continue
-            position = corner // SIDE + lane % SIDE * height + lane // SIDE
-            rank = _rank(cost, position, heading)
-            for turn in (0, 1, len(offsets) - 1):
-                other, first = (heading + turn) % len(offsets), position - height - 1
-                _store(around, _sum(costs, barred, first * SIDE, offsets, other))
-                if _best_of_nine(around, first, height, other) < rank:
-                    break
-            else:
-                peaks[count, 0], peaks[count, 1], peaks[count, 2] = rank, position, heading
-                count += 1
-    return peaks[:count]
+            heading = first + swept
+            _store(square, _sum(costs, barred, tiles[tile], offsets, heading))
+            for lane in range(SIDE * SIDE):
+                if not low <= square[lane] <= high:
+                    continue
+                position = tiles[tile] // SIDE + lane % SIDE * height + lane // SIDE
+                rank, corner = _rank(np.int64(square[lane]), position, heading), position - height - 1
+                for step in (0, 1, len(offsets) - 1):
+                    other = (heading + step) % len(offsets)
+                    _store(around, _sum(costs, barred, corner * SIDE, offsets, other))
+                    if _best_of_nine(around, corner, height, other) < rank:
+                        break
+                else:
+                    peaks[count, 0], peaks[count, 1] = divmod(position, height)
+                    peaks[count, 2], peaks[count, 3] = heading, rank / 2**40
+                    count += 1
+    return count
 
 
 @kernel
