@@ -9,19 +9,25 @@ from wayfix_core.candidate import Candidate
 from wayfix_core.field import Bytes, Field, bell
 from wayfix_core.kernel import kernel
 from wayfix_core.pose import Pose
-from wayfix_core.refine import FROM_AFAR, FROM_NEARBY, refine
+from wayfix_core.refine import refine
 from wayfix_core.scan import Beams
 from wayfix_core.verify import verify
 
-SPACING = 0.15  # m between thinned returns, so that a wall counts by its length and not by how near it is
-JUDGED = 150  # returns, at most, that a pose is refined and scored on
+SPACING = 0.2  # m between thinned returns, so that a wall counts by its length and not by how near it is
+JUDGED, JUDGED_SPACING = 180, 0.1  # the returns that a pose is refined and scored on; close enough to feel a door frame
 LIKELIHOOD = bell(0.1)  # broader than the score, as the poses that it weighs are not refined
 VAGUE = np.diag([1 / 2.0**2, 1 / 2.0**2, 1 / 0.5**2])  # the inverse covariance of a guess that comes with none
 
+# Offsets that `fit` tries before it refines. They reach 0.3 m and 7°, where a crowd would mislead refinement alone.
+SCOUTS = np.mgrid[-2:3, -2:3, -3:4].reshape(3, -1).T * (0.15, 0.15, 0.04)
+SCOUTED = 40  # returns
+SURPRISE_COST = 0.004  # of the likelihood, for each squared sigma between a scout and the guess
+LOYALTY = 0.01  # of the score, which a scout's fit must gain over the guess's own
 
-def thin(beams: Beams, at_most: int) -> Floats:
+
+def thin(beams: Beams, at_most: int, spacing: float = SPACING) -> Floats:
     """N × 2 returns, evenly spread along the walls."""
-    return _thin(np.ascontiguousarray(beams.points, np.float64), at_most)
+    return _thin(np.ascontiguousarray(beams.points, np.float64), spacing, at_most)
 
 
 def closeness(field: Field, points: Floats, poses: Floats) -> Floats:
@@ -32,20 +38,22 @@ def closeness(field: Field, points: Floats, poses: Floats) -> Floats:
 
 def fit(field: Field, beams: Beams, guess: Pose, prior: Floats | None = None) -> Candidate:
     """The best pose near `guess`, whose covariance is `prior`. What the scan leaves open stays as guessed."""
-    points, start = thin(beams, JUDGED), field.to_local(np.array([guess]))
-    information = VAGUE
+    local, information = field.to_local(np.array([guess])), VAGUE
     if prior is not None:
         information = _turned(np.asarray(np.linalg.inv(prior + 1e-9 * np.eye(3)), np.float64), -field.origin.yaw)
-    # The wide rounds rescue a poor guess, but a crowd can drag a good one away in them.
-    attempts = [refine(field, points, start, information, rounds) for rounds in (FROM_NEARBY, FROM_AFAR)]
-    poses, covariances = (np.concatenate(parts) for parts in zip(*attempts, strict=True))
+    scouts = local + SCOUTS
+    merits = _closeness(field.distance, field.resolution, LIKELIHOOD, thin(beams, SCOUTED), scouts)
+    best = (merits - SURPRISE_COST * (SCOUTS @ information * SCOUTS).sum(axis=1)).argmax()
+    starts = np.concatenate([local, scouts[best : best + 1]]) if SCOUTS[best].any() else local
+    fits = judge(field, beams, starts, local.repeat(len(starts), axis=0), information)
+    return fits[-1] if fits[-1].score > fits[0].score + LOYALTY else fits[0]
+
+
+def judge(field: Field, beams: Beams, starts: Floats, guesses: Floats, prior: Floats) -> list[Candidate]:
+    """Refines and verifies from each start. The arguments are in the field's frame, as for `refine`."""
+    points = thin(beams, JUDGED, JUDGED_SPACING)
+    poses, covariances = refine(field, points, starts, guesses, prior)
     shares = verify(field, points, beams.origin, poses)
-    best = int(shares[1, 0] > shares[0, 0] + 0.01)
-    return as_candidates(field, poses, covariances, shares)[best]
-
-
-def as_candidates(field: Field, poses: Floats, covariances: Floats, shares: Floats) -> list[Candidate]:
-    """What `refine` and `verify` gave, in the map frame."""
     rows = zip(field.to_map(poses).tolist(), _turned(covariances, field.origin.yaw), shares.tolist(), strict=True)
     return [Candidate(Pose(*pose), covariance, *share) for pose, covariance, share in rows]
 
@@ -59,11 +67,11 @@ def _turned(matrices: Floats, yaw: float) -> Floats:
 
 
 @kernel
-def _thin(points: Floats, at_most: int) -> Floats:
+def _thin(points: Floats, spacing: float, at_most: int) -> Floats:
     spaced, count = np.empty(len(points), np.int64), 0
     x = y = math.inf
     for k in range(len(points)):
-        if (points[k, 0] - x) ** 2 + (points[k, 1] - y) ** 2 >= SPACING**2:
+        if (points[k, 0] - x) ** 2 + (points[k, 1] - y) ** 2 >= spacing**2:
             x, y, spaced[count] = points[k, 0], points[k, 1], k
             count += 1
     kept = np.empty((min(count, at_most), 2))

@@ -1,4 +1,7 @@
-"""Moves a pose to where the scan lies on the walls: robust Gauss-Newton on the distance field."""
+"""Moves a pose to where the scan lies on the walls: robust Gauss-Newton on the distance field.
+
+Poses are N × 3 and in the field's frame. A `prior` is the inverse covariance of a guess.
+"""
 
 import math
 
@@ -8,135 +11,118 @@ from wayfix_core.arrays import Floats
 from wayfix_core.field import UNIT, Bytes, Field
 from wayfix_core.kernel import kernel
 
-# The miss in metres at which a return stops pulling, by round. Wide rounds reach far, narrow ones ignore people.
-FROM_AFAR = np.array([0.6, 0.3, 0.15, 0.08])
-FROM_NEARBY = np.array([0.15, 0.08])
-APPROACH = np.array([0.3, 0.2, 0.12, 0.08])  # one step each
-LEASH = np.diag([1 / 0.15**2, 1 / 0.15**2, 1 / 0.1**2])  # the inverse covariance of a pose on the lattice
+# A scale is the miss, in metres, at which a return stops pulling. Wide ones reach far, and narrow ones ignore people.
+WIDE, NARROW = 0.15, 0.08
+STEPS = 6  # at most, at each scale
+APPROACH = (0.2, 0.15, 0.1, 0.08)  # one step at each
+LEASH = np.diag([1 / 0.25**2, 1 / 0.25**2, 1 / 0.1**2])  # the prior of a pose on the search's lattice
 
-STEPS = 6  # at most, in each round
 NOISE = 0.04  # m, of one return against the map
 INDEPENDENT = 30.0  # returns; neighbours share their errors, so a scan is worth no more than this many
+LEVER = 4.0  # m, a typical range, to weigh a turn against a shift
 PROBE = 0.3  # m that the scan is slid to see whether anything holds it
 HELD = 1.0  # returns that must leave their walls when it is
 
+Surface = tuple[Bytes, float, float]  # the distances, the cell size and the distances' unit
+Direction = tuple[float, float]
 
-def refine(field: Field, points: Floats, guesses: Floats, prior: Floats, rounds: Floats) -> tuple[Floats, Floats]:
-    """The refined poses and their covariances, all in the field's frame. `prior` is each guess's inverse covariance."""
-    poses, covariances = guesses.copy(), np.empty((len(guesses), 3, 3))
-    _refine_all(field.distance, field.resolution, UNIT, points, prior, rounds, poses, covariances)
+
+def refine(field: Field, points: Floats, starts: Floats, guesses: Floats, prior: Floats) -> tuple[Floats, Floats]:
+    """The best pose near each start, and its covariance. What the scan leaves open is taken from the guess."""
+    poses, covariances = starts.copy(), np.empty((len(starts), 3, 3))
+    _refine((field.distance, field.resolution, UNIT), points, guesses, prior, poses, covariances)
     return poses, covariances
 
 
 def approach(field: Field, points: Floats, guesses: Floats) -> Floats:
     """A few steps of `refine`, for hundreds of guesses that are each within a lattice cell of their best."""
-    poses = guesses.copy()
-    _approach_all(field.distance, field.resolution, UNIT, points, LEASH, APPROACH, poses)
-    return poses
+    guesses = np.ascontiguousarray(guesses)
+    return _approach((field.distance, field.resolution, UNIT), points, guesses, LEASH)
 
 
 def misses(field: Field, points: Floats, poses: Floats) -> Bytes:
     """How far each point is from a wall at each pose, in the steps of `Field.distance`."""
-    return _misses(field.distance, field.resolution, UNIT, points, poses)
+    return _misses((field.distance, field.resolution, UNIT), points, poses)
 
 
 @kernel
-def _approach_all(
-    distance: Bytes, resolution: float, unit: float, points: Floats, prior: Floats, scales: Floats, poses: Floats
+def _refine(
+    surface: Surface, points: Floats, guesses: Floats, prior: Floats, poses: Floats, covariances: Floats
 ) -> None:
-    information, pull, covariance = np.empty((3, 3)), np.empty(3), np.empty((3, 3))
-    for pose in poses:
-        guess = (pose[0], pose[1], pose[2])
-        for scale in scales:
-            _linearise(distance, resolution, unit, points, pose, scale, 0.0, 0.0, information, pull)
-            _step(information, pull, prior, guess, pose, covariance)
+    information, pull = np.empty((3, 3)), np.empty(3)
+    for n in range(len(poses)):
+        pose, guess, loose = poses[n], guesses[n], (0.0, 0.0)
+        for stage, scale in enumerate((WIDE, NARROW, NARROW)):
+            if stage == 2:
+                # Ragged walls feign a grip along a bare corridor. Slide the scan along its weakest direction to see.
+                weakest = 0.5 * math.atan2(-2 * information[0, 1], information[1, 1] - information[0, 0])
+                loose = math.cos(weakest), math.sin(weakest)
+                if _grip(surface, points, pose, loose) >= HELD:
+                    break
+                slid = (pose[0] - guess[0]) * loose[0] + (pose[1] - guess[1]) * loose[1]
+                pose[0], pose[1] = pose[0] - slid * loose[0], pose[1] - slid * loose[1]
+            for _ in range(STEPS):
+                _linearise(surface, points, pose, scale, loose, information, pull)
+                if _step(information, pull, prior, guess, pose, covariances[n]) < 0.03 * scale:
+                    break
 
 
 @kernel
-def _misses(distance: Bytes, resolution: float, unit: float, points: Floats, poses: Floats) -> Bytes:
-    missed_by = np.empty((len(poses), len(points)), np.uint8)
-    slack = resolution / 4 / unit  # a wall lies anywhere in its cell, on average this far from the centre
+def _approach(surface: Surface, points: Floats, guesses: Floats, prior: Floats) -> Floats:
+    poses, information, pull, covariance = guesses.copy(), np.empty((3, 3)), np.empty(3), np.empty((3, 3))
     for n in range(len(poses)):
-        x, y = poses[n, 0] / resolution, poses[n, 1] / resolution
-        cos, sin = math.cos(poses[n, 2]) / resolution, math.sin(poses[n, 2]) / resolution
+        for scale in APPROACH:
+            _linearise(surface, points, poses[n], scale, (0.0, 0.0), information, pull)
+            _step(information, pull, prior, guesses[n], poses[n], covariance)
+    return poses
+
+
+@kernel
+def _misses(surface: Surface, points: Floats, poses: Floats) -> Bytes:
+    _, resolution, unit = surface
+    missed_by = np.empty((len(poses), len(points)), np.uint8)
+    for n in range(len(poses)):
+        x, y, cos, sin = poses[n, 0], poses[n, 1], math.cos(poses[n, 2]), math.sin(poses[n, 2])
         for k in range(len(points)):
-            column, row = x + cos * points[k, 0] - sin * points[k, 1], y + sin * points[k, 0] + cos * points[k, 1]
-            missed_by[n, k] = max(_sample(distance, column, row)[0] - slack, 0.0)
+            arm_x, arm_y = cos * points[k, 0] - sin * points[k, 1], sin * points[k, 0] + cos * points[k, 1]
+            # A wall lies anywhere in its cell, on average a quarter of it from the centre.
+            missed_by[n, k] = max(_sample(surface, x + arm_x, y + arm_y)[0] - resolution / 4, 0.0) * (1 / unit)
     return missed_by
 
 
 @kernel
-def _refine_all(
-    distance: Bytes,
-    resolution: float,
-    unit: float,
-    points: Floats,
-    prior: Floats,
-    rounds: Floats,
-    poses: Floats,
-    covariances: Floats,
-) -> None:
-    information, pull = np.empty((3, 3)), np.empty(3)
-    for n in range(len(poses)):
-        pose, covariance = poses[n], covariances[n]
-        guess = (pose[0], pose[1], pose[2])
-        loose_x = loose_y = 0.0
-        for turn in range(len(rounds) + 1):
-            scale = rounds[min(turn, len(rounds) - 1)]
-            if turn == len(rounds):
-                # Ragged walls feign a grip along a bare corridor. Slide the scan along its weakest direction to see.
-                weakest = 0.5 * math.atan2(-2 * information[0, 1], information[1, 1] - information[0, 0])
-                loose_x, loose_y = math.cos(weakest), math.sin(weakest)
-                if _grip(distance, resolution, unit, points, pose, PROBE * loose_x, PROBE * loose_y) >= HELD:
-                    break
-                slid = (pose[0] - guess[0]) * loose_x + (pose[1] - guess[1]) * loose_y
-                pose[0] -= slid * loose_x
-                pose[1] -= slid * loose_y
-            for _ in range(STEPS):
-                _linearise(distance, resolution, unit, points, pose, scale, loose_x, loose_y, information, pull)
-                if _step(information, pull, prior, guess, pose, covariance) < 0.03 * scale:
-                    break
-
-
-@kernel
-def _sample(distance: Bytes, column: float, row: float) -> tuple[float, float, float]:
-    """The distance between cell centres, and its slopes along x and y. Off the field it is far and flat."""
+def _sample(surface: Surface, x: float, y: float) -> tuple[float, float, float]:
+    """The metres to a wall, between cell centres, and their slopes along x and y. Off the field they are many."""
+    distance, resolution, unit = surface
+    column, row, steepness = x * (1 / resolution), y * (1 / resolution), unit / resolution
     if not (0 <= column < distance.shape[1] - 1 and 0 <= row < distance.shape[0] - 1):
-        return float(distance[0, 0]), 0.0, 0.0
+        return distance[0, 0] * unit, 0.0, 0.0
     left, low, one = np.uint32(column), np.uint32(row), np.uint32(1)
     across, up = column - left, row - low
     low_left, high_left = float(distance[low, left]), float(distance[low + one, left])
     low_slope, high_slope = distance[low, left + one] - low_left, distance[low + one, left + one] - high_left
     below, above = low_left + across * low_slope, high_left + across * high_slope
-    return below + up * (above - below), low_slope + up * (high_slope - low_slope), above - below
+    slope = low_slope + up * (high_slope - low_slope)
+    return (below + up * (above - below)) * unit, slope * steepness, (above - below) * steepness
 
 
 @kernel
 def _linearise(
-    distance: Bytes,
-    resolution: float,
-    unit: float,
-    points: Floats,
-    pose: Floats,
-    scale: float,
-    loose_x: float,
-    loose_y: float,
-    information: Floats,
-    pull: Floats,
+    surface: Surface, points: Floats, pose: Floats, scale: float, loose: Direction, information: Floats, pull: Floats
 ) -> None:
     """Fills in the normal equations, with Geman-McClure weights and no force along the loose direction."""
-    cos, sin, per_metre, per_scale = math.cos(pose[2]), math.sin(pose[2]), 1 / resolution, 1 / scale**2
+    cos, sin, per_scale = math.cos(pose[2]), math.sin(pose[2]), 1 / scale**2
     xx = xy = xt = yy = yt = tt = pull_x = pull_y = pull_t = 0.0
     for k in range(len(points)):
         arm_x, arm_y = cos * points[k, 0] - sin * points[k, 1], sin * points[k, 0] + cos * points[k, 1]
-        miss, x, y = _sample(distance, (pose[0] + arm_x) * per_metre, (pose[1] + arm_y) * per_metre)
-        along = x * loose_x + y * loose_y
-        miss, x, y = miss * unit, (x - along * loose_x) * unit * per_metre, (y - along * loose_y) * unit * per_metre
+        miss, x, y = _sample(surface, pose[0] + arm_x, pose[1] + arm_y)
+        along = x * loose[0] + y * loose[1]
+        x, y = x - along * loose[0], y - along * loose[1]
         t = y * arm_x - x * arm_y
         weight = 1 / (1 + miss * miss * per_scale) ** 2
         xx, xy, xt = xx + weight * x * x, xy + weight * x * y, xt + weight * x * t
         yy, yt, tt = yy + weight * y * y, yt + weight * y * t, tt + weight * t * t
-        pull_x, pull_y, pull_t = pull_x - weight * miss * x, pull_y - weight * miss * y, pull_t - weight * miss * t
+        pull_x, pull_y, pull_t = pull_x - weight * x * miss, pull_y - weight * y * miss, pull_t - weight * t * miss
     worth = INDEPENDENT / max(len(points), INDEPENDENT) / NOISE**2
     for i, value in enumerate((xx, xy, xt, xy, yy, yt, xt, yt, tt)):
         information[i // 3, i % 3] = worth * value
@@ -144,9 +130,7 @@ def _linearise(
 
 
 @kernel
-def _step(
-    information: Floats, pull: Floats, prior: Floats, guess: tuple[float, float, float], pose: Floats, inverse: Floats
-) -> float:
+def _step(information: Floats, pull: Floats, prior: Floats, guess: Floats, pose: Floats, inverse: Floats) -> float:
     """Solves the normal equations with the prior, and moves the pose. Returns about how far the returns moved."""
     a, b, c = information[0, 0] + prior[0, 0], information[0, 1] + prior[0, 1], information[0, 2] + prior[0, 2]
     d, e, f = information[1, 1] + prior[1, 1], information[1, 2] + prior[1, 2], information[2, 2] + prior[2, 2]
@@ -161,24 +145,24 @@ def _step(
     for i in range(3):
         change = inverse[i, 0] * pull[0] + inverse[i, 1] * pull[1] + inverse[i, 2] * pull[2]
         pose[i] += change
-        moved += abs(change) * (4.0 if i == 2 else 1.0)
+        moved += abs(change) * (LEVER if i == 2 else 1.0)
     return moved
 
 
 @kernel
-def _grip(distance: Bytes, resolution: float, unit: float, points: Floats, pose: Floats, x: float, y: float) -> float:
-    """How many returns leave their walls, net, when the scan slides by (x, y) one way or the other."""
-    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+def _grip(surface: Surface, points: Floats, pose: Floats, direction: Direction) -> float:
+    """How many returns leave their walls, net, when the scan slides along the direction one way or the other."""
+    cos, sin, slide_x, slide_y = math.cos(pose[2]), math.sin(pose[2]), PROBE * direction[0], PROBE * direction[1]
     forward = backward = 0.0
     for k in range(len(points)):
-        column = (pose[0] + cos * points[k, 0] - sin * points[k, 1]) / resolution
-        row = (pose[1] + sin * points[k, 0] + cos * points[k, 1]) / resolution
-        here = _adrift(_sample(distance, column, row)[0] * unit)
-        forward += _adrift(_sample(distance, column + x / resolution, row + y / resolution)[0] * unit) - here
-        backward += _adrift(_sample(distance, column - x / resolution, row - y / resolution)[0] * unit) - here
+        x, y = pose[0] + cos * points[k, 0] - sin * points[k, 1], pose[1] + sin * points[k, 0] + cos * points[k, 1]
+        here = _adrift(surface, x, y)
+        forward += _adrift(surface, x + slide_x, y + slide_y) - here
+        backward += _adrift(surface, x - slide_x, y - slide_y) - here
     return max(forward, backward)
 
 
 @kernel
-def _adrift(miss: float) -> float:
-    return min(max(miss * (3 / PROBE) - 0.75, 0.0), 1.0)
+def _adrift(surface: Surface, x: float, y: float) -> float:
+    """0 within a quarter of the probe's length from a wall, and rising to 1 well within the whole."""
+    return min(max(3 * (_sample(surface, x, y)[0] / PROBE - 0.25), 0.0), 1.0)

@@ -11,21 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
-from wayfix_core.candidate import Location
+from wayfix_core.candidate import Candidate, Location
 from wayfix_core.errors import WayfixError
 from wayfix_core.field import Field
-from wayfix_core.fit import JUDGED, VAGUE, as_candidates, thin
+from wayfix_core.fit import VAGUE, judge
 from wayfix_core.kernel import kernel
-from wayfix_core.refine import FROM_NEARBY, refine
 from wayfix_core.scan import Beams
-from wayfix_core.verdict import DISTINCT, conclude
-from wayfix_core.verify import verify
+from wayfix_core.verdict import DISTINCT, conclude, margin
 
 PROMISE, QUICK_SCORE, COLUMNS = 3, 4, 5
-MAX_LEADS = 600
+MAX_LEADS = 800
 DEPTH = 0.15  # by which a lead's promise may fall short of the best quick score before it
-WINDOW = 0.35  # by which a finalist's quick score may fall short of the best
-SPARE_FINALISTS = 3  # beyond those asked for, as the full score may reorder them
+WINDOW = 0.3  # by which a finalist's quick score may fall short of the best
+FINALISTS = 24  # at most
+SLIDE = 1.1 * DISTINCT.metres
+PINNED = 1 / 0.002**2  # the inverse variance that keeps a pose from sliding back
 
 
 def check_leads(leads: Floats) -> None:
@@ -48,10 +48,27 @@ def settle(field: Field, beams: Beams, shares: Sequence[Floats], keep: int = 5) 
     """Merges the shares' leads, refines and verifies the best on the whole scan, and gives the verdict."""
     leads = worth_following(np.concatenate(shares))
     order = np.argsort(-leads[:, QUICK_SCORE], kind="stable")
-    finalists = _finalists(leads, order, keep + SPARE_FINALISTS, *DISTINCT)
-    points = thin(beams, JUDGED)
-    poses, covariances = refine(field, points, finalists, VAGUE, FROM_NEARBY)
-    return conclude(as_candidates(field, poses, covariances, verify(field, points, beams.origin, poses)), beams, keep)
+    finalists = _finalists(leads, order, FINALISTS, *DISTINCT)
+    candidates = judge(field, beams, finalists, finalists, VAGUE)
+    location = conclude(candidates, beams, keep)
+    if location.verdict != "fix":
+        return location
+    best = location.candidates[0]
+    needed = margin(beams, best.score)
+    near_ties = [each for each in _slid(field, beams, best) if best.score - each.score < needed]
+    return conclude(candidates + near_ties, beams, keep) if near_ties else location
+
+
+def _slid(field: Field, beams: Beams, best: Candidate) -> list[Candidate]:
+    """The fits just far enough to either side along the least certain direction.
+
+    On a ridge, as in a corridor with one weak feature, they are rivals although they are no peaks.
+    """
+    (xx, xy), (_, yy) = best.covariance[:2, :2].tolist()
+    angle = 0.5 * math.atan2(2 * xy, xx - yy) - field.origin.yaw
+    along = np.array([math.cos(angle), math.sin(angle), 0.0])
+    guesses = field.to_local(np.array([best.pose])) + np.array([[SLIDE], [-SLIDE]]) * along
+    return judge(field, beams, guesses, guesses, VAGUE + PINNED * np.outer(along, along))
 
 
 @kernel

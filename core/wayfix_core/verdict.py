@@ -12,7 +12,7 @@ PLAUSIBLE = 0.6  # the least score of a fix
 DISTINCT = Tolerance(0.5, math.radians(10))  # two poses farther apart than this are rivals
 LEAD = 0.035  # over every rival, for a perfect score
 LEAD_PER_MISFIT = 0.2  # more for each point short of that: a place that fits loosely may lead by chance
-PLENTY = 50  # thinned returns, about 8 m of wall; with fewer, the lead must be larger in proportion
+PLENTY = 40  # thinned returns, about 8 m of wall; with fewer, the lead must be larger in proportion
 
 
 def margin(beams: Beams, best: float = 0.8) -> float:

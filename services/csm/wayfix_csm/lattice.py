@@ -1,4 +1,4 @@
-"""A coarse copy of the map, laid out so that one vector load serves a square of 64 positions."""
+"""A coarse copy of the map, laid out for the sweep."""
 
 from dataclasses import dataclass
 
@@ -6,46 +6,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayfix_core.field import OPEN, UNIT, WALL, Bytes, Field, bell
-from wayfix_csm.sweep import BARRED, SIDE, Indices
+from wayfix_csm.sweep import BARRED, LANES, MISS, Indices
 
 PITCH = 0.2  # m between positions
-REACH = 50.0  # m; the lattice is padded by this much, and the search leaves farther returns to the refinement
+REACH = 50.0  # m; the sweep leaves farther returns to the refinement
+PADDING = round(REACH / PITCH) + 2 * LANES
 BLUR = 0.19  # m by which the lattice's coarseness may move a return off its wall
-MISS = 6  # the cost of a return far from any wall
 CLEARANCE = 0.11  # m between a robot's centre and a wall, at least
 TRESPASS = 2  # positions by which a robot may stand inside unknown space
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """`costs` and `barred` are flat, and hold for each position its own value and those of the next seven along x.
+    """`costs` and `barred` are flat, a row of `width` positions after another. `sweep` says how costs are packed.
 
-    Positions follow each other along y, so the 64 bytes from `SIDE * (column * height + row)` are a square.
-    `tiles` are the corners of squares that cover, once each, all positions where a robot can stand.
+    `squads` holds, in fours, the first positions of tiles that cover each place where a robot can stand once.
+    Position (`PADDING`, `PADDING`) is the origin of the field's frame.
     """
 
     field: Field
     costs: Bytes
     barred: Bytes
-    tiles: Indices
-    height: int
-    padding: int
+    width: int
+    squads: Indices
 
     @classmethod
     def of(cls, field: Field) -> "Lattice":
-        rows, columns = (
-            np.arange(0, size - 1, PITCH / field.resolution).round().astype(int) for size in field.kinds.shape
-        )
-        distance, kinds = field.distance[np.ix_(rows, columns)], field.kinds[np.ix_(rows, columns)]
-        costs = (MISS * (1 - bell(BLUR))).round().astype(np.uint8)[distance]
-        padding = round(REACH / PITCH) + 2 * SIDE
-        standing = np.pad(_standing_room(kinds, distance), padding)
-        height = len(standing)
-        tiles = np.array([SIDE * (column * height + row) for row, column in _cover(standing)], np.int64)
+        stride = PITCH / field.resolution
+        cells = np.ix_(*(np.arange(0, size - 1, stride).round().astype(int) for size in field.kinds.shape))
+        distance = field.distance[cells]
+        costs = np.pad((MISS * (1 - bell(BLUR))).round().astype(np.uint8)[distance], PADDING, constant_values=MISS)
+        costs[:-1] |= costs[1:] << 4
+        standing = np.pad(_standing_room(field.kinds[cells], distance), PADDING)
         barred = np.where(standing, np.uint8(0), np.uint8(BARRED))
-        return cls(
-            field, _squares(np.pad(costs, padding, constant_values=MISS)), _squares(barred), tiles, height, padding
-        )
+        return cls(field, costs.ravel(), barred.ravel(), costs.shape[1], _cover(standing))
 
 
 def _standing_room(kinds: Bytes, distance: Bytes) -> NDArray[np.bool_]:
@@ -58,16 +52,14 @@ def _standing_room(kinds: Bytes, distance: Bytes) -> NDArray[np.bool_]:
     return room
 
 
-def _cover(standing: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    corners = []
-    for row in range(0, len(standing), SIDE):
-        covered = 0
-        for column in np.flatnonzero(standing[row : row + SIDE].any(axis=0)).tolist():
-            if column >= covered:
-                corners.append((row, column))
-                covered = column + SIDE
-    return corners
-
-
-def _squares(values: Bytes) -> Bytes:
-    return np.lib.stride_tricks.sliding_window_view(values, SIDE, axis=1).transpose(1, 0, 2).ravel()
+def _cover(standing: NDArray[np.bool_]) -> Indices:
+    width, tiles, covered = standing.shape[1], [], 0
+    rows, columns = np.nonzero(standing[0:-1:2] | standing[1::2])
+    wanted = 2 * rows * width + columns
+    while (index := wanted.searchsorted(covered)) < len(wanted):
+        tiles.append(int(wanted[index]))
+        covered = tiles[-1] + LANES
+    # Tiles above each other read the same costs, which then stay in the cache.
+    tiles.sort(key=lambda tile: tile % width // (2 * LANES))
+    spare = (PADDING - 2) * width + PADDING  # in the padding, where every position is barred
+    return np.array(tiles + [spare] * (-len(tiles) % 4), np.int64).reshape(-1, 4)

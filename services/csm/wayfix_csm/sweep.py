@@ -1,6 +1,7 @@
 """The hot loops: the cost of a scan at every position and heading of the lattice, 64 positions at a time.
 
-`Lanes` is LLVM's generic vector of 64 bytes. It becomes one AVX-512 register, two of AVX2 or four of NEON.
+A byte of `costs` holds two positions: its own in the low four bits, and the one a row above in the high four.
+One load of 32 bytes therefore serves a tile of 32 × 2 positions, and loads are what bounds the speed.
 """
 
 import math
@@ -20,18 +21,22 @@ from wayfix_core.kernel import kernel
 
 Indices = NDArray[np.int64]
 Offsets = NDArray[np.int32]
+Sums = tuple[Any, Any]  # the lanes of a tile's lower and upper row
 
-SIDE = 8
+LANES = 32
+MISS = 3  # the cost of a return far from any wall
+GROUP = 5  # returns whose costs can be added without overflowing four bits
 BARRED = 255  # sums stop here, so a position that starts at it stays out of the running
 
-_VECTOR = ir.VectorType(ir.IntType(8), SIDE * SIDE)
+# The steps in row, column and heading to the poses that a peak must beat.
+NEIGHBOURS = ((0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0), (0, 0, 1), (0, 0, -1))
 
 
 class Lanes(types.Type):  # type: ignore[misc]
-    pass
+    """LLVM's generic vector of bytes, which becomes one AVX2 register or two of NEON. Sums stay in registers."""
 
 
-_LANES = Lanes("Lanes")
+_LANES, _VECTOR = Lanes("Lanes"), ir.VectorType(ir.IntType(8), LANES)
 register_model(Lanes)(lambda manager, lanes: models.PrimitiveModel(manager, lanes, _VECTOR))
 
 
@@ -52,108 +57,132 @@ def _operation(result: Any, emit: Callable[..., Any]) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [_VECTOR] * len(arguments))
-    return builder.call(get_or_insert_function(builder.module, signature, f"llvm.{name}.v64i8"), arguments)
+    return builder.call(get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}i8"), arguments)
 
 
-def _square(builder: Any, address: Any) -> Any:
-    return builder.bitcast(address, _VECTOR.as_pointer())
+def _fetch(builder: Any, data: Any, index: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer()), align=1)
 
 
-_load = _operation(_LANES, lambda builder, data, at: builder.load(_square(builder, builder.gep(data, [at])), align=1))
-_store = _operation(
-    types.void, lambda builder, data, lanes: builder.store(lanes, _square(builder, data), align=1) and None
-)
+_load = _operation(_LANES, _fetch)
 _add = _operation(_LANES, lambda builder, left, right: _call(builder, "uadd.sat", _VECTOR, left, right))
+_low_bits = _operation(_LANES, lambda builder, lanes: builder.and_(lanes, _VECTOR([15] * LANES)))
+_high_bits = _operation(_LANES, lambda builder, lanes: builder.lshr(lanes, _VECTOR([4] * LANES)))
+_lesser = _operation(_LANES, lambda builder, left, right: _call(builder, "umin", _VECTOR, left, right))
 _least = _operation(types.uint8, lambda builder, lanes: _call(builder, "vector.reduce.umin", _VECTOR.element, lanes))
+_lane = _operation(types.uint8, lambda builder, lanes, index: builder.extract_element(lanes, index))
 
 
 @kernel
-def turn(points: Floats, headings: int, height: int) -> Offsets:
-    """For each heading, how many bytes from a position each point falls, in fours. `points` are in lattice cells."""
-    offsets = np.empty((headings, len(points) // 4, 4), np.int32)
+def turn(points: Floats, headings: int, width: int) -> Offsets:
+    """How many bytes from a position each point falls, by heading and group. `points` are in lattice cells.
+
+    The first points come again to fill the last group.
+    """
+    offsets = np.empty((headings, -(-len(points) // GROUP), GROUP), np.int32)
     for heading in range(headings):
         cos, sin = math.cos(math.tau * heading / headings), math.sin(math.tau * heading / headings)
-        for k in range(len(points) // 4 * 4):
-            x, y = cos * points[k, 0] - sin * points[k, 1], sin * points[k, 0] + cos * points[k, 1]
-            offsets[heading, k // 4, k % 4] = SIDE * (np.rint(x) * height + np.rint(y))
+        k = 0
+        for group in range(offsets.shape[1]):
+            for member in range(GROUP):
+                x, y = cos * points[k, 0] - sin * points[k, 1], sin * points[k, 0] + cos * points[k, 1]
+                offsets[heading, group, member] = np.rint(y) * width + np.rint(x)
+                k = k + 1 if k + 1 < len(points) else 0
     return offsets
 
 
 @kernel
-def _sum(costs: Bytes, barred: Bytes, corner: int, offsets: Offsets, heading: int) -> Any:
-    """The scan's cost at the 64 positions of one square."""
-    total = _load(barred, corner)
-    for k in range(offsets.shape[1]):
-        # Adding in pairs keeps the loads from waiting on one long chain of sums.
-        a, b = _load(costs, corner + offsets[heading, k, 0]), _load(costs, corner + offsets[heading, k, 1])
-        c, d = _load(costs, corner + offsets[heading, k, 2]), _load(costs, corner + offsets[heading, k, 3])
-        total = _add(total, _add(_add(a, b), _add(c, d)))
-    return total
+def sweep(costs: Bytes, barred: Bytes, width: int, squads: Indices, offsets: Offsets, least: Bytes) -> Indices:
+    """Fills `least[squad, heading]` with the lowest cost in each squad, and returns how often each cost occurs.
+
+    A squad is four tiles, summed side by side so that they share the reading of each offset.
+    """
+    counts = np.zeros(BARRED + 1, np.int64)
+    for squad in range(len(squads)):
+        tiles = squads[squad, 0], squads[squad, 1], squads[squad, 2], squads[squad, 3]
+        for heading in range(len(offsets)):
+            a, b = _start(barred, width, tiles[0]), _start(barred, width, tiles[1])
+            c, d = _start(barred, width, tiles[2]), _start(barred, width, tiles[3])
+            for group in range(offsets.shape[1]):
+                a = _plus_group(a, costs, tiles[0], offsets, heading, group)
+                b = _plus_group(b, costs, tiles[1], offsets, heading, group)
+                c = _plus_group(c, costs, tiles[2], offsets, heading, group)
+                d = _plus_group(d, costs, tiles[3], offsets, heading, group)
+            cost = _least(_lesser(_lesser(_lesser(*a), _lesser(*b)), _lesser(_lesser(*c), _lesser(*d))))
+            least[squad, heading] = cost
+            counts[cost] += 1
+    return counts
 
 
 @kernel
-def sweep(costs: Bytes, barred: Bytes, tiles: Indices, offsets: Offsets, least: Bytes) -> Indices:
-    """Fills `least[tile, heading]` with the lowest cost in each tile, and returns how often each cost occurs."""
-    counts = np.zeros(BARRED + 1, np.int64)
-    for tile in range(len(tiles)):
-        for heading in range(len(offsets)):
-            least[tile, heading] = cost = _least(_sum(costs, barred, tiles[tile], offsets, heading))
-            counts[cost] += 1
-    return counts
+def _start(barred: Bytes, width: int, tile: int) -> Sums:
+    return _load(barred, tile), _load(barred, tile + width)
+
+
+@kernel
+def _plus_group(sums: Sums, costs: Bytes, tile: int, offsets: Offsets, heading: int, group: int) -> Sums:
+    both = _load(costs, tile + offsets[heading, group, 0])
+    for member in range(1, GROUP):
+        both = _add(both, _load(costs, tile + offsets[heading, group, member]))
+    return _add(sums[0], _low_bits(both)), _add(sums[1], _high_bits(both))
+
+
+@kernel
+def _sum(costs: Bytes, barred: Bytes, width: int, tile: int, offsets: Offsets, heading: int) -> Sums:
+    sums = _start(barred, width, tile)
+    for group in range(offsets.shape[1]):
+        sums = _plus_group(sums, costs, tile, offsets, heading, group)
+    return sums
 
 
 @kernel
 def find_peaks(
     costs: Bytes,
     barred: Bytes,
-    height: int,
-    tiles: Indices,
+    width: int,
+    squads: Indices,
     offsets: Offsets,
-    first: int,
     least: Bytes,
-    low: int,
-    high: int,
-    peaks: Floats,
-) -> int:
-    """Lists the column, row, heading and rank of each pose that costs `low` to `high` and beats its 26 neighbours.
+    first: int,
+    band: tuple[int, int],
+) -> Floats:
+    """The column, row, heading and rank of each pose whose cost is in the band and beats its neighbours'.
 
-    `least` is the sweep of the headings from `first` on. Returns the number of peaks, at most 16 a tile and heading.
+    `least` is the sweep of the headings from `first` on. Only what it shows to reach into the band is summed again.
     """
-    square, around, count = np.empty(SIDE * SIDE, np.uint8), np.empty(SIDE * SIDE, np.uint8), 0
-    for tile in range(len(tiles)):
+    low, high = band
+    peaks, count = np.empty((256, 4)), 0
+    for squad in range(len(squads)):
         for swept in range(least.shape[1]):
-            if least[tile, swept] > high:
+            if least[squad, swept] > high:
                 continue
             heading = first + swept
-            _store(square, _sum(costs, barred, tiles[tile], offsets, heading))
-            for lane in range(SIDE * SIDE):
-                if not low <= square[lane] <= high:
-                    continue
-                position = tiles[tile] // SIDE + lane % SIDE * height + lane // SIDE
-                rank, corner = _rank(np.int64(square[lane]), position, heading), position - height - 1
-                for step in (0, 1, len(offsets) - 1):
-                    other = (heading + step) % len(offsets)
-                    _store(around, _sum(costs, barred, corner * SIDE, offsets, other))
-                    if _best_of_nine(around, corner, height, other) < rank:
-                        break
-                else:
-                    peaks[count, 0], peaks[count, 1] = divmod(position, height)
-                    peaks[count, 2], peaks[count, 3] = heading, rank / 2**40
-                    count += 1
-    return count
+            for tile in squads[squad]:
+                for row, sums in enumerate(_sum(costs, barred, width, tile, offsets, heading)):
+                    for lane in range(LANES if _least(sums) <= high else 0):
+                        cost, position = _lane(sums, lane), tile + row * width + lane
+                        rank = _rank(cost, position, heading)
+                        if low <= cost <= high and _is_peak(costs, barred, width, position, offsets, heading, rank):
+                            if count == len(peaks):
+                                peaks = np.concatenate((peaks, peaks))
+                            peaks[count, 1], peaks[count, 0] = divmod(position, width)
+                            peaks[count, 2], peaks[count, 3] = heading, rank
+                            count += 1
+    return peaks[:count]
 
 
 @kernel
-def _best_of_nine(square: Bytes, first: int, height: int, heading: int) -> int:
-    best = BARRED << 40
-    for row in range(3):
-        for column in range(3):
-            best = min(best, _rank(np.int64(square[row * SIDE + column]), first + column * height + row, heading))
-    return best
+def _is_peak(
+    costs: Bytes, barred: Bytes, width: int, position: int, offsets: Offsets, heading: int, rank: float
+) -> bool:
+    for rows, columns, turns in NEIGHBOURS:
+        place, facing = position + rows * width + columns, (heading + turns) % len(offsets)
+        if _rank(_lane(_sum(costs, barred, width, place, offsets, facing)[0], 0), place, facing) < rank:
+            return False
+    return True
 
 
 @kernel
-def _rank(cost: Any, position: int, heading: int) -> int:
-    """The cost, then 40 bits that differ for all poses. They are scrambled, so that ties spread along a corridor."""
-    rank: int = cost << 40 | (position * 1024 + heading) * 0x9E3779B97F & (1 << 40) - 1
-    return rank
+def _rank(cost: int, position: int, heading: int) -> float:
+    """The cost plus a fraction that differs for all poses. It is scrambled, so that ties spread along a corridor."""
+    return cost + ((position * 1024 + heading) * 0x9E3779B97F & 2**40 - 1) / 2**40
