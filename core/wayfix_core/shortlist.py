@@ -1,8 +1,4 @@
-"""Turns the leads that the shares of a search bring back into one answer.
-
-A lead is a row of five numbers: x, y and yaw in the field's frame, its promise, and its quick score. The promise is
-the score on the coarse lattice, with no ray cast, and orders the leads. The quick score is verified on a few returns.
-"""
+"""Turns the leads that the shares of a search bring back into one answer."""
 
 import math
 from collections.abc import Sequence
@@ -12,36 +8,17 @@ from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate, Location
-from wayfix_core.errors import WayfixError
 from wayfix_core.field import Field
 from wayfix_core.fit import VAGUE, judge
 from wayfix_core.kernel import kernel
+from wayfix_core.leads import QUICK_SCORE, worth_following
 from wayfix_core.scan import Beams
 from wayfix_core.verdict import DISTINCT, conclude, margin
 
-PROMISE, QUICK_SCORE, COLUMNS = 3, 4, 5
-MAX_LEADS = 800
-DEPTH = 0.15  # by which a lead's promise may fall short of the best quick score before it
 WINDOW = 0.3  # by which a finalist's quick score may fall short of the best
 FINALISTS = 24  # at most
 SLIDE = 1.1 * DISTINCT.metres
 PINNED = 1 / 0.002**2  # the inverse variance that keeps a pose from sliding back
-
-
-def check_leads(leads: Floats) -> None:
-    if leads.shape[1:] != (COLUMNS,) or len(leads) > MAX_LEADS or not (np.abs(leads) < 1e9).all():
-        raise WayfixError(f"leads must be at most {MAX_LEADS} rows of {COLUMNS} finite numbers")
-
-
-def worth_following(leads: Floats) -> Floats:
-    """The leads, most promising first, up to the first that cannot rival the best before it.
-
-    A share never knows a better score than the whole search does at the same point, so it never stops sooner.
-    Cutting the merged leads again therefore gives the same ones for any number of shares.
-    """
-    leads = leads[np.argsort(-leads[:, PROMISE])[:MAX_LEADS]]
-    hopeless = leads[1:, PROMISE] < np.maximum.accumulate(leads[:-1, QUICK_SCORE]) - DEPTH
-    return leads[: 1 + int(hopeless.argmax())] if hopeless.any() else leads
 
 
 def settle(field: Field, beams: Beams, shares: Sequence[Floats], keep: int = 5) -> Location:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from wayfix_core.arrays import Floats
 from wayfix_core.grid import Grid
+from wayfix_core.leads import check_leads
 from wayfix_core.scan import Beams
-from wayfix_core.shortlist import check_leads
 
 
 @dataclass(frozen=True)

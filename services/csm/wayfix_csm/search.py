@@ -7,9 +7,9 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.fit import thin
+from wayfix_core.leads import COLUMNS, DEPTH, MAX_LEADS, PROMISE, QUICK_SCORE, worth_following
 from wayfix_core.refine import approach
 from wayfix_core.scan import MIN_RETURNS, Beams
-from wayfix_core.shortlist import COLUMNS, DEPTH, MAX_LEADS, PROMISE, QUICK_SCORE, worth_following
 from wayfix_core.verify import score_at_most
 from wayfix_csm.lattice import PADDING, PITCH, REACH, Lattice
 from wayfix_csm.sweep import MISS, find_peaks, sweep, turn

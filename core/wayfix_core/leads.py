@@ -1,0 +1,30 @@
+"""Leads: the poses that a share of a search finds worth a closer look.
+
+A lead is a row of five numbers: x, y and yaw in the field's frame, its promise, and its quick score. The promise is
+its fit on the coarse lattice, and no two are equal. The quick score is from a few returns, with no ray cast.
+"""
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+from wayfix_core.errors import WayfixError
+
+PROMISE, QUICK_SCORE, COLUMNS = 3, 4, 5
+MAX_LEADS = 800
+DEPTH = 0.15  # by which a lead's promise may fall short of the best quick score before it
+
+
+def check_leads(leads: Floats) -> None:
+    if leads.shape[1:] != (COLUMNS,) or len(leads) > MAX_LEADS or not (np.abs(leads) < 1e9).all():
+        raise WayfixError(f"leads must be at most {MAX_LEADS} rows of {COLUMNS} finite numbers")
+
+
+def worth_following(leads: Floats) -> Floats:
+    """The leads, most promising first, up to the first that cannot rival the best before it.
+
+    A share never knows a better score than the whole search does at the same point, so it never stops sooner.
+    Cutting the merged leads again therefore gives the same ones for any number of shares.
+    """
+    leads = leads[np.argsort(-leads[:, PROMISE])[:MAX_LEADS]]
+    hopeless = leads[1:, PROMISE] < np.maximum.accumulate(leads[:-1, QUICK_SCORE]) - DEPTH
+    return leads[: 1 + int(hopeless.argmax())] if hopeless.any() else leads
