@@ -19,7 +19,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
-from wayfix.sim import Camera, cast, generate_building
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 from wayfix_vpr import images
@@ -78,11 +77,16 @@ def show_agreement(label, agreeing):
 
 
 def make_large_site(path):
-    """Copies of a few frames. A look-up reads every code, so its cost does not depend on what they hold."""
+    """Copies of a few frames. A look-up reads every code, so its cost does not depend on what they hold.
+
+    Returns the map, and some pictures of a twin room, each with its rivals.
+    """
+    from wayfix.sim import Camera, cast, generate_building  # not into the process whose memory is measured
+
     building = generate_building()
     camera, random = Camera(building), np.random.default_rng(0)
     with PlacesFile(path, create=True) as file:
-        for room in random.choice(building.rooms, DISTINCT_FRAMES):
+        for room in building.twins * (DISTINCT_FRAMES // 2):
             pose = room.centre @ Pose(yaw=random.uniform(-3, 3))
             beams = cast(building.grid, pose).beams()
             jpeg = images.compress(images.decode(camera.image(pose)))
@@ -95,17 +99,17 @@ def make_large_site(path):
             db.execute(f"INSERT INTO frames SELECT id + ?, {columns} FROM frames WHERE id <= ?", copy)
             db.execute("INSERT INTO codes SELECT frame + ?, vocabulary, code FROM codes WHERE frame <= ?", copy)
         db.execute("UPDATE vocabularies SET frames = ?", [LARGE_SITE])
+    turns = [[room.centre @ Pose(yaw=step) for room in building.twins] for step in range(LOOK_UPS)]
+    return building.grid, [(images.compress(images.decode(camera.image(rivals[0]))), rivals) for rivals in turns]
 
 
-def measure_large_site(path):
-    building = generate_building()
+def measure_large_site(path, grid, queries):
     began = time.process_time()
-    recognizer = open_recognizer(path, building.grid, CameraSettings())
-    opening, embedder, camera = time.process_time() - began, recognizer.index.embedder, Camera(building)
+    recognizer = open_recognizer(path, grid, CameraSettings())
+    opening, embedder = time.process_time() - began, recognizer.index.embedder
     seconds = []
-    for step in range(LOOK_UPS):
-        rivals = [room.centre @ Pose(yaw=step) for room in building.twins]
-        picture = images.decode(camera.image(rivals[0]))
+    for jpeg, rivals in queries:
+        picture = images.decompress(jpeg)
         recognizer.recognize(picture, rivals)  # so that the peak memory includes verification
         patches = embedder(picture)
         began = time.process_time()
@@ -129,9 +133,9 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         if sets:
             measure_photographs(sets, Path(scratch))
-        make_large_site(path := Path(scratch, "large.places"))
+        grid, queries = make_large_site(path := Path(scratch, "large.places"))
         with multiprocessing.get_context("spawn").Pool(1) as fresh_process:
-            fresh_process.apply(measure_large_site, [path])
+            fresh_process.apply(measure_large_site, [path, grid, queries])
             fresh_process.close()
             fresh_process.join()
 

@@ -55,7 +55,8 @@ class _Graph:
     def embed(self, image: str) -> str:
         kernel, bias = self._pair("embeddings.patch_embeddings.projection")
         patches = self.op("Conv", image, self.constant(kernel), self.constant(bias), strides=[PATCH, PATCH])
-        patches = self.op("Transpose", self._reshape(patches, 1, WIDTH, GRID**2), perm=[0, 2, 1])
+        patches = self.op("Reshape", patches, self.constant([1, WIDTH, GRID**2], np.int64))
+        patches = self.op("Transpose", patches, perm=[0, 2, 1])
         positions = self._weights["embeddings.position_embeddings"][0]
         trained = round((len(positions) - 1) ** 0.5)
         resample = _bicubic(trained, GRID)
@@ -67,15 +68,8 @@ class _Graph:
 
     def attend(self, tokens: str, layer: str) -> str:
         normed = self.norm(tokens, f"{layer}.norm1")
-
-        def heads(part: str, order: list[int], gain: float = 1.0) -> str:
-            projected = self.linear(normed, f"{layer}.attention.attention.{part}", gain)
-            return self.op("Transpose", self._reshape(projected, 1, -1, HEADS, WIDTH // HEADS), perm=order)
-
-        query = heads("query", [0, 2, 1, 3], (WIDTH // HEADS) ** -0.5)
-        attention = self.op("Softmax", self.op("MatMul", query, heads("key", [0, 2, 3, 1])), axis=-1)
-        mixed = self.op("MatMul", attention, heads("value", [0, 2, 1, 3]))
-        mixed = self._reshape(self.op("Transpose", mixed, perm=[0, 2, 1, 3]), 1, -1, WIDTH)
+        parts = (self.linear(normed, f"{layer}.attention.attention.{part}") for part in ("query", "key", "value"))
+        mixed = self.op("MultiHeadAttention", *parts, num_heads=HEADS, domain="com.microsoft")
         gain = self._weights[f"{layer}.layer_scale1.lambda1"]
         return self.op("Add", tokens, self.linear(mixed, f"{layer}.attention.output.dense", gain))
 
@@ -113,9 +107,6 @@ class _Graph:
         graph = helper.make_graph(self._nodes, "dinov2-small", [image], [patches], self._constants)
         opsets = [helper.make_opsetid("", 20), helper.make_opsetid("com.microsoft", 1)]
         return helper.make_model(graph, opset_imports=opsets, ir_version=9)
-
-    def _reshape(self, tensor: str, *shape: int) -> str:
-        return self.op("Reshape", tensor, self.constant(shape, np.int64))
 
     def _pair(self, name: str) -> tuple[Singles, Singles]:
         return self._weights[f"{name}.weight"], self._weights[f"{name}.bias"]

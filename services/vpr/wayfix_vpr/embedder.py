@@ -1,5 +1,6 @@
 """Turns a picture into a grid of patch features."""
 
+import ctypes
 import hashlib
 import math
 from pathlib import Path
@@ -22,6 +23,12 @@ def unit(vectors: Singles) -> Singles:
     return scaled
 
 
+def _release_freed_memory() -> None:
+    """Loading leaves a copy of the weights in the heap, as holes that glibc keeps unless it is asked."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+
+
 class Embedder:
     """Runs the default model, or the ONNX model at `path`, on the calling thread alone."""
 
@@ -33,6 +40,7 @@ class Embedder:
             raise WayfixError(f"there is no model at {self.path}. Correct camera.model, or leave it out")
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.enable_mem_pattern = False  # it costs memory, and gains no time
         options.log_severity_level = 4  # its errors are raised too
         try:
             self._session = onnxruntime.InferenceSession(str(self.path), options, ["CPUExecutionProvider"])
@@ -47,6 +55,7 @@ class Embedder:
             )
             raise WayfixError(f"the model {self.path} cannot be used: {str(error).splitlines()[0]}. {cure}") from error
         self.identity = f"sha256:{hashlib.sha256(self.path.read_bytes()).hexdigest()}" if path else model.IDENTITY
+        _release_freed_memory()
 
     def __call__(self, picture: Picture) -> Singles:
         """Rows × columns × features, each patch at unit length. The whole picture is used, squeezed to fit."""
