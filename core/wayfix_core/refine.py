@@ -6,6 +6,7 @@ Poses are N × 3 and in the field's frame. A `prior` is the inverse covariance o
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.field import UNIT, Bytes, Field
@@ -14,7 +15,8 @@ from wayfix_core.kernel import kernel
 # A scale is the miss, in metres, at which a return stops pulling. Wide ones reach far, and narrow ones ignore people.
 WIDE, NARROW = 0.15, 0.08
 STEPS = 6  # at most, at each scale
-APPROACH = (0.2, 0.15, 0.1, 0.08)  # one step at each
+SHIFT, SHIFTS = 0.1, 2  # m, and how many of them to each side
+APPROACH = (0.2, 0.12, 0.08)  # one step at each
 LEASH = np.diag([1 / 0.25**2, 1 / 0.25**2, 1 / 0.1**2])  # the prior of a pose on the search's lattice
 
 NOISE = 0.04  # m, of one return against the map
@@ -70,11 +72,37 @@ def _refine(
 @kernel
 def _approach(surface: Surface, points: Floats, guesses: Floats, prior: Floats) -> Floats:
     poses, information, pull, covariance = guesses.copy(), np.empty((3, 3)), np.empty(3), np.empty((3, 3))
+    costs = np.empty((2 * SHIFTS + 1, 2 * SHIFTS + 1), np.int64)
     for n in range(len(poses)):
+        _shift(surface, points, poses[n], costs)
         for scale in APPROACH:
             _linearise(surface, points, poses[n], scale, (0.0, 0.0), information, pull)
             _step(information, pull, prior, guesses[n], poses[n], covariance)
     return poses
+
+
+@kernel
+def _shift(surface: Surface, points: Floats, pose: Floats, costs: NDArray[np.int64]) -> None:
+    """Moves the pose by the best of a few shifts. Gauss-Newton alone may settle on the wrong face of a wall."""
+    distance, resolution, unit = surface
+    stride, cutoff = round(SHIFT / resolution), round(WIDE / unit)
+    cos, sin, reach = math.cos(pose[2]) / resolution, math.sin(pose[2]) / resolution, SHIFTS * stride
+    left, low = pose[0] / resolution + 0.5 - reach, pose[1] / resolution + 0.5 - reach
+    costs[:] = 0
+    for k in range(len(points)):
+        column, row = left + cos * points[k, 0] - sin * points[k, 1], low + sin * points[k, 0] + cos * points[k, 1]
+        if 0 <= column < distance.shape[1] - 2 * reach and 0 <= row < distance.shape[0] - 2 * reach:
+            for up in range(2 * SHIFTS + 1):
+                for across in range(2 * SHIFTS + 1):
+                    miss = distance[np.uint64(int(row) + up * stride), np.uint64(int(column) + across * stride)]
+                    costs[up, across] += min(np.int64(miss), cutoff)
+    best_up = best_across = SHIFTS
+    for up in range(2 * SHIFTS + 1):
+        for across in range(2 * SHIFTS + 1):
+            if costs[up, across] < costs[best_up, best_across]:
+                best_up, best_across = up, across
+    pose[0] += (best_across - SHIFTS) * stride * resolution
+    pose[1] += (best_up - SHIFTS) * stride * resolution
 
 
 @kernel

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.field import Field
-from wayfix_core.fit import VAGUE, judge
+from wayfix_core.fit import JUDGED, VAGUE, judge, thin
 from wayfix_core.kernel import kernel
 from wayfix_core.leads import QUICK_SCORE, worth_following
+from wayfix_core.refine import approach
 from wayfix_core.scan import Beams
 from wayfix_core.verdict import DISTINCT, conclude, margin
 
@@ -25,7 +26,8 @@ def settle(field: Field, beams: Beams, shares: Sequence[Floats], keep: int = 5) 
     """Merges the shares' leads, refines and verifies the best on the whole scan, and gives the verdict."""
     leads = worth_following(np.concatenate(shares))
     order = np.argsort(-leads[:, QUICK_SCORE], kind="stable")
-    finalists = _finalists(leads, order, FINALISTS, *DISTINCT)
+    # A second approach starts from a better heading, and frees those that the first left on a wall's far face.
+    finalists = approach(field, thin(beams, JUDGED), _finalists(leads, order, FINALISTS, *DISTINCT))
     candidates = judge(field, beams, finalists, finalists, VAGUE)
     location = conclude(candidates, beams, keep)
     if location.verdict != "fix":

@@ -10,14 +10,14 @@ from wayfix_core.scan import MIN_RETURNS, Beams
 
 PLAUSIBLE = 0.6  # the least score of a fix
 DISTINCT = Tolerance(0.5, math.radians(10))  # two poses farther apart than this are rivals
-LEAD = 0.035  # over every rival, for a perfect score
-LEAD_PER_MISFIT = 0.2  # more for each point short of that: a place that fits loosely may lead by chance
+LEAD = 0.045  # over every rival, for a perfect score
+LEAD_PER_MISFIT = 1.25  # times the square of the shortfall: a place that fits loosely may lead by chance
 PLENTY = 40  # thinned returns, about 8 m of wall; with fewer, the lead must be larger in proportion
 
 
 def margin(beams: Beams, best: float = 0.8) -> float:
     """The lead over every rival that a fix scoring `best` needs. It is larger for a scan that has seen little."""
-    return (LEAD + LEAD_PER_MISFIT * (1 - best)) * PLENTY / max(len(thin(beams, PLENTY)), 1)
+    return (LEAD + LEAD_PER_MISFIT * (1 - best) ** 2) * PLENTY / max(len(thin(beams, PLENTY)), 1)
 
 
 def conclude(candidates: Iterable[Candidate], beams: Beams, keep: int = 5) -> Location:

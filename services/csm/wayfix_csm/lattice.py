@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayfix_core.field import OPEN, UNIT, WALL, Bytes, Field, bell
-from wayfix_csm.sweep import BARRED, LANES, MISS, Indices
+from wayfix_csm.sweep import BARRED, LANES, MISS, Indices, Layers
 
 PITCH = 0.2  # m between positions
 REACH = 50.0  # m; the sweep leaves farther returns to the refinement
@@ -18,16 +18,13 @@ TRESPASS = 2  # positions by which a robot may stand inside unknown space
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """`costs` and `barred` are flat, a row of `width` positions after another. `sweep` says how costs are packed.
+    """Position (`PADDING`, `PADDING`) of the layers is the origin of the field's frame.
 
     `squads` holds, in fours, the first positions of tiles that cover each place where a robot can stand once.
-    Position (`PADDING`, `PADDING`) is the origin of the field's frame.
     """
 
     field: Field
-    costs: Bytes
-    barred: Bytes
-    width: int
+    layers: Layers
     squads: Indices
 
     @classmethod
@@ -39,7 +36,7 @@ class Lattice:
         costs[:-1] |= costs[1:] << 4
         standing = np.pad(_standing_room(field.kinds[cells], distance), PADDING)
         barred = np.where(standing, np.uint8(0), np.uint8(BARRED))
-        return cls(field, costs.ravel(), barred.ravel(), costs.shape[1], _cover(standing))
+        return cls(field, (costs.ravel(), barred.ravel(), costs.shape[1]), _cover(standing))
 
 
 def _standing_room(kinds: Bytes, distance: Bytes) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """Searches the whole map for a scan: every position where a robot can stand, at every heading."""
 
 import math
-from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -12,68 +12,72 @@ from wayfix_core.refine import approach
 from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_core.verify import score_at_most
 from wayfix_csm.lattice import PADDING, PITCH, REACH, Lattice
-from wayfix_csm.sweep import MISS, find_peaks, sweep, turn
+from wayfix_csm.sweep import MAX_HEADINGS, MISS, Indices, find_peaks, sweep, turn
 
 SWEPT = 40  # returns that the sweep uses
 QUICK = 64  # returns that a lead is approached and scored on
 ARC = 0.3  # m that a typical return moves from one heading to the next
-MIN_HEADINGS, MAX_HEADINGS = 48, 512
+MIN_HEADINGS = 48
 HOPELESS = 0.3  # no pose with less promise is followed
-FIRST_BAND = 32  # tiles and headings that are opened before the first look at the scores
+FIRST_BAND = 12  # squads and headings that are opened before the first look at the scores
+LOADS_PER_THREAD = 2_000_000  # about a millisecond; less is not worth starting a thread for
 
 
-class Sweep:
+def search(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1, threads: int = 1) -> Floats:
+    """The leads in one share of the headings, for `wayfix_core.shortlist.settle`.
+
+    Peaks are followed best first, and only while they may rival what was found. So a hard scan gets a deep search.
+    """
+    leads = np.empty((0, COLUMNS))
+    few, more = thin(beams, SWEPT), thin(beams, QUICK)
+    few = few[np.hypot(few[:, 0], few[:, 1]) < REACH]
+    if len(beams) < MIN_RETURNS or not len(few):
+        return leads
+    survey, floor = Survey(lattice, few, share, shares, threads), HOPELESS
+    while len(leads) < MAX_LEADS and (peaks := survey.next_peaks(floor)) is not None:
+        band = np.empty((min(len(peaks), MAX_LEADS - len(leads)), COLUMNS))
+        band[:, :PROMISE] = poses = approach(lattice.field, more, peaks[: len(band), :PROMISE])
+        band[:, PROMISE] = peaks[: len(band), PROMISE]
+        band[:, QUICK_SCORE] = scores = score_at_most(lattice.field, more, poses)
+        leads, floor = np.concatenate([leads, band]), max(floor, scores.max(initial=0) - DEPTH)
+    return worth_following(leads)
+
+
+class Survey:
     """The cost of one scan all over the lattice, for a share of the headings."""
 
-    def __init__(self, lattice: Lattice, points: Floats, share: int, shares: int) -> None:
-        # The sweep tries every position anyway, so a turn counts by how it moves the returns about their own middle.
-        radius = math.sqrt(np.square(points - points.mean(axis=0)).sum() / len(points))
-        self.headings = min(max(round(math.tau * radius / ARC), MIN_HEADINGS), MAX_HEADINGS)
-        self._offsets = turn(points / PITCH, self.headings, lattice.width)
-        self._lattice, self._worst = lattice, MISS * self._offsets[0].size
-        self._first, last = share * self.headings // shares, (share + 1) * self.headings // shares
-        self._least = np.empty((len(lattice.squads), last - self._first), np.uint8)
-        counts = sweep(
-            lattice.costs, lattice.barred, lattice.width, lattice.squads, self._offsets[self._first : last], self._least
-        )
-        self._at_most = counts.cumsum()
-        self.floor = HOPELESS
+    def __init__(self, lattice: Lattice, points: Floats, share: int = 0, shares: int = 1, threads: int = 1) -> None:
+        # Every position is tried anyway, so a turn counts by how it moves the returns about their own middle.
+        about_middle = points - points.sum(axis=0) / len(points)
+        radius = math.sqrt(np.vdot(about_middle, about_middle) / len(points))
+        headings = min(max(round(math.tau * radius / ARC), MIN_HEADINGS), MAX_HEADINGS)
+        self.offsets = turn(points / PITCH, headings, lattice.layers[2])
+        self._lattice, self._worst = lattice, MISS * self.offsets[0].size
+        self._share = slice(share * headings // shares, (share + 1) * headings // shares)
+        self._least = np.empty((len(lattice.squads), self._share.stop - self._share.start), np.uint8)
+        self._at_most = self._sweep(threads).cumsum()
+        self._low, self._opened = 0, FIRST_BAND
 
-    def bands(self) -> Iterator[Floats]:
-        """The peaks as rows of x, y, yaw and promise, best first, in ever larger bands down to `floor`."""
-        lattice, low, opened = self._lattice, 0, FIRST_BAND
-        while low <= (limit := int((1 - self.floor) * self._worst)):
-            high = max(low, min(limit, int(self._at_most.searchsorted(opened))))
-            peaks = find_peaks(
-                lattice.costs,
-                lattice.barred,
-                lattice.width,
-                lattice.squads,
-                self._offsets,
-                self._least,
-                self._first,
-                (low, high),
-            )
-            scale = (PITCH, PITCH, math.tau / self.headings, -1 / self._worst)
-            shift = (-PADDING * PITCH, -PADDING * PITCH, 0, 1)
-            yield peaks[peaks[:, 3].argsort()] * scale + shift
-            low, opened = high + 1, 5 * opened
+    def next_peaks(self, floor: float) -> Floats | None:
+        """The next and larger band of peaks, best first, as rows of x, y, yaw and promise. None below `floor`."""
+        limit = int((1 - floor) * self._worst)
+        if self._low > limit:
+            return None
+        band = self._low, max(self._low, min(limit, int(self._at_most.searchsorted(self._opened))))
+        self._low, self._opened = band[1] + 1, 5 * self._opened
+        lattice = self._lattice
+        peaks = find_peaks(lattice.layers, lattice.squads, self.offsets, self._least, self._share.start, band)
+        scale = PITCH, PITCH, math.tau / len(self.offsets), -1 / self._worst
+        placed: Floats = peaks[peaks[:, PROMISE].argsort()] * scale + (-PADDING * PITCH, -PADDING * PITCH, 0, 1)
+        return placed
 
-
-def search(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1) -> Floats:
-    """The leads in one share of the headings, for `wayfix_core.shortlist.settle`."""
-    leads = np.empty((0, COLUMNS))
-    points, more_points = thin(beams, SWEPT), thin(beams, QUICK)
-    points = points[np.hypot(points[:, 0], points[:, 1]) < REACH]
-    if len(beams) < MIN_RETURNS or not len(points):
-        return leads
-    swept = Sweep(lattice, points, share, shares)
-    for peaks in swept.bands():
-        peaks = peaks[: MAX_LEADS - len(leads)]
-        poses = approach(lattice.field, more_points, peaks[:, :PROMISE])
-        scores = score_at_most(lattice.field, more_points, poses)
-        leads = np.concatenate([leads, np.column_stack([poses, peaks[:, PROMISE], scores])])
-        if len(leads) == MAX_LEADS:
-            break
-        swept.floor = max(HOPELESS, leads[:, QUICK_SCORE].max(initial=0) - DEPTH)
-    return worth_following(leads)
+    def _sweep(self, threads: int) -> Indices:
+        layers, squads, offsets = self._lattice.layers, self._lattice.squads, self.offsets[self._share]
+        threads = min(threads, squads.size * offsets.size // LOADS_PER_THREAD)
+        if threads < 2:
+            return sweep(layers, squads, offsets, self._least)
+        # Threads that outlived the call would be dead in a forked child.
+        with ThreadPoolExecutor(threads - 1) as pool:
+            own, *others = zip(np.array_split(squads, threads), np.array_split(self._least, threads), strict=True)
+            counts = pool.map(lambda part: sweep(layers, part[0], offsets, part[1]), others)
+            return sum(counts, sweep(layers, own[0], offsets, own[1]))

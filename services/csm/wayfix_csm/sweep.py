@@ -21,11 +21,13 @@ from wayfix_core.kernel import kernel
 
 Indices = NDArray[np.int64]
 Offsets = NDArray[np.int32]
+Layers = tuple[Bytes, Bytes, int]  # the costs and the barred positions, both flat, and the length of a row
 Sums = tuple[Any, Any]  # the lanes of a tile's lower and upper row
 
 LANES = 32
 MISS = 3  # the cost of a return far from any wall
 GROUP = 5  # returns whose costs can be added without overflowing four bits
+MAX_HEADINGS = 512
 BARRED = 255  # sums stop here, so a position that starts at it stays out of the running
 
 # The steps in row, column and heading to the poses that a peak must beat.
@@ -92,7 +94,7 @@ def turn(points: Floats, headings: int, width: int) -> Offsets:
 
 
 @kernel
-def sweep(costs: Bytes, barred: Bytes, width: int, squads: Indices, offsets: Offsets, least: Bytes) -> Indices:
+def sweep(layers: Layers, squads: Indices, offsets: Offsets, least: Bytes) -> Indices:
     """Fills `least[squad, heading]` with the lowest cost in each squad, and returns how often each cost occurs.
 
     A squad is four tiles, summed side by side so that they share the reading of each offset.
@@ -101,13 +103,13 @@ def sweep(costs: Bytes, barred: Bytes, width: int, squads: Indices, offsets: Off
     for squad in range(len(squads)):
         tiles = squads[squad, 0], squads[squad, 1], squads[squad, 2], squads[squad, 3]
         for heading in range(len(offsets)):
-            a, b = _start(barred, width, tiles[0]), _start(barred, width, tiles[1])
-            c, d = _start(barred, width, tiles[2]), _start(barred, width, tiles[3])
+            a, b = _start(layers, tiles[0]), _start(layers, tiles[1])
+            c, d = _start(layers, tiles[2]), _start(layers, tiles[3])
             for group in range(offsets.shape[1]):
-                a = _plus_group(a, costs, tiles[0], offsets, heading, group)
-                b = _plus_group(b, costs, tiles[1], offsets, heading, group)
-                c = _plus_group(c, costs, tiles[2], offsets, heading, group)
-                d = _plus_group(d, costs, tiles[3], offsets, heading, group)
+                a = _plus_group(a, layers, tiles[0], offsets, heading, group)
+                b = _plus_group(b, layers, tiles[1], offsets, heading, group)
+                c = _plus_group(c, layers, tiles[2], offsets, heading, group)
+                d = _plus_group(d, layers, tiles[3], offsets, heading, group)
             cost = _least(_lesser(_lesser(_lesser(*a), _lesser(*b)), _lesser(_lesser(*c), _lesser(*d))))
             least[squad, heading] = cost
             counts[cost] += 1
@@ -115,12 +117,14 @@ def sweep(costs: Bytes, barred: Bytes, width: int, squads: Indices, offsets: Off
 
 
 @kernel
-def _start(barred: Bytes, width: int, tile: int) -> Sums:
+def _start(layers: Layers, tile: int) -> Sums:
+    _, barred, width = layers
     return _load(barred, tile), _load(barred, tile + width)
 
 
 @kernel
-def _plus_group(sums: Sums, costs: Bytes, tile: int, offsets: Offsets, heading: int, group: int) -> Sums:
+def _plus_group(sums: Sums, layers: Layers, tile: int, offsets: Offsets, heading: int, group: int) -> Sums:
+    costs = layers[0]
     both = _load(costs, tile + offsets[heading, group, 0])
     for member in range(1, GROUP):
         both = _add(both, _load(costs, tile + offsets[heading, group, member]))
@@ -128,29 +132,22 @@ def _plus_group(sums: Sums, costs: Bytes, tile: int, offsets: Offsets, heading: 
 
 
 @kernel
-def _sum(costs: Bytes, barred: Bytes, width: int, tile: int, offsets: Offsets, heading: int) -> Sums:
-    sums = _start(barred, width, tile)
+def _sum(layers: Layers, tile: int, offsets: Offsets, heading: int) -> Sums:
+    sums = _start(layers, tile)
     for group in range(offsets.shape[1]):
-        sums = _plus_group(sums, costs, tile, offsets, heading, group)
+        sums = _plus_group(sums, layers, tile, offsets, heading, group)
     return sums
 
 
 @kernel
 def find_peaks(
-    costs: Bytes,
-    barred: Bytes,
-    width: int,
-    squads: Indices,
-    offsets: Offsets,
-    least: Bytes,
-    first: int,
-    band: tuple[int, int],
+    layers: Layers, squads: Indices, offsets: Offsets, least: Bytes, first: int, band: tuple[int, int]
 ) -> Floats:
     """The column, row, heading and rank of each pose whose cost is in the band and beats its neighbours'.
 
     `least` is the sweep of the headings from `first` on. Only what it shows to reach into the band is summed again.
     """
-    low, high = band
+    width, (low, high) = layers[2], band
     peaks, count = np.empty((256, 4)), 0
     for squad in range(len(squads)):
         for swept in range(least.shape[1]):
@@ -158,11 +155,11 @@ def find_peaks(
                 continue
             heading = first + swept
             for tile in squads[squad]:
-                for row, sums in enumerate(_sum(costs, barred, width, tile, offsets, heading)):
+                for row, sums in enumerate(_sum(layers, tile, offsets, heading)):
                     for lane in range(LANES if _least(sums) <= high else 0):
                         cost, position = _lane(sums, lane), tile + row * width + lane
                         rank = _rank(cost, position, heading)
-                        if low <= cost <= high and _is_peak(costs, barred, width, position, offsets, heading, rank):
+                        if low <= cost <= high and _is_peak(layers, position, offsets, heading, rank):
                             if count == len(peaks):
                                 peaks = np.concatenate((peaks, peaks))
                             peaks[count, 1], peaks[count, 0] = divmod(position, width)
@@ -172,12 +169,10 @@ def find_peaks(
 
 
 @kernel
-def _is_peak(
-    costs: Bytes, barred: Bytes, width: int, position: int, offsets: Offsets, heading: int, rank: float
-) -> bool:
+def _is_peak(layers: Layers, position: int, offsets: Offsets, heading: int, rank: float) -> bool:
     for rows, columns, turns in NEIGHBOURS:
-        place, facing = position + rows * width + columns, (heading + turns) % len(offsets)
-        if _rank(_lane(_sum(costs, barred, width, place, offsets, facing)[0], 0), place, facing) < rank:
+        place, facing = position + rows * layers[2] + columns, (heading + turns) % len(offsets)
+        if _rank(_lane(_sum(layers, place, offsets, facing)[0], 0), place, facing) < rank:
             return False
     return True
 
@@ -185,4 +180,5 @@ def _is_peak(
 @kernel
 def _rank(cost: int, position: int, heading: int) -> float:
     """The cost plus a fraction that differs for all poses. It is scrambled, so that ties spread along a corridor."""
-    return cost + ((position * 1024 + heading) * 0x9E3779B97F & 2**40 - 1) / 2**40
+    scrambled = np.uint64(position * MAX_HEADINGS + heading) * np.uint64(0x9E3779B97F) & np.uint64(2**40 - 1)
+    return cost + float(scrambled) / 2**40

@@ -30,7 +30,7 @@ class Worker(Service):
         if isinstance(message, SearchShare) and message.worker == self.identity:
             if not self._lattice or message.map_digest != self._digest:
                 return self._offer(now)
-            leads = search(self._lattice, message.beams, message.share, message.shares)
+            leads = search(self._lattice, message.beams, message.share, message.shares, self._threads)
             return [ShareResult(self.identity, message.search, message.share, leads)]
         return ()
 
