@@ -23,7 +23,8 @@ class Candidate:
     covariance: Floats
     score: float  # 0 to 1: the hits, less a penalty for the conflicts
     hits: float  # the share of the returns that end on a wall
-    conflicts: float  # the share that the map rules out: through a wall, or deep into unknown space
+    conflicts: float  # the share that the map rules out: they pass through a wall, and end on none
+    is_flawless: bool = False  # nothing speaks against the pose but near misses, which may be the map's own error
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)

@@ -11,7 +11,7 @@ from wayfix_core.kernel import kernel
 from wayfix_core.pose import Pose
 from wayfix_core.refine import refine
 from wayfix_core.scan import Beams
-from wayfix_core.verify import verify
+from wayfix_core.verify import FLAWLESS, verify
 
 SPACING = 0.2  # m between thinned returns, so that a wall counts by its length and not by how near it is
 JUDGED, JUDGED_SPACING = 180, 0.1  # the returns that a pose is refined and scored on; close enough to feel a door frame
@@ -55,7 +55,10 @@ def judge(field: Field, beams: Beams, starts: Floats, guesses: Floats, prior: Fl
     poses, covariances = refine(field, points, starts, guesses, prior)
     shares = verify(field, points, beams.origin, poses)
     rows = zip(field.to_map(poses).tolist(), _turned(covariances, field.origin.yaw), shares.tolist(), strict=True)
-    return [Candidate(Pose(*pose), covariance, *share) for pose, covariance, share in rows]
+    return [
+        Candidate(Pose(*pose), covariance, score, hits, conflicts, explained >= FLAWLESS)
+        for pose, covariance, (score, hits, conflicts, explained) in rows
+    ]
 
 
 def _turned(matrices: Floats, yaw: float) -> Floats:

@@ -14,7 +14,7 @@ from wayfix_core.kernel import kernel
 from wayfix_core.leads import QUICK_SCORE, worth_following
 from wayfix_core.refine import approach
 from wayfix_core.scan import Beams
-from wayfix_core.verdict import DISTINCT, conclude, margin
+from wayfix_core.verdict import DISTINCT, conclude
 
 WINDOW = 0.3  # by which a finalist's quick score may fall short of the best
 FINALISTS = 24  # at most
@@ -32,10 +32,8 @@ def settle(field: Field, beams: Beams, shares: Sequence[Floats], keep: int = 5) 
     location = conclude(candidates, beams, keep)
     if location.verdict != "fix":
         return location
-    best = location.candidates[0]
-    needed = margin(beams, best.score)
-    near_ties = [each for each in _slid(field, beams, best) if best.score - each.score < needed]
-    return conclude(candidates + near_ties, beams, keep) if near_ties else location
+    on_the_ridge = conclude(candidates + _slid(field, beams, location.candidates[0]), beams, keep)
+    return location if on_the_ridge.verdict == "fix" else on_the_ridge
 
 
 def _slid(field: Field, beams: Beams, best: Candidate) -> list[Candidate]:

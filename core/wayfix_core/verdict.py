@@ -21,21 +21,25 @@ def margin(beams: Beams, best: float = 0.8) -> float:
 
 
 def conclude(candidates: Iterable[Candidate], beams: Beams, keep: int = 5) -> Location:
-    """Merges candidates, in any order, into the `keep` best distinct ones and a verdict."""
+    """Merges candidates, in any order, into the `keep` best distinct ones and a verdict.
+
+    A flawless rival stands however far it trails, or a map that is a little out of true could favour the wrong twin.
+    """
     if len(beams) < MIN_RETURNS:
         return Location("no_match", (), f"the scan has {len(beams)} usable returns, and needs {MIN_RETURNS}")
     ranked: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda each: (-each.score, each.pose)):
-        if len(ranked) == max(keep, 2):
-            break
-        if not any(candidate.pose.near(better.pose, DISTINCT) for better in ranked):
+        matters = len(ranked) <= keep or candidate.is_flawless
+        if matters and not any(candidate.pose.near(better.pose, DISTINCT) for better in ranked):
             ranked.append(candidate)
     if not ranked:
         return Location("no_match", (), "no match on this map: no free place has walls where the scan has returns")
-    best, kept, needed = ranked[0].score, tuple(ranked[:keep]), margin(beams, ranked[0].score)
+    best, needed = ranked[0].score, margin(beams, ranked[0].score)
+    rivals = [each for each in ranked[1:] if best - each.score < needed or each.is_flawless]
+    listed = [ranked[0], *rivals, *(each for each in ranked[1:] if each not in rivals)][:keep]
+    kept = tuple(each for each in ranked if each in listed)
     if best < PLAUSIBLE:
         return Location("no_match", kept, f"no match on this map: the best score is {best:.2f}, under {PLAUSIBLE}")
-    rivals = [rival for rival in ranked[1:] if best - rival.score < needed]
     if rivals:
         return Location("ambiguous", kept, f"a rival at {rivals[0].pose} scores {rivals[0].score:.2f} to {best:.2f}")
     return Location("fix", kept, f"the scan scores {best:.2f} here, and no rival comes within {needed:.2f}")
