@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,9 @@ def capture_bag(grid: Grid, bag: Path, out: Path, settings: Settings, progress: 
         with Recording(bag, settings.ros, images=True, localizer=True) as recording:
             if not recording.image_count:
                 raise WayfixError(f"{bag} has no camera images. Record an Image or CompressedImage topic too")
-            has_poses = any(isinstance(message, Correction) for _, message in recording)
+            # A single map → odom is a static one, which knows nothing of odometry's drift.
+            corrections = (message for _, message in recording if isinstance(message, Correction))
+            has_poses = len(list(islice(corrections, 2))) == 2
         laser_only = settings.model_copy(update={"camera": CameraSettings()})
         bus = Bus([capture, *([] if has_poses else in_process(laser_only, "builtin").services)])
         with Recording(bag, settings.ros, images=True, localizer=has_poses) as recording:

@@ -79,6 +79,11 @@ def test_a_rival_that_was_never_captured_is_not_ruled_out(path):
     assert "never captured" in status.detail
 
 
+def test_an_image_on_another_clock_is_dated_by_its_arrival(path):
+    timed = [(1.0, replace(AMBIGUOUS, stamp=500.0)), (1.5, photograph(0)), (2.0, replace(photograph(0), stamp=500.75))]
+    assert [hints.stamp for hints in ask(path, timed)[0]] == [500.5, 500.75]
+
+
 def test_only_a_hint_that_would_decide_something_is_verified(path):
     image = photograph(1)
     (idle, deciding), _ = ask(path, [(1.0, image), (2.0, AMBIGUOUS), (2.0, image)])

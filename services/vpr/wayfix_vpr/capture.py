@@ -28,7 +28,6 @@ SCAN_POINTS = 100
 WAIT = 0.3  # s for which an image is held, until the odometry, the scan and the verdict of its time are in
 MAX_HELD = 30
 FRESH = 3.0  # s within which odometry, a scan and a map pose must arrive around an image
-MAX_CLOCK_GAP = 3.0  # s between the stamps of an image and of its scan
 
 log = structlog.get_logger()
 
@@ -96,6 +95,7 @@ class Capture(Service):
         self.flush()
         if self.captured and not self.fits_map():
             log.warning("the scans of the new places do not fit the map, so the camera will not use them")
+        log.info(f"captured {self.captured:,} places into {self._file.path}, and is indexing them")
         self.index()
         self.release()
 
@@ -155,9 +155,7 @@ class Capture(Service):
         if self._map_to_odom is None or arrived - self._map_to_odom[1] > FRESH:
             return "the robot's pose on the map was not known"
         scan = self._sweep.scan
-        # Some cameras stamp their frames on a clock of their own, or not at all.
-        in_step = abs(image.stamp - scan.stamp) <= MAX_CLOCK_GAP
-        odom = self._odometry.seen_at(image.stamp if in_step else scan.stamp + arrived - self._sweep.now)
+        odom = self._odometry.seen_at(images.taken_at(image, scan.stamp + arrived - self._sweep.now))
         assert odom is not None  # a sweep has odometry
         pose = self._map_to_odom[0] @ odom
         if self._last and pose.near(self._last, STEP):

@@ -18,11 +18,17 @@ SHORT_SIDE = 240  # pixels that a picture keeps
 MAX_PIXELS = 50_000_000
 MAX_ASPECT = 8
 QUALITY = 85
+MAX_DELAY = 3.0  # s; a stamp farther from its arrival is on another clock
 MIN_CONTRAST = 4.0  # grey levels of standard deviation, after the sensor's noise is averaged away
 MIN_SHARPNESS = 0.46  # see `_sharpness`
 
 _ALIASES = {"yuv422": "uyvy", "yuv422_yuy2": "yuyv", "yuy2": "yuyv", "8uc1": "mono8", "8uc3": "bgr8", "8uc4": "bgra8"}
 _INTERLEAVED = re.compile(r"(mono|rgba?|bgra?|bayer_(?:rggb|bggr|gbrg|grbg))(8|16)")
+
+
+def taken_at(image: Image, arrival: float) -> float:
+    """The image's time on the laser's clock, on which it came at `arrival`. Not every camera keeps that clock."""
+    return image.stamp if abs(image.stamp - arrival) <= MAX_DELAY else arrival
 
 
 def decode(image: Image) -> Picture:

@@ -148,9 +148,9 @@ class PlacesFile:
             )
 
     def _open(self, create: bool) -> None:
-        if create:
+        if create and not self.path.exists():
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            self.path.open("ab").close()
+            self.path.touch()
         self._check_header()
         self.writable = all(os.access(path, os.W_OK) for path in (self.path, self.path.resolve().parent))
         source = self.path.resolve()

@@ -37,6 +37,7 @@ class Query(Service):
         self._grid: Grid | None = None
         self._recognizer: Recognizer | None = None
         self._status: Status | None = None
+        self._clock_offset: float | None = None  # from `now` to the laser's stamps
         self._problem = ""
         self._detail = "waiting for the map" if settings.places else "no places file is set: the laser works alone"
         self._said: CameraStatus | None = None
@@ -47,6 +48,8 @@ class Query(Service):
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         if isinstance(message, Status):
+            if message.stamp is not None and not (self._status and self._status.stamp == message.stamp):
+                self._clock_offset = message.stamp - now
             self._status = message
         elif isinstance(message, Grid) and not (self._grid and self._grid.digest == message.digest):
             self._grid = message
@@ -79,6 +82,7 @@ class Query(Service):
 
     def _query(self, recognizer: "Recognizer", image: Image, now: float) -> list[Hints]:
         self._has_queried = True
+        stamp = image.stamp if self._clock_offset is None else images.taken_at(image, now + self._clock_offset)
         try:
             picture = images.decode(image)
         except WayfixError as error:
@@ -89,14 +93,14 @@ class Query(Service):
             return []
         if images.is_blank(picture):
             self._detail = "the image is black or blank: the laser works alone"
-            return [Hints(image.stamp, ())]
+            return [Hints(stamp, ())]
         try:
             hints, remark = recognizer.recognize(picture, *self._rivals())
         except WayfixError as error:
             self._fail(error, now)
             return []
         self._detail = f"{remark} ({len(recognizer.index.frames):,} places)"
-        return [Hints(image.stamp, hints)]
+        return [Hints(stamp, hints)]
 
     def _rivals(self) -> tuple[list[Pose], int | None]:
         """The poses that the manager would have the camera choose between, and which of them it trusts now."""

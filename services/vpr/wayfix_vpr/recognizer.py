@@ -30,7 +30,7 @@ AGREEMENT = 16.0  # patches; pictures of another building reach about 13
 # Times the agreement with the best rival's frame: when each rival's view was captured, and when only some were.
 OVER_RIVAL, OVER_UNSEEN_RIVALS = 1.5, 3.0
 SAME_VIEW = Tolerance(1.5, math.radians(30))
-REMEMBERED = 8  # stored frames whose patches are kept
+REMEMBERED = 4  # stored frames whose patches are kept
 
 log = structlog.get_logger()
 
