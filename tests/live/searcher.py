@@ -1,6 +1,7 @@
 """The manager's pool alone on the manager's socket, so that a caller can run searches on real workers."""
 
 import queue
+import socket
 import threading
 import time
 from contextlib import contextmanager
@@ -58,3 +59,8 @@ def serving(service, folder, remote=None):
     finally:
         stop.set()
         thread.join()
+
+
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"

@@ -1,0 +1,89 @@
+import signal
+
+import psutil
+import pytest
+
+from tests.live.commands import Commands, eventually
+from tests.live.robot import PATIENCE
+from wayfix.maps import save_map
+from wayfix.settings import Settings
+from wayfix.sim import generate_building
+from wayfix.stack import Stack
+from wayfix_proto.client import Client
+
+
+@pytest.fixture
+def commands(tmp_path):
+    with Commands(tmp_path) as commands:
+        yield commands
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+async def test_the_simulated_stack_gets_ready_and_no_child_outlives_up(commands, tmp_path, ending):
+    own_map = []
+    if ending is signal.SIGTERM:
+        save_map(generate_building(seed=3, size=20).grid, tmp_path / "map.yaml")
+        own_map = ["--map", tmp_path / "map.yaml"]
+    up = commands.start("up", "--sim", "--workers", 1, *own_map)
+    with Client(folder=commands.folder) as client:
+        status = client.wait_for(lambda status: status.ready and len(status.services) == 5, PATIENCE)
+    children = psutil.Process(up.pid).children(recursive=True)
+    assert {child.pid for child in children} == {beat.pid for beat in status.services}
+    up.send_signal(ending)
+    if ending is signal.SIGKILL:
+        await eventually(lambda: all(map(has_ended, children)))
+    else:
+        assert up.wait(PATIENCE) == 0
+        assert all(map(has_ended, children))
+    assert not commands.logged("a service died")
+
+
+def test_a_stack_from_python_runs_what_the_settings_call_for(tmp_path):
+    with Stack(Settings(tracker="amcl"), workers=1, folder=tmp_path) as stack, Client(folder=tmp_path) as client:
+        status = client.wait_for(lambda status: len(status.services) == 3, PATIENCE)
+        children = psutil.Process(stack.process.pid).children()
+    assert {beat.name for beat in status.services} == set(stack.services) == {"manager", "csm", "lost_detector"}
+    assert len(children) == 3 and all(map(has_ended, children))
+
+
+def test_up_ends_with_the_message_of_a_service_that_will_not_start(commands, tmp_path):
+    result = commands.run("up", "--listen", "127.0.0.1:7440", "--keys", tmp_path)
+    assert result.returncode == 2
+    assert result.stderr.count("manager.key_secret") == 1
+    assert result.stderr.splitlines()[-1].startswith("error: cannot read the key")
+
+
+def test_status_exits_1_when_no_manager_answers(commands):
+    result = commands.run("status", "--json")
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "no manager answers" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("run map", "--map FILE"),
+        ("run tracker --listen 127.0.0.1:7440", "--listen is for manager"),
+        ("up --listen 127.0.0.1:7440", "always authenticated"),
+        ("up --ros --sim", "come from ROS"),
+        ("up --map nowhere.yaml", "nowhere.yaml"),
+    ],
+)
+def test_bad_input_gets_one_message(commands, line, complaint):
+    result = commands.run(*line.split())
+    assert result.returncode == 2
+    assert complaint in result.stderr and result.stderr.count("\n") == 1
+
+
+def test_keys_are_never_replaced(commands, tmp_path):
+    (tmp_path / "worker.key").write_text("precious")
+    assert commands.run("keys", tmp_path).returncode == 2
+    assert (tmp_path / "worker.key").read_text() == "precious"
+    assert not (tmp_path / "manager.key").exists()
