@@ -129,6 +129,12 @@ class Dealer(Channel):
         self.socket.immediate = True
         self._unsent: deque[tuple[float, bytes]] = deque(maxlen=BATCH)
 
+    @property
+    def is_unheard(self) -> bool:
+        """Whether a request has expired while waiting for a manager."""
+        with self._lock:
+            return bool(self._unsent) and self._unsent[0][0] < time.monotonic()
+
     def send(self, frame: bytes) -> None:
         with self._lock:
             self._unsent.append((time.monotonic() + REQUEST_LIFETIME, frame))

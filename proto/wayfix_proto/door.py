@@ -19,6 +19,7 @@ from wayfix_proto.throttle import Throttle
 from wayfix_proto.topics import MEBIBYTE, TOPIC_OF, TOPICS
 
 KEY_FILES = ("manager.key", "manager.key_secret", "worker.key", "worker.key_secret")
+MAX_HEARTBEAT = 1024  # bytes; every status repeats it
 
 log = structlog.get_logger()
 
@@ -93,7 +94,9 @@ class Door(Router):
     def open(self, frames: Frames) -> Decoded | None:
         decoded = super().open(frames)
         beat = decoded.message if decoded else None
-        if isinstance(beat, Heartbeat) and (beat.name != "csm" or any(fault.blocks for fault in beat.faults)):
+        if isinstance(beat, Heartbeat) and (
+            beat.name != "csm" or any(fault.blocks for fault in beat.faults) or len(frames[1]) > MAX_HEARTBEAT
+        ):
             raise WayfixError("a peer on TCP may speak only as a worker")
         return decoded
 

@@ -43,7 +43,7 @@ class Link:
         remote: Remote | None = None,
     ) -> None:
         self.name, self.dropped = name, 0
-        self._deliver, self._faults = deliver, faults
+        self._deliver, self._faults, self._remote = deliver, faults, remote
         self._complaints = Throttle()
         self._lock = threading.Lock()
         self._channels: list[Channel] = []
@@ -77,11 +77,12 @@ class Link:
                 self._publishers[topic.name] = publisher
             return self._publishers[topic.name]
 
-    def send(self, message: Message, age: float = 0.0) -> None:
-        """Never blocks. `age` is how many seconds ago the message was true."""
+    def send(self, message: Message, as_of: float | None = None) -> None:
+        """Never blocks. `as_of` is when the message was true, on the monotonic clock, if that was before now."""
         if self._context.closed:
             raise WayfixError("cannot publish after closing")
-        topic, frame = topic_of(type(message)), encode(message, time.time() - age)
+        sent = time.time() - (0.0 if as_of is None else time.monotonic() - as_of)
+        topic, frame = topic_of(type(message)), encode(message, sent)
         if topic.delivery in BROADCAST:
             self.advertise(topic).send(frame)
         elif topic.delivery is Delivery.TO_WORKER:
@@ -162,15 +163,18 @@ class Link:
                 continue
             if decoded:
                 # The wall clock is the one that containers share. A step in it costs one message.
+                now = time.monotonic()
                 age = 0.0 if decoded.sent is None else abs(time.time() - decoded.sent)
                 if age < STATUS_LIFETIME or _delivery(channel) is not Delivery.NEWEST:
-                    arrivals.append(Arrival(decoded.message, time.monotonic(), age))
+                    arrivals.append(Arrival(decoded.message, now, age))
         return arrivals
 
     def _beat(self, name: str) -> None:
         self._loop.call_later(HEARTBEAT_PERIOD, self._beat, name)
         self._folder.mark_alive(name)
         self._say_alive()
+        if self._remote and self._dealer and self._dealer.is_unheard and self._complaints.allows():
+            log.warning(f"no manager admits this worker at {self._remote.endpoint}. Check the address and the keys")
 
     def _say_alive(self) -> None:
         if self.name:

@@ -75,7 +75,7 @@ class _Runner:
     def _say(self, messages: Iterable[Message], now: float) -> None:
         for message in messages:
             # Dated from `now`, so that a status which took long to come out is already void.
-            self.link.send(message, age=time.monotonic() - now)
+            self.link.send(message, as_of=now)
             if isinstance(message, Event):
                 log.info(message.event, state=message.state.value, reason=message.reason)
         self._returned = time.monotonic()
@@ -83,4 +83,4 @@ class _Runner:
     def _current_faults(self) -> tuple[Fault, ...]:
         if time.monotonic() - self._returned < BUSY_AFTER:
             return self._faults
-        return (*self._faults, Fault(f"{self._service.name} is busy. Its first start takes a while to compile"))
+        return (*self._faults, Fault(f"{self._service.name} is busy, as when it compiles kernels or indexes places"))

@@ -1,6 +1,7 @@
 """Services started one by one with `wayfix run`, as Compose does."""
 
 import shutil
+import time
 from collections import Counter
 from contextlib import closing
 
@@ -12,6 +13,7 @@ from tests.live.robot import PATIENCE, Robot, pids
 from tests.live.searcher import Searcher, free_address, serving
 from tests.proto.samples import garbage
 from wayfix.sim import cast, generate_building
+from wayfix_proto.codec import decode
 from wayfix_proto.folder import RunFolder
 from wayfix_proto.link import BROADCAST
 from wayfix_proto.topics import TOPICS
@@ -124,13 +126,16 @@ def impersonate(folder, publishers, running):
 
 
 def impersonate_manager(folder):
-    """Answers the first that speaks to it with garbage."""
+    """Answers the first that speaks to it with garbage, and stays until its heartbeat has counted that."""
     with closing(RunFolder(folder)) as run, zmq.Context() as context, context.socket(zmq.ROUTER) as impostor:
         impostor.bind(run.endpoint("manager"))
-        assert impostor.poll(1000 * PATIENCE)
-        route = impostor.recv()
-        for frames in garbage("search_share"):
+        impostor.rcvtimeo = round(1000 * PATIENCE)
+        route, _ = impostor.recv_multipart()
+        for frames in (bad := garbage("search_share")):
             impostor.send_multipart([route, *frames])
+        deadline = time.monotonic() + PATIENCE
+        while getattr(decode(impostor.recv_multipart()[1]).message, "dropped", 0) < len(bad):
+            assert time.monotonic() < deadline
 
 
 async def test_the_services_count_garbage_from_each_publisher_and_go_on(commands):

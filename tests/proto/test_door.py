@@ -96,6 +96,7 @@ def test_a_keyed_peer_may_say_only_what_a_worker_says(manager, remote, peer):
         m.Relocalize(),
         m.InitialPose(Transform.from_pose(POSE)),
         m.Heartbeat("ros_bridge", 1, "h"),
+        m.Heartbeat("csm", 1, "h" * 5000),
         m.Heartbeat("csm", 1, "h", faults=(m.Fault("stop", blocks=True),)),
     ]
     bad = [*garbage("worker_ready"), *([encode(message)] for message in forbidden)]

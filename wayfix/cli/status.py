@@ -49,7 +49,9 @@ def _hear_manager(client: "Client") -> "Status":
     try:
         return client.wait_for(lambda _: True, PATIENCE)
     except TimeoutError:
-        cure = "It is busy compiling, or hangs" if is_alive("manager") else "Run `wayfix up`, or set WAYFIX_RUN_DIR"
+        cure = "Start `wayfix up`, which takes a minute the first time, or set WAYFIX_RUN_DIR to the stack's folder"
+        if is_alive("manager", any_host=True):
+            cure = "One is running, but it is still compiling, or hangs"
         print(f"no manager answers in {run_folder()}. {cure}", file=sys.stderr)
         raise Exit(1) from None
 
