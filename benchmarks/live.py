@@ -19,6 +19,7 @@ import psutil
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE, Robot
 from tests.live.searcher import Searcher, serving
+from wayfix.logs import log_as_command
 from wayfix.maps import save_map
 from wayfix.sim import Camera, Simulator, cast, generate_building
 from wayfix_proto.bus import Bus
@@ -231,6 +232,7 @@ def main() -> None:
     parser.add_argument("--camera", choices=cameras, default="both", help="with both, the soak has it on")
     parser.add_argument("--soak", type=float, default=20, metavar="MINUTES")
     options = parser.parse_args()
+    log_as_command()
     missed = 0
     with tempfile.TemporaryDirectory(prefix="wayfix-") as folder:
         for figure in measure(options.only, cameras[options.camera], options.soak, Path(folder)):

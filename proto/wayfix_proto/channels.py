@@ -147,6 +147,14 @@ class Dealer(Channel):
             self._flush()
             return super().read()
 
+    def connect_again(self, endpoint: str) -> None:
+        """ZeroMQ does that by itself, but not after a refusal."""
+        with self._lock:
+            with suppress(zmq.ZMQError):
+                self.socket.disconnect(endpoint)
+            self.socket.connect(endpoint)
+        self.wake()
+
     def finish(self) -> None:
         """Waits until the requests have left, or have expired."""
         with self._lock:

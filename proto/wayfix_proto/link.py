@@ -175,6 +175,7 @@ class Link:
         self._say_alive()
         if self._remote and self._dealer and self._dealer.is_unheard and self._complaints.allows():
             log.warning(f"no manager admits this worker at {self._remote.endpoint}. Check the address and the keys")
+            self._dealer.connect_again(self._remote.endpoint)
 
     def _say_alive(self) -> None:
         if self.name:

@@ -32,21 +32,22 @@ class Commands:
                 process.kill()
 
     def start(self, *arguments, **environment):
+        line = [sys.executable, "-m", "wayfix", *map(str, arguments)]
         with self._log.open("a") as log:
-            self._started.append(subprocess.Popen(_line(arguments), env=self._environment | environment, stderr=log))
+            self._started.append(subprocess.Popen(line, env=self._environment | environment, stderr=log))
         return self._started[-1]
 
     def run(self, *arguments):
-        return subprocess.run(_line(arguments), env=self._environment, capture_output=True, text=True, timeout=PATIENCE)
+        return self.python("-m", "wayfix", *arguments)
+
+    def python(self, *arguments):
+        line = [sys.executable, *map(str, arguments)]
+        return subprocess.run(line, env=self._environment, capture_output=True, text=True, timeout=PATIENCE)
 
     def logged(self, event):
         """The entries with this event. Every line must be JSON."""
         entries = map(json.loads, self._log.read_text().split("\n")[:-1])
         return [entry for entry in entries if entry["event"] == event]
-
-
-def _line(arguments):
-    return [sys.executable, "-m", "wayfix", *map(str, arguments)]
 
 
 async def eventually(condition):

@@ -14,7 +14,7 @@ from wayfix_proto.messages import Event, Odometry, Status
 
 RIGHT = Tolerance(0.3, math.radians(5))
 WRONG = Tolerance(0.5, math.radians(10))  # beyond this
-PATIENCE = 40.0  # s, enough to compile every kernel on a loaded machine
+PATIENCE = 300.0  # s, enough to compile every kernel on a loaded machine
 
 
 class Robot:

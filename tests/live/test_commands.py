@@ -1,14 +1,17 @@
+import re
 import signal
+from pathlib import Path
 
 import psutil
 import pytest
 
 from tests.live.commands import Commands, eventually
-from tests.live.robot import PATIENCE
+from tests.live.robot import PATIENCE, RIGHT
 from wayfix.maps import save_map
 from wayfix.settings import Settings
 from wayfix.sim import generate_building
 from wayfix.stack import Stack
+from wayfix_core.pose import Pose
 from wayfix_proto.client import Client
 
 
@@ -51,6 +54,15 @@ def test_a_stack_from_python_runs_what_the_settings_call_for(tmp_path):
         children = psutil.Process(stack.process.pid).children()
     assert {beat.name for beat in status.services} == set(stack.services) == {"manager", "csm", "lost_detector"}
     assert len(children) == 3 and all(map(has_ended, children))
+
+
+def test_the_manuals_robot_gets_ready(commands):
+    page = (Path(__file__).parents[2] / "docs" / "running.md").read_text(encoding="utf-8")
+    up = commands.start("up")
+    program = commands.python("-c", re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    x, y = map(float, re.search(r"ready at \((\S+) m, (\S+) m", program.stdout).groups())
+    assert Pose(x, y).distance(generate_building().start) < RIGHT.metres
+    assert up.poll() is None
 
 
 def test_up_ends_with_the_message_of_a_service_that_will_not_start(commands, tmp_path):

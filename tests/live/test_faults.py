@@ -98,8 +98,9 @@ async def test_a_restarted_manager_keeps_a_pose_that_still_fits(robot):
         robot.change(lambda simulator: simulator.wander(avoid=robot.building.twins))
 
 
-async def test_a_frozen_manager_is_not_ready(robot):
-    with frozen(pids(await status_of(robot), "manager")):
+@pytest.mark.parametrize("name", ["manager", "tracker"])
+async def test_ready_ends_while_a_service_is_frozen(robot, name):
+    with frozen(pids(await status_of(robot), name)):
         await eventually(lambda: not robot.client.ready)
         robot.kidnap()
 

@@ -1,3 +1,4 @@
+import shutil
 import socket
 import stat
 
@@ -12,6 +13,7 @@ from tests.proto.samples import GRID, POSE, garbage
 from tests.proto.test_sockets import Puppet
 from wayfix_core.errors import WayfixError
 from wayfix_core.transform import Transform
+from wayfix_proto import channels, throttle
 from wayfix_proto import messages as m
 from wayfix_proto.channels import Dealer
 from wayfix_proto.codec import decode, encode
@@ -105,6 +107,21 @@ def test_a_keyed_peer_may_say_only_what_a_worker_says(manager, remote, peer):
     assert join(worker, "known").worker == "known"
     manager.hears(m.Heartbeat, lambda beat: beat.dropped == len(bad))
     assert not manager.hangs.is_set()
+
+
+async def test_a_refused_worker_says_so_and_joins_once_its_key_is_known(remote, tmp_path, monkeypatch):
+    monkeypatch.setattr(channels, "REQUEST_LIFETIME", 0.2)
+    monkeypatch.setattr(throttle, "PERIOD", 1.0)
+    (others := tmp_path / "others").mkdir()
+    create_keys(others)
+    shutil.copy(remote.keys / "manager.key", others)
+    with capture_logs() as lines, serving(Puppet("csm"), tmp_path / "far", remote._replace(keys=others)):
+        with serving(Puppet(), tmp_path / "run", remote):
+            for words in ("key is unknown", "no manager admits"):
+                await eventually(lambda words=words: any(words in line["event"] for line in lines))
+        shutil.copy(others / "worker.key", remote.keys / "second.key")
+        with serving(Puppet(), tmp_path / "run", remote) as manager:
+            manager.hears(m.Heartbeat, lambda beat: beat.name == "csm")
 
 
 def listen(remote):

@@ -21,7 +21,7 @@ from tests.proto.samples import GRID, POSE, SCAN, STATUS, garbage, same
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.scan import Scan
-from wayfix_proto import channels, runner
+from wayfix_proto import channels, link, runner
 from wayfix_proto import messages as m
 from wayfix_proto.client import Client
 from wayfix_proto.codec import encode
@@ -79,6 +79,12 @@ def client(tmp_path):
         yield client
 
 
+async def heart_beats(folder):
+    mark = next(folder.glob("manager@*.alive"))
+    before = mark.stat().st_mtime
+    await eventually(lambda: mark.stat().st_mtime > before + 1.2 * link.HEARTBEAT_PERIOD)
+
+
 async def test_ready_expires_with_the_manager_and_returns_with_the_next(client, tmp_path):
     with pytest.raises(TimeoutError, match="no manager answers"):
         client.wait_ready(0.01)
@@ -102,9 +108,7 @@ async def test_a_hung_manager_is_not_ready_but_its_heart_beats(manager, client, 
     assert not client.ready
     with Client(folder=tmp_path) as late, pytest.raises(TimeoutError):
         late.wait_ready(0.3)
-    mark = next(tmp_path.glob("manager@*.alive"))
-    before = mark.stat().st_mtime
-    await eventually(lambda: mark.stat().st_mtime > before + 0.6)
+    await heart_beats(tmp_path)
 
     seen, released = [], time.monotonic()
     manager.released.set()
@@ -128,7 +132,8 @@ def test_a_late_subscriber_gets_the_map_and_the_others_do_not_get_it_again(clien
         assert same(early.receive(PATIENCE), other)
 
 
-def test_a_slow_listener_gets_all_odometry_and_the_newest_scan(client, tmp_path):
+def test_a_slow_listener_gets_all_odometry_and_the_newest_scan(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(link, "STATUS_LIFETIME", PATIENCE)
     with Client(listen=[m.Odometry, Scan], folder=tmp_path) as slow:
         for message in (m.Odometry(0.0, POSE), replace(SCAN, stamp=0.0)):
             while type(slow.receive(0.05)) is not type(message):
@@ -143,6 +148,17 @@ def test_a_slow_listener_gets_all_odometry_and_the_newest_scan(client, tmp_path)
     assert stamps[m.Odometry] == list(range(1, 201))
     assert stamps[Scan] == sorted(stamps[Scan])
     assert len(stamps[Scan]) < 200
+
+
+def test_a_scan_that_was_long_on_its_way_is_skipped(tmp_path):
+    with closing(RunFolder(tmp_path)) as folder, zmq.Context() as context, context.socket(zmq.XPUB) as raw:
+        raw.bind(folder.endpoint("scan"))
+        with Client(listen=[Scan], folder=tmp_path) as listener:
+            assert raw.poll(1000 * PATIENCE)
+            raw.send(encode(SCAN, sent=time.time() - 1))
+            assert listener.receive(0.3) is None
+            raw.send(encode(SCAN, sent=None))
+            assert same(listener.receive(PATIENCE), SCAN)
 
 
 def test_a_second_publisher_is_refused_by_name_until_the_first_has_gone(tmp_path):
@@ -189,20 +205,21 @@ def test_garbage_is_dropped_and_counted_with_one_log_line(manager, tmp_path):
         assert [line["event"] for line in lines].count("dropped a message") == 1
 
 
-def test_a_flood_does_not_stall_the_heartbeat(manager, client):
-    beats, stop = [], threading.Event()
+async def test_a_flood_does_not_stall_the_heartbeat(manager, client, tmp_path):
+    stop = threading.Event()
 
     def flood():
         for stamp in itertools.takewhile(lambda _: not stop.is_set(), itertools.count()):
             client.publish(m.Odometry(stamp, POSE))
 
-    threading.Thread(target=flood, daemon=True).start()
+    (flooder := threading.Thread(target=flood)).start()
     try:
         manager.hears(m.Odometry)
-        beats += [manager.hears(m.Heartbeat, lambda beat: beat.name == "manager")[1] for _ in range(2)]
+        await heart_beats(tmp_path)
     finally:
         stop.set()
-    assert beats[0] < beats[1]
+        flooder.join()
+    assert client.wait_ready(PATIENCE) == STATUS
 
 
 def test_a_failing_condition_fails_its_own_caller(manager, client):
