@@ -20,8 +20,8 @@ CLEAR_ERROR = Tolerance(0.45, math.radians(9))
 PINNED = Spread(0.005, 0.002)  # a prior that scores a pose where it stands
 CLEARLY_BETTER = 0.1  # of the score
 TRACKER_SPREAD = Spread(0.3, 0.1)
-LEAST_SCORE = 0.4  # below this, too little of the scan backs the pose
-MAX_CONFLICTS = 0.15  # people hide walls, but cannot put a return behind one
+LEAST_BACKING = 0.4  # with both the score and the hits below this, too little of the scan backs the pose
+MAX_CONFLICTS = 0.2  # people hide walls, but cannot put a return behind one
 JUMP_TURN = math.radians(20)
 
 
@@ -62,7 +62,7 @@ def is_contradicted(candidate: Candidate) -> bool:
 
 def is_believable(candidate: Candidate) -> bool:
     """Whether the fit says more about the pose than odometry does."""
-    return candidate.score >= LEAST_SCORE and not is_contradicted(candidate)
+    return max(candidate.score, candidate.hits) >= LEAST_BACKING and not is_contradicted(candidate)
 
 
 def check_fit(field: Field, sighting: Sighting, tracked: Pose) -> Checkup:
@@ -81,7 +81,7 @@ def check_fit(field: Field, sighting: Sighting, tracked: Pose) -> Checkup:
         refined = in_place
     if not within(CLEAR_ERROR) or is_contradicted(refined):
         grade = Grade.MISFIT
-    elif refined.score < LEAST_SCORE:
+    elif not is_believable(refined):
         grade = Grade.HIDDEN
     elif not within(USABLE_ERROR):
         grade = Grade.LAGGING

@@ -1,6 +1,7 @@
 """`MONITORING`: judge the tracked pose on every scan, and have the whole map searched whenever there is doubt."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 from wayfix_core.belief import Belief
@@ -11,7 +12,7 @@ from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.context import Context, View
 from wayfix_manager.health import Checkup, Grade, check_covariance, check_fit, check_jump
 from wayfix_manager.phase import Monitor, Move, Phase, Recover
-from wayfix_manager.rivals import Rivals, head_start
+from wayfix_manager.rivals import SPOTS_KEPT, Rivals, Spot, head_start
 from wayfix_manager.tracker_watch import PATIENCE
 from wayfix_proto.messages import ResetDetector, State
 
@@ -19,6 +20,7 @@ SETTLING = 5.0  # s after a seed, and between searches for the same wide covaria
 AUDIT_PERIOD = 1.0  # s between searches when nothing is in doubt
 DOUBT_PERIOD = 0.2  # s between searches while the score is merely low
 SCORE_DROP = 0.2  # against its recent level: a crowd has come, or the robot is in a place that looks a little alike
+STEP_DOWN = 0.12  # a kidnapping shows as at least this, where clutter comes into view by degrees
 DECIDING = 0.25  # s that the search may take to tell which, before `ready` is withdrawn
 UNMOVED = Tolerance(0.1, 0.03)
 TRACKER_DEAD = 2.0  # s of silence
@@ -52,6 +54,7 @@ class Monitoring(Phase):
         self._misfits, self._blindness = Streak(3, 1.0), Streak(5, 10.0)
         self._defeats = Streak(2, 0.25)
         self._challenge: Rivals | None = None
+        self._trail: deque[Spot] = deque(maxlen=SPOTS_KEPT)  # since the robot could last have been moved
         self._in_doubt = False  # until a search confirms the pose
         self._usual_score: float | None = None
         self._wants_audit = False
@@ -99,11 +102,11 @@ class Monitoring(Phase):
         others = [c for c in location.candidates if c.score >= least and not c.pose.near(own.refined.pose, DISTINCT)]
         self._look_alikes = [Belief.of(other, view.sighting) for other in others]
 
-        if self._challenge or (others and others[0].score - score > head_start(beams, others[0].score)):
-            self._challenge = self._challenge or Rivals(self.belief)
+        is_outscored = bool(others) and others[0].score - score > head_start(beams, others[0].score)
+        if self._challenge or (is_outscored and not (own.refined.is_flawless and own.is_usable)):
+            self._challenge = self._challenge or Rivals(self.belief, self._trail)
             self._challenge.observe(view.field, view.sighting, location)
-            winner = self._challenge.winner
-            if not (winner and winner.belief.pose.near(own.refined.pose, DISTINCT)):
+            if [rival.belief.pose.near(own.refined.pose, DISTINCT) for rival in self._challenge.open] != [True]:
                 return self._lose_round(own, location)
             self._challenge = None
             self._defeats.end()
@@ -128,7 +131,7 @@ class Monitoring(Phase):
         context, self.checkup = self.context, checkup
         if jump := check_jump(view.field, checkup, self.belief, context.settings):
             return self._recover(jump)
-        score = checkup.refined.score
+        score, odom = checkup.refined.score, checkup.sighting.odom
         usual = score if self._usual_score is None else self._usual_score
         self._usual_score = usual + 0.2 * (score - usual)
         if not context.pool.workers:
@@ -143,6 +146,10 @@ class Monitoring(Phase):
             self.reason = checkup.describe()
         if checkup.is_usable and not self._in_doubt:
             self.belief = Belief.of(checkup.refined, checkup.sighting)
+        if not checkup.is_usable or score < usual - STEP_DOWN:
+            self._trail.clear()
+        elif not (self._in_doubt or checkup.sighting.is_bent or (self._trail and self._trail[-1].holds(odom))):
+            self._trail.append(Spot.tracked(checkup.sighting, checkup.refined))
 
         period = AUDIT_PERIOD if checkup.grade is Grade.FITS and not self._suspicion() else DOUBT_PERIOD
         self._wants_audit |= self._in_doubt or context.now - self._audited >= period
@@ -193,4 +200,4 @@ class Monitoring(Phase):
         return None
 
     def _recover(self, reason: str) -> Recover:
-        return Recover(reason, self._challenge or Rivals(self.belief))
+        return Recover(reason, self._challenge or Rivals(self.belief, self._trail))

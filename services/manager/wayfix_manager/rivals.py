@@ -1,11 +1,13 @@
 """The places where the robot may be, carried by odometry until the scans leave one.
 
-Each collects a loss: by how much it trails each scan's best score, in units of the margin that a fix needs.
+Every place must explain the same scans: the latest, and one from each spot that the robot has come through.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from wayfix_core.belief import Belief
 from wayfix_core.candidate import Candidate, Location
@@ -14,19 +16,20 @@ from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Beams
 from wayfix_core.sighting import Sighting
 from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
+from wayfix_manager.evidence import DECISIVE, Mark, leads
 from wayfix_manager.health import is_believable, is_contradicted
 from wayfix_manager.pool import RIVALS_KEPT
 
-SPOT = Tolerance(0.4, math.radians(25))  # scans from within this are one piece of evidence, and are averaged
-AVERAGING = 0.3  # the newest scan's weight in that average
-NOISE = 0.5  # margins; a smaller gap counts for nothing, or a twin's slight edge would add up to a decision
-LEAD = 1.0 - NOISE  # over every rival, which decides; so one scan decides just when it is a fix
+SPOT = Tolerance(0.7, math.radians(40))  # scans from within this are one piece of evidence
+SPOTS_KEPT = 8
+MAX_RIVALS = 2 * RIVALS_KEPT
 HEAD_START = 2.0  # margins, of a pose that was being tracked
 LEAST_HEAD_START = 0.15  # of the score, which moved furniture can cost a true pose
-MAX_TRAIL = 5.0  # behind the leader; it is bounded, so that a kidnapping in mid-question can overturn it
-MAX_CONTRADICTIONS = 3  # scans in a row
-SAME_SCORE = 0.02
 UNLISTED_GAP = 0.25  # of the score; a search with room left on its list has found all within this of its best
+UPSET = 0.2  # of the score; when every rival falls by this at once, the robot may have been moved
+IN_A_ROW = 3  # scans that rule a place out by contradicting it, or that decide at a spot which at first did not
+SAME_SCORE = 0.02
+UNMARKED = Mark(0.0)
 
 
 def head_start(beams: Beams, best: float) -> float:
@@ -35,110 +38,128 @@ def head_start(beams: Beams, best: float) -> float:
 
 
 @dataclass(frozen=True)
-class Loss:
-    earlier: float = 0.0  # the sum over the spots that the robot has left
-    here: float | None = None
+class Spot:
+    entered: Pose  # in the odometry frame
+    sighting: Sighting
+    margin: float
+    unlisted: Mark  # the best that a place can have done which the search did not list
 
-    @property
-    def total(self) -> float:
-        return self.earlier + (self.here or 0.0)
+    @classmethod
+    def tracked(cls, sighting: Sighting, fit: Candidate) -> "Spot":
+        """A spot that was passed without a search."""
+        return cls(sighting.odom, sighting, margin(sighting.beams, fit.score), Mark.of(fit))
 
-    def after(self, loss: float) -> "Loss":
-        return Loss(self.earlier, loss if self.here is None else self.here + AVERAGING * (loss - self.here))
-
-    def or_better(self, other: "Loss") -> "Loss":
-        here = None if self.here is None or other.here is None else min(self.here, other.here)
-        return Loss(min(self.earlier, other.earlier), here)
-
-
-NO_LOSS = Loss()
+    def holds(self, odom: Pose) -> bool:
+        return odom.near(self.entered, SPOT)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rival:
     belief: Belief
-    score: float = 0.0
-    loss: Loss = NO_LOSS
+    marks: tuple[Mark, ...] = ()  # one for each spot that has been left
+    mark: Mark = UNMARKED  # on the latest scan
+    is_incumbent: bool = False
     contradictions: int = 0
+
+    @property
+    def score(self) -> float:
+        return self.mark.score
 
 
 class Rivals:
-    def __init__(self, incumbent: Belief | None = None) -> None:
-        self._rivals = [Rival(incumbent)] if incumbent else []
-        self._unlisted = NO_LOSS  # of every place that no search has listed; one that turns up later starts from here
-        self._spot: Pose | None = None
-        self.winner: Rival | None = None
+    def __init__(self, incumbent: Belief | None = None, trail: Iterable[Spot] = ()) -> None:
+        """`incumbent` is the pose that was being tracked, and `trail` the spots where it did well, oldest first."""
+        self._past = list(trail)
+        self._here: Spot | None = None
+        marks = tuple(spot.unlisted for spot in self._past)
+        self._rivals = [Rival(incumbent, marks, is_incumbent=True)] if incumbent else []
         self.open: list[Rival] = []
         """Those not ruled out, best first. Empty when the latest scan fits nowhere."""
+        self.wins = 0
+        """For how many scans in a row one place has beaten all others."""
+        self.winner: Rival | None = None
 
     def is_new_spot(self, odom: Pose) -> bool:
-        return self._spot is None or not odom.near(self._spot, SPOT)
+        return self._here is None or not self._here.holds(odom)
 
     def observe(self, field: Field, sighting: Sighting, location: Location, also: Sequence[Candidate] = ()) -> None:
         """Takes a search's answer, and the fits of any other places that are worth a look."""
+        is_new_spot, last_leader = self.is_new_spot(sighting.odom), self.open[0] if self.open else None
+        if is_new_spot and self._here:
+            self._leave(self._here)
         self._carry(field, sighting)
         best = max([0.0, *(rival.score for rival in self._rivals), *(each.score for each in location.candidates)])
         if best < PLAUSIBLE:
-            self.winner, self.open = None, []
+            self._here, self.open, self.wins, self.winner = None, [], 0, None
             return
-        unit = margin(sighting.beams, best)
-        forgiven = head_start(sighting.beams, best) / unit
-        if self._spot is None:
-            self._spot, self._unlisted = sighting.odom, Loss(forgiven if self._rivals else 0.0)
-        elif self.is_new_spot(sighting.odom):
-            self._move_on(sighting.odom)
-        for candidate in (*location.candidates, *also):
-            self._admit(Rival(Belief.of(candidate, sighting), candidate.score, self._unlisted))
-
-        def loss_at(score: float) -> float:
-            return max((best - score) / unit - NOISE, 0.0)
-
         is_full = len(location.candidates) >= RIVALS_KEPT
-        best_unlisted = location.candidates[-1].score if is_full else best - UNLISTED_GAP
-        self._unlisted = self._unlisted.after(loss_at(best_unlisted))
-        self._rank([replace(rival, loss=rival.loss.after(loss_at(rival.score))) for rival in self._rivals])
+        unlisted = Mark.of(location.candidates[-1]) if is_full else Mark(best - UNLISTED_GAP)
+        entered = self._here.entered if self._here else sighting.odom
+        self._here = Spot(entered, sighting, margin(sighting.beams, best), unlisted)
+        for candidate in (*location.candidates, *also):
+            self._admit(field, sighting, candidate)
 
+        forgiven = head_start(sighting.beams, best)
+        is_sole = self._rank(self._here, forgiven)
         leader = self.open[0]
-        is_alone = len(self.open) == 1 and self._unlisted.total - leader.loss.total >= LEAD
-        is_backed = location.verdict == "fix" or self._unlisted.earlier > leader.loss.earlier
-        fits_now = leader.score >= PLAUSIBLE and loss_at(leader.score) <= forgiven - LEAD
-        self.winner = leader if is_alone and is_backed and fits_now else None
+        is_backed = location.verdict == "fix" or bool(self._past) or leader.is_incumbent
+        fits_now = leader.score >= PLAUSIBLE and (leader.mark.is_flawless or best - leader.score <= forgiven)
+        is_same = last_leader is not None and last_leader.belief.at(sighting.odom).near(leader.belief.pose, DISTINCT)
+        self.wins = (self.wins * is_same + 1) * (is_sole and is_backed and fits_now)
+        self.winner = leader if self.wins >= (1 if is_new_spot or leader.is_incumbent else IN_A_ROW) else None
+
+    def _leave(self, spot: Spot) -> None:
+        self._past, self._here = [*self._past, spot][-SPOTS_KEPT:], None
+        self._rivals = [replace(rival, marks=(*rival.marks, rival.mark)[-SPOTS_KEPT:]) for rival in self._rivals]
 
     def _carry(self, field: Field, sighting: Sighting) -> None:
         """People can only hide a place. One that scans keep contradicting is gone, whatever its record."""
-        carried = []
+        carried: list[Rival] = []
+        is_upset = True
         for rival in self._rivals:
             match = rival.belief.match(field, sighting)
+            if is_believable(match) and match.score > rival.score - UPSET:
+                is_upset &= not (rival.is_incumbent or any(rival.belief is each.belief for each in self.open))
             belief = Belief.of(match, sighting) if is_believable(match) else rival.belief.carried(sighting.odom)
             contradictions = rival.contradictions + 1 if is_contradicted(match) else 0
-            if contradictions < MAX_CONTRADICTIONS:
-                carried.append(Rival(belief, match.score, rival.loss, contradictions))
-        self._rivals = []
-        for rival in carried:
-            self._admit(rival)
+            if contradictions < IN_A_ROW and not any(belief.pose.near(each.belief.pose, DISTINCT) for each in carried):
+                carried.append(replace(rival, belief=belief, mark=Mark.of(match), contradictions=contradictions))
+        if is_upset:
+            self._past, carried = [], [replace(rival, marks=()) for rival in carried]
+        self._rivals = carried
 
-    def _move_on(self, odom: Pose) -> None:
-        """Closes the books on the last spot."""
-        least = min(loss.total for loss in (self._unlisted, *(rival.loss for rival in self._rivals)))
-        self._spot, self._unlisted = odom, Loss(min(self._unlisted.total - least, MAX_TRAIL))
-        rivals = (replace(rival, loss=Loss(rival.loss.total - least)) for rival in self._rivals)
-        self._rivals = [rival for rival in rivals if rival.loss.total < MAX_TRAIL]
-
-    def _admit(self, newcomer: Rival) -> None:
-        """Two fits of one place become one, with the better record. The known pose stays unless clearly beaten."""
+    def _admit(self, field: Field, sighting: Sighting, candidate: Candidate) -> None:
+        belief, mark = Belief.of(candidate, sighting), Mark.of(candidate)
         for index, known in enumerate(self._rivals):
-            if known.belief.pose.near(newcomer.belief.pose, DISTINCT):
-                better = newcomer if newcomer.score > known.score + SAME_SCORE else known
-                self._rivals[index] = replace(better, loss=known.loss.or_better(newcomer.loss))
+            if known.belief.pose.near(belief.pose, DISTINCT):
+                if mark.score > known.score + SAME_SCORE:
+                    self._rivals[index] = replace(known, belief=belief, mark=mark, contradictions=0)
                 return
-        self._rivals.append(newcomer)
+        self._rivals.append(Rival(belief, self._look_back(field, belief), mark))
 
-    def _rank(self, rivals: list[Rival]) -> None:
-        rivals.sort(key=lambda rival: (rival.loss.total, -rival.score))
-        listed, beyond = rivals[:RIVALS_KEPT], rivals[RIVALS_KEPT:]
-        self.open = [rival for rival in listed if rival.loss.total - listed[0].loss.total < LEAD]
-        # A good record outlasts a bad spot, where people may be in the way.
-        spared = [rival for rival in beyond if rival.loss.earlier < self._unlisted.earlier][:RIVALS_KEPT]
-        self._rivals = listed + spared
-        losses = (rival.loss for rival in beyond if rival not in spared)
-        self._unlisted = min((self._unlisted, *losses), key=lambda loss: loss.total)
+    def _look_back(self, field: Field, belief: Belief) -> tuple[Mark, ...]:
+        """How a new place fares on the earlier scans, followed backwards until one cannot be believed."""
+        marks: list[Mark] = []
+        for spot in reversed(self._past):
+            if marks and not marks[-1].is_believable:
+                marks.append(marks[-1])
+                continue
+            match = belief.match(field, spot.sighting)
+            belief = Belief.of(match, spot.sighting)
+            marks.append(Mark.of(match))
+        return tuple(reversed(marks))
+
+    def _rank(self, here: Spot, forgiven: float) -> bool:
+        """Orders the rivals and finds the open ones. Returns whether the first has beaten every other place."""
+        rivals, spots = self._rivals, [*self._past, here]
+        rows = [(*rival.marks, rival.mark) for rival in rivals] + [tuple(spot.unlisted for spot in spots)]
+        evidence = leads(rows, [spot.margin for spot in spots])
+        bonus = np.array([*(rival.is_incumbent for rival in rivals), False]) * forgiven / here.margin
+        evidence += bonus[:, None] - bonus[None]
+        worst = evidence[:-1, :-1].min(axis=1)
+        order = sorted(range(len(rivals)), key=lambda index: (-worst[index], -rivals[index].score))
+        first = order[0]
+        self.open = [rivals[index] for index in order if evidence[first, index] < DECISIVE][:RIVALS_KEPT]
+        kept = (rivals[index] for rank, index in enumerate(order) if rank < MAX_RIVALS or rivals[index].is_incumbent)
+        self._rivals = sorted(kept, key=lambda rival: not rival.is_incumbent)
+        return len(self.open) == 1 and bool(evidence[first, -1] >= DECISIVE)
