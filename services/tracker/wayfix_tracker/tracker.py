@@ -21,7 +21,7 @@ AT_REST = Tolerance(0.01, 0.005)  # the same view again is no new evidence
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_DROP = 0.12  # of the score against its recent level, at which one is suspected
 STUMBLE_GAIN = 0.1  # of the score, which a match in the wider window must bring
-USABLE = 0.2  # a match with a lower score says nothing about the pose
+USABLE = 0.4  # a match with a lower score says nothing about the pose
 WEIGHED_POINTS = 60
 SHARPNESS = 10.0  # the log-likelihood of a scan that lies wholly on walls
 
