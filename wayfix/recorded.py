@@ -1,11 +1,13 @@
 """Judges the AMCL poses that a recording already holds."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from wayfix.bags import Recording
 from wayfix.replay import Step, Timed
+from wayfix_core.errors import WayfixError
 from wayfix_core.odometry import TIME_JUMP, OdometryHistory
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
@@ -19,12 +21,14 @@ SAME_SCAN = 0.5  # s between a pose's stamp and the scan that judges it
 BLIP = 1.0  # s; a spell of doubt shorter than this does not split the spell around it
 
 
-def as_tracker(recorded: Iterable[Timed]) -> Iterator[Timed]:
+def as_tracker(recording: Recording) -> Iterator[Timed]:
     """Sends `map → odom` for each scan from AMCL's latest pose, as AMCL did, whether or not that was recorded."""
+    if recording.pose_topic is None:
+        raise WayfixError(f"{recording.path} holds no pose of AMCL's. Record /amcl_pose too")
     odometry = OdometryHistory()
     correction: Pose | None = None
     last_stamp = -float("inf")
-    for now, message in recorded:
+    for now, message in recording:
         if isinstance(message, Odometry):
             odometry.add(message.stamp, message.pose, now)
         elif isinstance(message, TrackedPose) and (odom := odometry.at(message.stamp)):

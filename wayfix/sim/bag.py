@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
-from wayfix_proto.messages import Correction, Image, Odometry
+from wayfix_proto.messages import Correction, Image, Odometry, TrackedPose
 from wayfix_proto.service import Message
 
 _NEVER = QosTime(0, 0)
@@ -54,6 +54,8 @@ class BagWriter:
             self._put("/tf", self._tf(message.stamp, "odom", "base_link", Transform.from_pose(message.pose)), now)
         elif isinstance(message, Correction):
             self._put("/tf", self._tf(message.stamp, "map", "odom", Transform.from_pose(message.pose)), now)
+        elif isinstance(message, TrackedPose):
+            self._put("/amcl_pose", self._pose(message), now)
         elif isinstance(message, Image):
             self._put("/camera/image_raw/compressed", self._jpeg(message), now)
 
@@ -79,6 +81,14 @@ class BagWriter:
         link = self._new("geometry_msgs/Transform", translation, rotation)
         stamped = self._new("geometry_msgs/TransformStamped", self._header(stamp, parent), child, link)
         return self._new("tf2_msgs/TFMessage", [stamped])
+
+    def _pose(self, estimate: TrackedPose) -> Any:
+        transform, covariance = Transform.from_pose(estimate.pose), np.zeros((6, 6))
+        covariance[np.ix_((0, 1, 5), (0, 1, 5))] = estimate.covariance
+        position = self._new("geometry_msgs/Point", *transform[:3])
+        pose = self._new("geometry_msgs/Pose", position, self._new("geometry_msgs/Quaternion", *transform[3:]))
+        uncertain = self._new("geometry_msgs/PoseWithCovariance", pose, covariance.ravel())
+        return self._new("geometry_msgs/PoseWithCovarianceStamped", self._header(estimate.stamp, "map"), uncertain)
 
     def _scan(self, scan: Scan) -> Any:
         return self._new(
