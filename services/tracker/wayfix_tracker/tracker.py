@@ -12,6 +12,7 @@ from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.sighting import Sighting
 from wayfix_core.spread import Spread
+from wayfix_core.verdict import PLAUSIBLE
 from wayfix_proto.messages import Correction, Odometry, Seed, TrackedPose
 from wayfix_proto.service import Message, Service
 from wayfix_tracker.particles import Particles
@@ -93,6 +94,6 @@ class Tracker(Service):
         match = predicted.match(field, sighting)
         if match.score < self._usual_score - STUMBLE_DROP:
             wider = predicted.widened(STUMBLE).match(field, sighting)
-            match = wider if wider.score > match.score + STUMBLE_GAIN else match
+            match = wider if wider.score > max(match.score + STUMBLE_GAIN, PLAUSIBLE) else match
         self._usual_score += 0.3 * (match.score - self._usual_score)
         return match
