@@ -1,13 +1,11 @@
 """The `wayfix` command."""
 
-import importlib
 import os
-import pkgutil
 import sys
 
 import typer
 
-import wayfix.cli
+from wayfix.cli import capture, demo, doctor, fit, keys, locate, model, replay, run, settings, sim, status
 from wayfix.logs import log_as_command
 from wayfix_core.errors import WayfixError
 
@@ -20,8 +18,8 @@ def start() -> None:
     log_as_command()
 
 
-for module in pkgutil.iter_modules(wayfix.cli.__path__, "wayfix.cli."):
-    for command in getattr(importlib.import_module(module.name), "COMMANDS", ()):
+for module in (demo, sim, doctor, locate, replay, fit, capture, model, run, status, keys, settings):
+    for command in module.COMMANDS:
         app.command()(command)
 
 
