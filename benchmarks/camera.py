@@ -53,19 +53,26 @@ def measure_photographs(sets, scratch):
             index = Index(file, file.frames(), embedder)
             with (folder / "truth.csv").open() as truth:
                 first, last = np.array([row[1:] for row in list(csv.reader(truth))[1:]], int).T
-            best, agreeing = best_matches(index, queries[folder])
+            best, _, agreeing = best_matches(index, queries[folder])
             right = (first <= best) & (best <= last)
             print(f"{folder.name}: recall@1 {right[first >= 0].mean():.1%}" if first.max() >= 0 else f"{folder.name}:")
             show_agreement("right matches", agreeing[right])
             show_agreement("look-alikes", agreeing[first < 0])
             strangers = [patches for other in sets if other != folder for patches in queries[other]]
-            show_agreement("strangers", best_matches(index, strangers)[1])
+            _, similarities, agreeing = best_matches(index, strangers)
+            show_agreement("strangers", agreeing)
+            show_agreement(
+                "strangers that give a hint", agreeing[similarities >= CameraSettings().similarity_threshold]
+            )
 
 
 def best_matches(index, queries):
-    best = [int(index.similarities(patches).argmax()) for patches in queries]
+    """For each query: the most similar frame, their similarity, and their agreement."""
+    similarities = np.array([index.similarities(patches) for patches in queries]).reshape(-1, len(index.frames))
+    best = similarities.argmax(axis=1)
     stored = {row: details(index.patches(index.frames[row])) for row in set(best)}
-    return np.array(best), np.array([agreement(details(q), stored[row]) for q, row in zip(queries, best, strict=True)])
+    agreeing = [agreement(details(patches), stored[row]) for patches, row in zip(queries, best, strict=True)]
+    return best, similarities.max(axis=1), np.array(agreeing)
 
 
 def show_agreement(label, agreeing):

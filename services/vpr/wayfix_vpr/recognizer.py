@@ -26,7 +26,7 @@ from wayfix_vpr.settings import CameraSettings
 
 HINTS = 5
 SHORTLIST = 2000  # frames among which distinct places are sought
-AGREEMENT = 16.0  # patches; pictures of another building reach about 13
+AGREEMENT = 16.0  # patches; pictures of another building that are similar enough for a hint reach about 13
 # Times the agreement with the best rival's frame: when each rival's view was captured, and when only some were.
 OVER_RIVAL, OVER_UNSEEN_RIVALS = 1.5, 3.0
 SAME_VIEW = Tolerance(1.5, math.radians(30))
