@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from tests.live.commands import Commands, eventually
-from tests.live.robot import PATIENCE, RIGHT
+from tests.live.robot import PATIENCE, RIGHT, pids
 from wayfix.maps import save_map
 from wayfix.settings import Settings
 from wayfix.sim import generate_building
@@ -46,6 +46,23 @@ async def test_the_simulated_stack_gets_ready_and_no_child_outlives_up(commands,
         assert up.wait(PATIENCE) == 0
         assert all(map(has_ended, children))
     assert not commands.logged("a service died")
+
+
+def test_places_add_the_camera_and_it_comes_back_like_the_simulator(commands, tmp_path):
+    commands.start("up", "--sim", "--workers", 1, WAYFIX_CAMERA__PLACES=str(tmp_path / "missing.places"))
+    killed = set()
+
+    def is_whole(status):
+        listed = {beat.pid for beat in status.services}
+        return status.ready and len(listed) == 6 and not listed & killed and "missing.places" in status.camera
+
+    with Client(folder=commands.folder) as client:
+        status = client.wait_for(is_whole, PATIENCE)
+        killed |= pids(status, "vpr") | pids(status, "sim")
+        for pid in killed:
+            psutil.Process(pid).kill()
+        client.wait_for(is_whole, PATIENCE)
+    assert sorted(entry["name"] for entry in commands.logged("a service died")) == ["sim", "vpr"]
 
 
 def test_a_stack_from_python_runs_what_the_settings_call_for(tmp_path):

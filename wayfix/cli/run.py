@@ -44,7 +44,7 @@ Keys = Annotated[Path | None, Option(metavar="DIR", help="The folder that `wayfi
 
 
 def run(
-    service: Annotated[Name, Argument(metavar="SERVICE", help=f"One of {', '.join(Name)}.")],
+    service: Annotated[Name, Argument(metavar="SERVICE", help="The service to run.")],
     map_file: MapOption = None,
     listen: Listen = None,
     manager: Annotated[str | None, Option(metavar="HOST:PORT", help="Where a csm worker finds its manager.")] = None,
