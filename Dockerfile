@@ -13,6 +13,11 @@ RUN apt-get update \
 RUN python3 -m venv --system-site-packages /opt/wayfix
 ENV PATH=/opt/wayfix/bin:$PATH
 
+# The dependencies first, so that an upgrade of Wayfix alone does not fetch them again.
+COPY pyproject.toml constraints.txt /src/
+RUN sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)",$/\1/p' /src/pyproject.toml \
+    | pip install --no-cache-dir --constraint /src/constraints.txt --requirement /dev/stdin
+
 COPY . /src
 RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
     && install --directory --owner 1000 --group 1000 --mode 700 /run/wayfix /cache /places

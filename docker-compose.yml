@@ -4,7 +4,6 @@ name: wayfix
 x-environment: &environment
   WAYFIX_SETTINGS: /settings.yaml
   WAYFIX_TRACKER: ${WAYFIX_TRACKER:-amcl}
-  WAYFIX_CAMERA__PLACES: /places/${WAYFIX_SITE:-site}.places
 
 x-service: &service
   image: wayfix

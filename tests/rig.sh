@@ -62,12 +62,11 @@ install_ros() {
     ) done
 }
 
-# offline [UNSHARE-OPTIONS] COMMAND...: replaces this shell with the command, in a network that has only loopback.
+# offline COMMAND...: replaces this shell with the command, in a network that has only loopback.
 # DDS finds its peers by multicast, so a test on the real network could meet a real robot.
 offline() {
     local options=(--net)
     ((EUID == 0)) || options+=(--map-root-user)
-    while [[ $1 == --* ]]; do options+=("$1") && shift; done
     need iproute2
     unshare "${options[@]}" ip link set lo up || fail "this machine refuses to make a private network namespace"
     exec unshare "${options[@]}" sh -c 'ip link set lo up && exec "$@"' - "$@"

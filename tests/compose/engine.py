@@ -53,7 +53,9 @@ def start_engine():
             "bridge": "none",
         }
         (folder / "daemon.json").write_text(json.dumps(settings))
-        command, docker = ["dockerd", "--config-file", folder / "daemon.json"], Docker(folder / "socket")
+        # Its mounts go when it does.
+        command = ["unshare", "--mount", "dockerd", "--config-file", folder / "daemon.json"]
+        docker = Docker(folder / "socket")
         with (folder / "log").open("w") as log, subprocess.Popen(command, stdout=log, stderr=log) as engine:
             try:
                 wait_for(lambda: engine.poll() is not None or docker("info", check=False))

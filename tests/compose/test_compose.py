@@ -18,7 +18,8 @@ def docker():
     with start_engine() as docker:
         docker("import", RIG / "base" / "image.tar", "wayfix-test-root")
         docker("build", "--tag", "wayfix-test-base", "--file", "tests/compose/base.Dockerfile", "tests")
-        docker("compose", "build")
+        with Project(docker) as project:
+            project("up", "--no-start")  # which builds the image
         yield docker
 
 
@@ -48,6 +49,7 @@ def test_on_a_robot_it_gets_ready_scales_and_outlives_a_killed_container(docker,
     with Project(docker, **ROS, CYCLONEDDS_URI="<CycloneDDS/>") as project:
         project("up", "--detach", "--wait")
         project.wait_ready(workers=2)
+        wait_for(lambda: project.status().get("faults") == [], project.status)
         for container in project.containers():
             is_bridge = container["Config"]["Labels"]["com.docker.compose.service"] == "ros_bridge"
             assert (container["HostConfig"]["NetworkMode"] == "host") == is_bridge
@@ -89,6 +91,18 @@ def test_it_runs_on_the_simulator_and_a_hung_service_turns_unhealthy(docker):
             assert not project.status()["ready"]
         finally:
             os.kill(int(process), signal.SIGCONT)
+
+
+def test_a_capture_starts_only_itself_and_the_bridge_and_writes_to_the_users_folder(docker, robot, tmp_path):
+    os.chown(tmp_path, 1000, 1000)
+    settings = tmp_path / "settings.yaml"
+    settings.write_text("ros.image_topic: image\ncamera.places: /places/office.places\n")
+    with Project(docker, **ROS, WAYFIX_SETTINGS=str(settings), WAYFIX_PLACES_DIR=str(tmp_path)) as project:
+        project("up", "--detach", "--wait", "capture")
+        assert sorted(project("ps", "--services").split()) == ["capture", "ros_bridge"]
+        project("stop", "capture")
+        assert project.containers("capture")[0]["State"]["ExitCode"] == 0
+    assert (tmp_path / "office.places").stat().st_size
 
 
 def test_the_swarm_file_is_valid_and_its_worker_joins_the_manager(docker, robot, keys):

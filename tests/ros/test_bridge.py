@@ -15,13 +15,15 @@ from sensor_msgs.msg import CompressedImage, LaserScan, PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from tests.ros.robot import BUILDING, LATCHED, Robot, header, map_message, seconds, tf_message
+from tests.ros.robot import BUILDING, LATCHED, PATIENCE, Robot, header, map_message, seconds, tf_message
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Image, Odometry, State, Status
 from wayfix_ros_bridge import to_ros
+
+BRIDGE = [sys.executable, "-m", "wayfix", "run", "ros_bridge"]
 
 
 def collect(robot, client, enough):
@@ -146,8 +148,7 @@ def test_it_follows_simulated_time_and_answers_without_a_manager(wayfix):
 
 def test_its_last_word_is_not_ready(tmp_path, monkeypatch):
     monkeypatch.setenv("WAYFIX_RUN_DIR", str(tmp_path))
-    command = [sys.executable, "-m", "wayfix", "run", "ros_bridge"]
-    with Robot() as robot, Client() as manager, subprocess.Popen(command, stderr=subprocess.PIPE) as bridge:
+    with Robot() as robot, Client() as manager, subprocess.Popen(BRIDGE, stderr=subprocess.PIPE) as bridge:
         try:
             robot.each_step = lambda: manager.publish(Status(State.MONITORING, True, "it fits"))
             robot.run_until(lambda: robot.ready)
@@ -157,6 +158,20 @@ def test_its_last_word_is_not_ready(tmp_path, monkeypatch):
             bridge.kill()
         assert bridge.returncode == 0
         assert json.loads(bridge.stderr.readlines()[-1])["event"] == "stopped"
+
+
+def test_a_middleware_that_cannot_start_is_one_message(tmp_path, monkeypatch):
+    monkeypatch.setenv("WAYFIX_RUN_DIR", str(tmp_path))
+    monkeypatch.setenv("ROS_DOMAIN_ID", "9" * 30)
+    done = subprocess.run(BRIDGE, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("error: ROS cannot start")
+
+
+def test_a_bridge_on_another_domain_says_that_it_sees_nobody(wayfix, monkeypatch):
+    monkeypatch.setenv("ROS_DOMAIN_ID", "9")
+    with Robot() as robot, wayfix(only=["manager"]) as stack, Client(folder=stack.folder) as client:
+        robot.run_until(lambda: (status := client.status) and "no other node is in sight" in str(status.faults))
 
 
 @pytest.mark.parametrize("stamp", [0.0, -1.0, 0.9999999999, 1_700_000_000.999_999_9])

@@ -1,3 +1,4 @@
+import re
 import sys
 import threading
 
@@ -44,6 +45,11 @@ def test_a_remap_of_an_unknown_topic_lists_the_known_ones():
 
 
 @pytest.mark.parametrize("file", ["settings.yaml", "go2.yaml"])
-def test_the_shipped_settings_load(file, pytestconfig):
-    settings = load_settings(pytestconfig.rootpath / "deploy" / file)
-    assert Names(settings.ros, settings.bridge).scan == "/scan"
+def test_the_shipped_settings_load_with_and_without_their_camera(file, pytestconfig, tmp_path):
+    shipped = pytestconfig.rootpath / "deploy" / file
+    assert load_settings(shipped).camera.places is None
+
+    (tmp_path / file).write_text(re.sub(r"# (\w+\.\w+: )", r"\1", shipped.read_text()))
+    settings = load_settings(tmp_path / file)
+    assert settings.camera.places.parent.name == "places"
+    assert Names(settings.ros, settings.bridge).image.startswith("/camera/")

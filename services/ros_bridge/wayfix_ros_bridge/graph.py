@@ -1,6 +1,6 @@
 """Reads the ROS graph to say why a topic is silent, or why AMCL would not hear a seed."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
@@ -37,25 +37,22 @@ def mismatches(node: Any, topic: str, kind: Any, qos: Any) -> Iterator[str]:
             yield f"QoS mismatch: {_node(publisher)} publishes {topic} as {policies[0]}, but it must be {policies[1]}"
 
 
-def why_silent(node: Any, topic: str, kind: Any, setting: str) -> str:
+def why_silent(node: Any, topic: str, kind: Any, setting: str, ours: Container[str]) -> str:
+    """`ours` are the bridge's own inputs, which are in the graph whether or not anything publishes them."""
     if publishers := node.get_publishers_info_by_topic(topic):
         return (
             f"nothing has arrived on {topic}, although {_node(publishers[0])} offers it. "
             "Check that this node is active, and that the network carries its data"
         )
-    offered = {name: types for name, types in node.get_topic_names_and_types() if _from_others(node, name)}
-    if alike := sorted(name for name, types in offered.items() if type_name(kind) in types):
+    known = node.get_topic_names_and_types()
+    if alike := sorted(name for name, types in known if type_name(kind) in types and name not in ours):
         return f"nothing publishes {topic}. Start its node, or set {setting}: there is {', '.join(alike[:5])}"
-    if offered:
+    if len(node.get_node_names()) > 1:
         return f"nothing publishes {topic}. Start its node, or set {setting}"
     return (
         f"nothing publishes {topic}, and no other node is in sight. "
         "Start the robot's, or check ROS_DOMAIN_ID, RMW_IMPLEMENTATION and the DDS interface"
     )
-
-
-def _from_others(node: Any, topic: str) -> bool:
-    return any(_node(each) != node.get_fully_qualified_name() for each in node.get_publishers_info_by_topic(topic))
 
 
 def deaf_amcl(node: Any, names: Names) -> str | None:

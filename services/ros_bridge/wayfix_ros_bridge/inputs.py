@@ -56,6 +56,7 @@ class Inputs:
         self._map_frame = settings.map_frame
         self._inputs: dict[str, _Input] = {}
         self._started, self._next_survey = time.monotonic(), -math.inf
+        self._suspected: list[str] = []
         self._surveyed: list[str] = []
         self._hears_poses = False
         self._static_children: set[str] = set()  # of the map frame
@@ -84,8 +85,10 @@ class Inputs:
             self._find_camera()
             self._is_capturing = is_alive("capture", any_host=True)
             self._hears_poses = self._node.count_publishers(self._names.pose) > 0
+            before, self._suspected = self._suspected, list(dict.fromkeys(filter(None, self._survey())))
             if now > self._started + DISCOVERY_TIME:
-                self._surveyed = list(dict.fromkeys(filter(None, self._survey())))
+                # Seen twice, as a node that is starting looks faulty for a moment.
+                self._surveyed = [text for text in self._suspected if text in before]
         # After a refused map, the manager's is no longer the one that Nav2 drives on.
         refusals = [
             Fault(f"{topic}: {each.refusal}", blocks=each.kind is nav.OccupancyGrid)
@@ -123,7 +126,9 @@ class Inputs:
             else:
                 state.refusal = None
 
-        self._node.create_subscription(kind, topic, receive, quality, raw=raw)
+        self._node.create_subscription(
+            kind, topic, receive, quality, raw=raw, event_callbacks=qos.NO_SUBSCRIPTION_EVENTS
+        )
 
     def _on_map(self, message: Any) -> None:
         if (frame := ros.frame_of(message)) not in (self._map_frame, ""):
@@ -190,7 +195,7 @@ class Inputs:
             if mismatches := list(graph.mismatches(self._node, topic, each.kind, each.qos)):
                 yield from mismatches
             elif each.setting and not each.arrived:
-                yield graph.why_silent(self._node, topic, each.kind, each.setting)
+                yield graph.why_silent(self._node, topic, each.kind, each.setting, awaited)
         yield self.translator.missing()
         if isinstance(self._watch, BesideAmcl) and not self._is_capturing:  # SLAM needs no seed
             yield graph.deaf_amcl(self._node, self._names)

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import rclpy
@@ -13,6 +13,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
+from wayfix_core.errors import WayfixError
 from wayfix_proto.client import Client
 from wayfix_proto.messages import TrackerKind
 from wayfix_proto.ros_settings import RosSettings
@@ -67,15 +68,20 @@ def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: t
 
 @contextmanager
 def _open_node(names: Names, bridge: BridgeSettings) -> Iterator[Any]:
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        node = rclpy.create_node(
-            "wayfix",
-            namespace=names.namespace or "/",
-            parameter_overrides=[Parameter("use_sim_time", value=bridge.use_sim_time)],
-            start_parameter_services=False,  # the settings are read once
-        )
+    with ExitStack() as cleanup:
+        try:
+            rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+            cleanup.callback(rclpy.shutdown)
+            node = rclpy.create_node(
+                "wayfix",
+                namespace=names.namespace or "/",
+                parameter_overrides=[Parameter("use_sim_time", value=bridge.use_sim_time)],
+                start_parameter_services=False,  # the settings are read once
+            )
+        except RuntimeError as error:
+            cause = str(error).partition(", at ")[0]  # the rest is a place in rcl's source
+            raise WayfixError(
+                f"ROS cannot start ({cause}). Check ROS_DOMAIN_ID, and that the interface in CYCLONEDDS_URI is up"
+            ) from error
+        cleanup.callback(node.destroy_node)
         yield node
-        node.destroy_node()
-    finally:
-        rclpy.shutdown()

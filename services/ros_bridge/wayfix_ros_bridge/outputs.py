@@ -27,6 +27,10 @@ HINT_HEADING_SIGMA = math.pi / 4  # rad; a place looks alike over about a camera
 NO_MANAGER = Status(State.WAITING_FOR_MAP, False, "no manager answers")
 
 
+def _publisher(node: Any, kind: Any, topic: str, quality: Any) -> Any:
+    return node.create_publisher(kind, topic, quality, event_callbacks=qos.NO_PUBLISHER_EVENTS)
+
+
 class Reports:
     """All that Wayfix says with either tracker."""
 
@@ -35,13 +39,13 @@ class Reports:
     def __init__(self, node: Any, names: Names, map_frame: str) -> None:
         self._node, self._map_frame = node, map_frame
         self._name = node.get_fully_qualified_name().lstrip("/")
-        self._ready = node.create_publisher(Bool, names["wayfix/ready"], qos.LATCHED)
-        self._status = node.create_publisher(String, names["wayfix/status"], qos.LATCHED)
-        self._candidates = node.create_publisher(PoseArray, names["wayfix/candidates"], qos.LATCHED)
-        self._diagnostics = node.create_publisher(DiagnosticArray, names["/diagnostics"], qos.RELIABLE)
-        self._hint = node.create_publisher(PoseWithCovarianceStamped, names["visual_pose_hint"], qos.RELIABLE)
-        self._camera_ready = node.create_publisher(Bool, names["vpr_query_ready"], qos.LATCHED)
-        self._lost = node.create_publisher(String, names["lost_detector/status"], qos.LATCHED)
+        self._ready = _publisher(node, Bool, names["wayfix/ready"], qos.LATCHED)
+        self._status = _publisher(node, String, names["wayfix/status"], qos.LATCHED)
+        self._candidates = _publisher(node, PoseArray, names["wayfix/candidates"], qos.LATCHED)
+        self._diagnostics = _publisher(node, DiagnosticArray, names["/diagnostics"], qos.RELIABLE)
+        self._hint = _publisher(node, PoseWithCovarianceStamped, names["visual_pose_hint"], qos.RELIABLE)
+        self._camera_ready = _publisher(node, Bool, names["vpr_query_ready"], qos.LATCHED)
+        self._lost = _publisher(node, String, names["lost_detector/status"], qos.LATCHED)
         self._gate: Event | None = None
         self._gist: object = None
         self._next_status = self._next_diagnostics = -math.inf
@@ -98,7 +102,7 @@ class AmclSeeds:
 
     def __init__(self, node: Any, names: Names, map_frame: str) -> None:
         self._map_frame = map_frame
-        self._seeds = node.create_publisher(PoseWithCovarianceStamped, names["initialpose_validated"], qos.RELIABLE)
+        self._seeds = _publisher(node, PoseWithCovarianceStamped, names["initialpose_validated"], qos.RELIABLE)
 
     def take(self, message: Message) -> None:
         if isinstance(message, Seed):
@@ -115,8 +119,8 @@ class BuiltinPoses:
         self, node: Any, names: Names, map_frame: str, frames: ros.Translator, tolerance: float, watch: BesideBuiltin
     ) -> None:
         self._map_frame, self._frames, self._tolerance, self._watch = map_frame, frames, tolerance, watch
-        self._poses = node.create_publisher(PoseWithCovarianceStamped, names.pose, qos.LATCHED)
-        self._tf = node.create_publisher(TFMessage, names["tf"], qos.TF)
+        self._poses = _publisher(node, PoseWithCovarianceStamped, names.pose, qos.LATCHED)
+        self._tf = _publisher(node, TFMessage, names["tf"], qos.TF)
 
     def take(self, message: Message) -> None:
         match message:
