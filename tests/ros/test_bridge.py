@@ -42,8 +42,8 @@ def test_the_map_scans_and_odometry_cross_unchanged_under_other_names(wayfix):
     names = {"namespace": "go2", "remap": {"map": "/site/map", "wayfix/ready": "localized"}}
     with (
         Robot(namespace="go2", without=["map", "tf"]) as robot,
-        wayfix(only=[], bridge=names, ros={"odom_topic": "odom"}) as stack,
-        Client(listen=[Grid, Scan, Odometry], folder=stack.folder) as client,
+        wayfix(only=[], bridge=names, ros={"odom_topic": "odom"}) as folder,
+        Client(listen=[Grid, Scan, Odometry], folder=folder) as client,
     ):
         robot.node.create_publisher(OccupancyGrid, "/site/map", LATCHED).publish(map_message(BUILDING.grid))
         robot.sim.drive(0.0, 0.5)
@@ -61,7 +61,7 @@ def test_the_map_scans_and_odometry_cross_unchanged_under_other_names(wayfix):
 
 
 def test_each_missing_input_is_named_until_it_is_mended(wayfix):
-    with Robot(without=["map", "scan", "tf_static"]) as robot, wayfix(only=["manager"]) as stack:
+    with Robot(without=["map", "scan", "tf_static"]) as robot, wayfix(only=["manager"]) as folder:
         volatile = robot.node.create_publisher(OccupancyGrid, "map", 1)
         robot.node.create_publisher(LaserScan, "front/scan", 1)
         robot.run_until(lambda: robot.names("QoS mismatch: /robot publishes /map as volatile"))
@@ -76,7 +76,7 @@ def test_each_missing_input_is_named_until_it_is_mended(wayfix):
         robot.run_until(lambda: robot.names("nothing has arrived on /map, although /robot offers it"))
         robot.run_until(lambda: robot.names("TF does not connect the laser's frame `laser`"))
         robot.run_until(lambda: robot.names("/amcl lacks the remap"))
-        with Client(folder=stack.folder) as client:
+        with Client(folder=folder) as client:
             client.wait_for(lambda status: any("lacks the remap" in fault for fault in status.faults), 30)
 
         robot.publish("map", map_message(BUILDING.grid))
@@ -88,7 +88,7 @@ def test_each_missing_input_is_named_until_it_is_mended(wayfix):
 
 
 def test_a_bad_map_or_a_static_rival_voids_the_managers_word(wayfix):
-    with Robot() as robot, wayfix(only=[]) as stack, Client(folder=stack.folder) as manager:
+    with Robot() as robot, wayfix(only=[]) as folder, Client(folder=folder) as manager:
         robot.each_step = lambda: manager.publish(Status(State.MONITORING, True, "it fits"))
         robot.run_until(lambda: robot.ready)
 
@@ -110,8 +110,8 @@ def test_images_are_thinned_to_the_query_rate_and_come_faster_for_a_capture(wayf
 
     with (
         Robot(without=["image"]) as robot,
-        wayfix(only=[], ros={"image_topic": "image"}) as stack,
-        Client(listen=[Image], folder=stack.folder) as client,
+        wayfix(only=[], ros={"image_topic": "image"}) as folder,
+        Client(listen=[Image], folder=folder) as client,
     ):
         cloud = robot.node.create_publisher(PointCloud2, "image", 1)
         robot.run_until(lambda: robot.names("publishes /image as sensor_msgs/msg/PointCloud2"))
@@ -123,7 +123,7 @@ def test_images_are_thinned_to_the_query_rate_and_come_faster_for_a_capture(wayf
             1 / 30, lambda: camera.publish(CompressedImage(header=header(time.time(), ""), **frame))
         )
         queried = collect(robot, client, lambda came: len(came) >= 8)
-        with Client("capture", folder=stack.folder):
+        with Client("capture", folder=folder):
             collect(robot, client, lambda came: len(came) >= 10 and rate(came[-10:]) > 4)
 
     assert (queried[0].encoding, queried[0].data) == ("compressed", b"pixels")
@@ -170,7 +170,7 @@ def test_a_middleware_that_cannot_start_is_one_message(tmp_path, monkeypatch):
 
 def test_a_bridge_on_another_domain_says_that_it_sees_nobody(wayfix, monkeypatch):
     monkeypatch.setenv("ROS_DOMAIN_ID", "9")
-    with Robot() as robot, wayfix(only=["manager"]) as stack, Client(folder=stack.folder) as client:
+    with Robot() as robot, wayfix(only=["manager"]) as folder, Client(folder=folder) as client:
         robot.run_until(lambda: (status := client.status) and "no other node is in sight" in str(status.faults))
 
 

@@ -6,16 +6,14 @@ from wayfix_core.pose import Pose
 
 
 def capture(wayfix, settings):
-    with Robot(camera=Camera(BUILDING, rate=10)) as robot, wayfix(only=["capture"], **settings) as stack:
+    with Robot(camera=Camera(BUILDING, rate=10)) as robot, wayfix(only=["capture"], **settings) as folder:
 
         def slam():
             correction = robot.sim.pose @ robot.sim.odometry.inverse()
             robot.publish("tf", tf_message(robot.sim.time, "map", "odom", correction))
 
         robot.each_step = slam
-        robot.run_until(
-            lambda: robot.publishers["image"].get_subscription_count() and any(stack.folder.glob("capture@*"))
-        )
+        robot.run_until(lambda: robot.publishers["image"].get_subscription_count() and any(folder.glob("capture@*")))
         robot.run(2)
         for twin in BUILDING.twins:
             robot.sim.camera.light = 0.0  # the frames on either side of the leap have no sure pose

@@ -17,9 +17,9 @@ UNIQUE_ROOMS = [room for room in BUILDING.rooms if room not in BUILDING.twins]
 
 @pytest.fixture(scope="module")
 def system(wayfix):
-    with Robot() as robot, wayfix() as stack:
+    with Robot() as robot, wayfix() as folder:
         robot.start_amcl()
-        yield robot, stack
+        yield robot, folder
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_a_kidnapping_at_rest_withdraws_ready_until_it_is_found(robot):
 
 def test_the_service_asks_for_a_new_search(robot, system):
     service = robot.node.create_client(Trigger, "wayfix/relocalize")
-    with Client(listen=[Event], folder=system[1].folder) as client:
+    with Client(listen=[Event], folder=system[1]) as client:
         robot.run_until(lambda: service.service_is_ready() and client.status)
         robot.run(1)
         answer = service.call_async(Trigger.Request())
@@ -86,8 +86,8 @@ def test_a_second_localizer_is_named_and_stops_the_seeding(robot):
     assert robot.is_right
 
 
-def test_ready_turns_false_when_the_manager_falls_silent(robot, system):
-    [manager] = system[1].pids("manager")
+def test_ready_turns_false_when_the_manager_falls_silent(robot):
+    [manager] = (service["pid"] for service in robot.status["services"] if service["name"] == "manager")
     os.kill(manager, signal.SIGSTOP)
     try:
         robot.run_until(lambda: not robot.ready and robot.status["reason"] == "no manager answers")
