@@ -26,7 +26,7 @@ from wayfix_vpr.embedder import Embedder
 from wayfix_vpr.index import Index
 from wayfix_vpr.patches import agreement, details
 from wayfix_vpr.places import PlacesFile
-from wayfix_vpr.recognizer import AGREEMENT, open_recognizer
+from wayfix_vpr.recognizer import AGREEMENT, discounted, open_recognizer
 from wayfix_vpr.settings import CameraSettings
 
 LARGE_SITE, DISTINCT_FRAMES, LOOK_UPS = 20_000, 50, 40
@@ -53,26 +53,22 @@ def measure_photographs(sets, scratch):
             index = Index(file, file.frames(), embedder)
             with (folder / "truth.csv").open() as truth:
                 first, last = np.array([row[1:] for row in list(csv.reader(truth))[1:]], int).T
-            best, _, agreeing = best_matches(index, queries[folder])
+            best, agreeing = best_matches(index, queries[folder])
             right = (first <= best) & (best <= last)
             print(f"{folder.name}: recall@1 {right[first >= 0].mean():.1%}" if first.max() >= 0 else f"{folder.name}:")
             show_agreement("right matches", agreeing[right])
             show_agreement("look-alikes", agreeing[first < 0])
             strangers = [patches for other in sets if other != folder for patches in queries[other]]
-            _, similarities, agreeing = best_matches(index, strangers)
-            show_agreement("strangers", agreeing)
-            show_agreement(
-                "strangers that give a hint", agreeing[similarities >= CameraSettings().similarity_threshold]
-            )
+            show_agreement("strangers", best_matches(index, strangers)[1])
 
 
 def best_matches(index, queries):
-    """For each query: the most similar frame, their similarity, and their agreement."""
+    """For each query: the most similar frame, and the agreement that its hint is judged by."""
     similarities = np.array([index.similarities(patches) for patches in queries]).reshape(-1, len(index.frames))
     best = similarities.argmax(axis=1)
     stored = {row: details(index.patches(index.frames[row])) for row in set(best)}
     agreeing = [agreement(details(patches), stored[row]) for patches, row in zip(queries, best, strict=True)]
-    return best, similarities.max(axis=1), np.array(agreeing)
+    return best, np.array(list(map(discounted, agreeing, similarities.max(axis=1))))
 
 
 def show_agreement(label, agreeing):

@@ -26,13 +26,19 @@ from wayfix_vpr.settings import CameraSettings
 
 HINTS = 5
 SHORTLIST = 2000  # frames among which distinct places are sought
-AGREEMENT = 16.0  # patches; pictures of another building that are similar enough for a hint reach about 13
+AGREEMENT = 16.0  # patches, after the discount; pictures of another building reach about 13
+FULL_SIMILARITY = 0.25
 # Times the agreement with the best rival's frame: when each rival's view was captured, and when only some were.
 OVER_RIVAL, OVER_UNSEEN_RIVALS = 1.5, 3.0
 SAME_VIEW = Tolerance(1.5, math.radians(30))
 REMEMBERED = 4  # stored frames whose patches are kept
 
 log = structlog.get_logger()
+
+
+def discounted(agreeing: float, similarity: float) -> float:
+    """Any two corridors share a perspective, so a faint hint needs more patches than a strong one."""
+    return agreeing * math.sqrt(min(max(similarity, 0) / FULL_SIMILARITY, 1))
 
 
 class Recognition(NamedTuple):
@@ -58,7 +64,8 @@ class Recognizer:
             if captured & of_rivals.keys():
                 runner_up = max(of_rivals.values(), key=lambda other: hints[other].similarity)
                 factor = OVER_RIVAL if len(captured) == len(rivals) else OVER_UNSEEN_RIVALS
-                hints[row] = replace(hints[row], verified=self._verify(details(patches), row, runner_up, factor))
+                verified = self._verify(details(patches), row, hint.similarity, runner_up, factor)
+                hints[row] = replace(hints[row], verified=verified)
             else:
                 remark = "cannot rule out a look-alike place where this view was never captured"
         return Recognition(tuple(hints.values()), remark)
@@ -95,11 +102,13 @@ class Recognizer:
         metres, radians = gaps(self.index.poses, [rival @ view for rival in rivals])
         return set(np.flatnonzero(((metres <= SAME_VIEW.metres) & (radians <= SAME_VIEW.radians)).any(axis=0)).tolist())
 
-    def _verify(self, seen: Singles, row: int, runner_up: int, factor: float) -> bool:
+    def _verify(self, seen: Singles, row: int, similarity: float, runner_up: int, factor: float) -> bool:
         if not still_fits(self._field, self.index.file, self.index.frames[row]):
             return False
         agreeing = agreement(seen, self._stored(row))
-        return agreeing >= AGREEMENT and agreeing >= factor * agreement(seen, self._stored(runner_up))
+        if discounted(agreeing, similarity) < AGREEMENT:
+            return False
+        return agreeing >= factor * agreement(seen, self._stored(runner_up))
 
 
 def open_recognizer(places: Path, grid: Grid, settings: CameraSettings) -> Recognizer:
