@@ -31,6 +31,8 @@ STARTS, KIDNAPPINGS, SEARCHES = 5, 10, 20
 SETTLING, WATCH = 10.0, 30.0  # s before and of a measurement of load
 MAPPING_RUN = 120.0  # s
 MEGABYTE = 1e6
+SAMPLES = 40
+ALLOCATOR_SLACK = 3.0  # MB over all processes; a leak of 250 bytes a scan passes it in 20 minutes
 
 
 class Figure(NamedTuple):
@@ -143,18 +145,21 @@ def monitoring(site: Site) -> Iterator[Figure]:
 
 
 def soak(site: Site, minutes: float) -> Iterator[Figure]:
-    """The trend of private memory, which unlike PSS does not move with other programs' use of the same libraries."""
+    """The trend of the heaps, which unlike PSS does not move with other programs' use of the same libraries."""
     with walking(site) as (robot, up):
         time.sleep(6 * SETTLING)
         processes, samples = family(up), []
-        for _ in range(41):
+        before = sum(memory(processes).values())
+        for _ in range(SAMPLES):
+            time.sleep(60 * minutes / SAMPLES)
             usage = [process.memory_info() for process in processes]
-            samples.append(sum(each.rss - each.shared for each in usage) / MEGABYTE)
-            time.sleep(60 * minutes / 41)
+            samples.append(by_service(processes, [(each.rss - each.shared) / MEGABYTE for each in usage]))
+        after = sum(memory(processes).values())
         stumbles = sum(event.event == "not_ready" for _, event in robot.events)
-    growth = np.polyfit(np.linspace(0, 1, len(samples)), samples, 1)[0]
-    detail = f"{samples[0]:.1f} to {samples[-1]:.1f} MB; ready dropped {stumbles} times"
-    yield Figure(f"growth in {minutes:g} minutes{site.label}", growth, "MB", 0.01 * round(samples[0]), detail)
+    elapsed = np.linspace(0, 1, SAMPLES)
+    growth = {name: np.polyfit(elapsed, [sample[name] for sample in samples], 1)[0] for name in samples[0]}
+    detail = f"{itemised(growth, 2)}; PSS {before:.0f} to {after:.0f} MB; ready dropped {stumbles} times"
+    yield Figure(f"growth in {minutes:g} minutes{site.label}", sum(growth.values()), "MB", ALLOCATOR_SLACK, detail)
 
 
 def two_workers(folder: Path) -> Iterator[Figure]:
