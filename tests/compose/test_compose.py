@@ -100,9 +100,9 @@ def test_a_capture_starts_only_itself_and_the_bridge_and_writes_to_the_users_fol
     with Project(docker, **ROS, WAYFIX_SETTINGS=str(settings), WAYFIX_PLACES_DIR=str(tmp_path)) as project:
         project("up", "--detach", "--wait", "capture")
         assert sorted(project("ps", "--services").split()) == ["capture", "ros_bridge"]
+        assert (tmp_path / "office.places").stat().st_size
         project("stop", "capture")
         assert project.containers("capture")[0]["State"]["ExitCode"] == 0
-    assert (tmp_path / "office.places").stat().st_size
 
 
 def test_the_swarm_file_is_valid_and_its_worker_joins_the_manager(docker, robot, keys):
