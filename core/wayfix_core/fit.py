@@ -14,7 +14,10 @@ from wayfix_core.scan import Beams
 from wayfix_core.verify import FLAWLESS, verify
 
 SPACING = 0.2  # m between thinned returns, so that a wall counts by its length and not by how near it is
-JUDGED, JUDGED_SPACING = 180, 0.1  # the returns that a pose is refined and scored on; close enough to feel a door frame
+JUDGED, JUDGED_SPACING = (
+    180,
+    0.08,
+)  # the returns that a pose is refined and scored on; close enough to feel a door frame
 LIKELIHOOD = bell(0.1)  # broader than the score, as the poses that it weighs are not refined
 VAGUE = np.diag([1 / 2.0**2, 1 / 2.0**2, 1 / 0.5**2])  # the inverse covariance of a guess that comes with none
 

@@ -14,15 +14,17 @@ from wayfix_core.kernel import kernel
 
 # A scale is the miss, in metres, at which a return stops pulling. Wide ones reach far, and narrow ones ignore people.
 WIDE, NARROW = 0.15, 0.08
+CUTOFF = 3.0  # scales, beyond which there is no pull at all, or a lone cluster of people would be drawn to a wall
 STEPS = 6  # at most, at each scale
 SHIFT, SHIFTS = 0.1, 2  # m, and how many of them to each side
 APPROACH = (0.2, 0.12, 0.08)  # one step at each
-LEASH = np.diag([1 / 0.25**2, 1 / 0.25**2, 1 / 0.1**2])  # the prior of a pose on the search's lattice
+LEASH = np.diag([1 / 0.5**2, 1 / 0.5**2, 1 / 0.1**2])  # the prior of a pose on the search's lattice
 
 NOISE = 0.04  # m, of one return against the map
 INDEPENDENT = 30.0  # returns; neighbours share their errors, so a scan is worth no more than this many
 LEVER = 4.0  # m, a typical range, to weigh a turn against a shift
 PROBE = 0.3  # m that the scan is slid to see whether anything holds it
+CHORD = 1.5  # m; returns farther apart are not taken for one wall
 HELD = 1.0  # returns that must leave their walls when it is
 
 Surface = tuple[Bytes, float, float]  # the distances, the cell size and the distances' unit
@@ -51,14 +53,13 @@ def misses(field: Field, points: Floats, poses: Floats) -> Bytes:
 def _refine(
     surface: Surface, points: Floats, guesses: Floats, prior: Floats, poses: Floats, covariances: Floats
 ) -> None:
-    information, pull = np.empty((3, 3)), np.empty(3)
+    information, pull, grain = np.empty((3, 3)), np.empty(3), _grain(points)
     for n in range(len(poses)):
         pose, guess, loose = poses[n], guesses[n], (0.0, 0.0)
         for stage, scale in enumerate((WIDE, NARROW, NARROW)):
             if stage == 2:
-                # Ragged walls feign a grip along a bare corridor. Slide the scan along its weakest direction to see.
-                weakest = 0.5 * math.atan2(-2 * information[0, 1], information[1, 1] - information[0, 0])
-                loose = math.cos(weakest), math.sin(weakest)
+                # Ragged walls feign a grip along a bare corridor. Slide the scan along its grain to see.
+                loose = math.cos(pose[2] + grain), math.sin(pose[2] + grain)
                 if _grip(surface, points, pose, loose) >= HELD:
                     break
                 slid = (pose[0] - guess[0]) * loose[0] + (pose[1] - guess[1]) * loose[1]
@@ -147,7 +148,7 @@ def _linearise(
         along = x * loose[0] + y * loose[1]
         x, y = x - along * loose[0], y - along * loose[1]
         t = y * arm_x - x * arm_y
-        weight = 1 / (1 + miss * miss * per_scale) ** 2
+        weight = (miss < CUTOFF * scale) / (1 + miss * miss * per_scale) ** 2
         xx, xy, xt = xx + weight * x * x, xy + weight * x * y, xt + weight * x * t
         yy, yt, tt = yy + weight * y * y, yt + weight * y * t, tt + weight * t * t
         pull_x, pull_y, pull_t = pull_x - weight * x * miss, pull_y - weight * y * miss, pull_t - weight * t * miss
@@ -175,6 +176,17 @@ def _step(information: Floats, pull: Floats, prior: Floats, guess: Floats, pose:
         pose[i] += change
         moved += abs(change) * (LEVER if i == 2 else 1.0)
     return moved
+
+
+@kernel
+def _grain(points: Floats) -> float:
+    """The direction in which most of the scan's walls run, in the base frame."""
+    xx = xy = yy = 0.0
+    for k in range(len(points) - 3):
+        x, y = points[k + 3, 0] - points[k, 0], points[k + 3, 1] - points[k, 1]
+        if x * x + y * y < CHORD**2:
+            xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+    return 0.5 * math.atan2(2 * xy, xx - yy)
 
 
 @kernel

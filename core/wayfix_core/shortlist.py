@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +12,14 @@ from wayfix_core.candidate import Candidate, Location
 from wayfix_core.field import Field
 from wayfix_core.fit import JUDGED, VAGUE, judge, thin
 from wayfix_core.kernel import kernel
-from wayfix_core.leads import QUICK_SCORE, worth_following
+from wayfix_core.leads import MAX_LEADS, PROMISE, QUICK_SCORE, worth_following
 from wayfix_core.refine import approach
 from wayfix_core.scan import Beams
 from wayfix_core.verdict import DISTINCT, conclude
 
 WINDOW = 0.3  # by which a finalist's quick score may fall short of the best
 FINALISTS = 24  # at most
+HEADROOM = 0.06  # of promise between a fix and the end of a full list of leads, or its twin may have been left off
 SLIDE = 1.1 * DISTINCT.metres
 PINNED = 1 / 0.002**2  # the inverse variance that keeps a pose from sliding back
 
@@ -32,8 +34,16 @@ def settle(field: Field, beams: Beams, shares: Sequence[Floats], keep: int = 5) 
     location = conclude(candidates, beams, keep)
     if location.verdict != "fix":
         return location
+    if len(leads) == MAX_LEADS and _promise_at(field, leads, location.candidates[0]) - leads[-1, PROMISE] < HEADROOM:
+        return replace(location, verdict="ambiguous", reason="too many places fit about as well to rule out a twin")
     on_the_ridge = conclude(candidates + _slid(field, beams, location.candidates[0]), beams, keep)
     return location if on_the_ridge.verdict == "fix" else on_the_ridge
+
+
+def _promise_at(field: Field, leads: Floats, candidate: Candidate) -> float:
+    x, y, yaw = (leads[:, :PROMISE] - field.to_local(np.array([candidate.pose]))).T
+    is_near = (np.hypot(x, y) <= DISTINCT.metres) & (np.cos(yaw) >= math.cos(DISTINCT.radians))
+    return float(leads[is_near, PROMISE].max(initial=0))
 
 
 def _slid(field: Field, beams: Beams, best: Candidate) -> list[Candidate]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from wayfix_core.arrays import Floats
+from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.leads import check_leads
 from wayfix_core.scan import Beams
@@ -32,6 +33,10 @@ class SearchShare:
     beams: Beams
     share: int
     shares: int
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.share < self.shares:
+            raise WayfixError(f"a search has no share {self.share} of {self.shares}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from typer import Option
 
 from wayfix.cli.options import BagPath, MapFile, ScanTopic, SettingsFile
 from wayfix.cli.progress import with_progress
+from wayfix_core.errors import WayfixError
 
 if TYPE_CHECKING:
     from wayfix_core.candidate import Candidate, Location
@@ -32,13 +33,18 @@ def locate(
     from wayfix.settings import load_settings
     from wayfix_core.scan import Scan
 
+    if plot and plot.suffix.lower() != ".png":
+        raise WayfixError(f"--plot draws a PNG picture, and was given {plot}. End its name in .png")
     settings = load_settings(settings_file, {"ros.scan_topic": scan_topic})
     grid = load_map(map_file)
     verdicts: Counter[str] = Counter()
     times = []
     with Recording(bag, settings.ros, odometry=False) as recording:
-        from wayfix.locator import Locator  # only now, so that bad input is refused without waiting for Numba
+        # Only now, so that bad input is refused without waiting for Numba.
+        from wayfix.locator import Locator
+        from wayfix.warm_up import warm_up
 
+        warm_up()
         locator = Locator(grid)
         scans = islice((message for _, message in recording if isinstance(message, Scan)), limit)
         total = min(recording.scan_count, limit or recording.scan_count)

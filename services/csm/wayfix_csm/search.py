@@ -7,12 +7,12 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.fit import thin
-from wayfix_core.leads import COLUMNS, DEPTH, MAX_LEADS, PROMISE, QUICK_SCORE, worth_following
+from wayfix_core.leads import COLUMNS, MAX_LEADS, PROMISE, QUICK_SCORE, floors, worth_following
 from wayfix_core.refine import approach
 from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_core.verify import score_at_most
 from wayfix_csm.lattice import PADDING, PITCH, REACH, Lattice
-from wayfix_csm.sweep import MAX_HEADINGS, MISS, Indices, find_peaks, sweep, turn
+from wayfix_csm.sweep import MAX_HEADINGS, MISS, Indices, climb, find_peaks, sweep, turn
 
 SWEPT = 40  # returns that the sweep uses
 QUICK = 64  # returns that a lead is approached and scored on
@@ -20,6 +20,7 @@ ARC = 0.3  # m that a typical return moves from one heading to the next
 MIN_HEADINGS = 48
 HOPELESS = 0.3  # no pose with less promise is followed
 FIRST_BAND = 12  # squads and headings that are opened before the first look at the scores
+CLIMBS = 32  # of a share's best poses, one of which is likely to stand on the slope of the best peak
 LOADS_PER_THREAD = 2_000_000  # about a millisecond; less is not worth starting a thread for
 
 
@@ -34,17 +35,24 @@ def search(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1, thre
     if len(beams) < MIN_RETURNS or not len(few):
         return leads
     survey, floor = Survey(lattice, few, share, shares, threads), HOPELESS
+    if shares > 1:
+        # The best peak is mostly another share's. Without its floor, this share would follow all its own in vain.
+        floor = floors(_follow(lattice, more, survey.summits())).max(initial=floor)
     while len(leads) < MAX_LEADS and (peaks := survey.next_peaks(floor)) is not None:
-        band = np.empty((min(len(peaks), MAX_LEADS - len(leads)), COLUMNS))
-        band[:, :PROMISE] = poses = approach(lattice.field, more, peaks[: len(band), :PROMISE])
-        band[:, PROMISE] = peaks[: len(band), PROMISE]
-        band[:, QUICK_SCORE] = scores = score_at_most(lattice.field, more, poses)
-        leads, floor = np.concatenate([leads, band]), max(floor, scores.max(initial=0) - DEPTH)
+        band = _follow(lattice, more, peaks[: MAX_LEADS - len(leads)])
+        leads, floor = np.concatenate([leads, band]), floors(band).max(initial=floor)
     return worth_following(leads)
 
 
+def _follow(lattice: Lattice, points: Floats, peaks: Floats) -> Floats:
+    leads = np.empty((len(peaks), COLUMNS))
+    leads[:, :PROMISE] = poses = approach(lattice.field, points, peaks[:, :PROMISE])
+    leads[:, PROMISE], leads[:, QUICK_SCORE] = peaks[:, PROMISE], score_at_most(lattice.field, points, poses)
+    return leads
+
+
 class Survey:
-    """The cost of one scan all over the lattice, for a share of the headings."""
+    """The cost of one scan all over the lattice, for every `shares`-th heading from `share` on."""
 
     def __init__(self, lattice: Lattice, points: Floats, share: int = 0, shares: int = 1, threads: int = 1) -> None:
         # Every position is tried anyway, so a turn counts by how it moves the returns about their own middle.
@@ -53,8 +61,8 @@ class Survey:
         headings = min(max(round(math.tau * radius / ARC), MIN_HEADINGS), MAX_HEADINGS)
         self.offsets = turn(points / PITCH, headings, lattice.layers[2])
         self._lattice, self._worst = lattice, MISS * self.offsets[0].size
-        self._share = slice(share * headings // shares, (share + 1) * headings // shares)
-        self._least = np.empty((len(lattice.squads), self._share.stop - self._share.start), np.uint8)
+        self._share = np.arange(share, headings, shares)
+        self._least = np.empty((len(lattice.squads), len(self._share)), np.uint8)
         self._at_most = self._sweep(threads).cumsum()
         self._low, self._opened = 0, FIRST_BAND
 
@@ -66,7 +74,20 @@ class Survey:
         band = self._low, max(self._low, min(limit, int(self._at_most.searchsorted(self._opened))))
         self._low, self._opened = band[1] + 1, 5 * self._opened
         lattice = self._lattice
-        peaks = find_peaks(lattice.layers, lattice.squads, self.offsets, self._least, self._share.start, band)
+        return self._placed(find_peaks(lattice.layers, lattice.squads, self.offsets, self._share, self._least, band))
+
+    def summits(self) -> Floats:
+        """The peaks that this share's best poses lead up to, in whichever share they fall."""
+        best = np.flatnonzero(self._least <= int(self._at_most.searchsorted(CLIMBS)))
+        best = best[self._least.ravel()[best].argsort()[:CLIMBS]]
+        layers, squads, (which, swept) = self._lattice.layers, self._lattice.squads, np.divmod(best, len(self._share))
+        peaks = {
+            climb(layers, tiles, self.offsets, heading)
+            for tiles, heading in zip(squads[which], self._share[swept], strict=True)
+        }
+        return self._placed(np.array(list(peaks)).reshape(-1, PROMISE + 1))
+
+    def _placed(self, peaks: Floats) -> Floats:
         scale = PITCH, PITCH, math.tau / len(self.offsets), -1 / self._worst
         placed: Floats = peaks[peaks[:, PROMISE].argsort()] * scale + (-PADDING * PITCH, -PADDING * PITCH, 0, 1)
         return placed

@@ -141,11 +141,11 @@ def _sum(layers: Layers, tile: int, offsets: Offsets, heading: int) -> Sums:
 
 @kernel
 def find_peaks(
-    layers: Layers, squads: Indices, offsets: Offsets, least: Bytes, first: int, band: tuple[int, int]
+    layers: Layers, squads: Indices, offsets: Offsets, headings: Indices, least: Bytes, band: tuple[int, int]
 ) -> Floats:
     """The column, row, heading and rank of each pose whose cost is in the band and beats its neighbours'.
 
-    `least` is the sweep of the headings from `first` on. Only what it shows to reach into the band is summed again.
+    `least` is the sweep of `headings`. Only what it shows to reach into the band is summed again.
     """
     width, (low, high) = layers[2], band
     peaks, count = np.empty((256, 4)), 0
@@ -153,13 +153,13 @@ def find_peaks(
         for swept in range(least.shape[1]):
             if least[squad, swept] > high:
                 continue
-            heading = first + swept
+            heading = headings[swept]
             for tile in squads[squad]:
                 for row, sums in enumerate(_sum(layers, tile, offsets, heading)):
                     for lane in range(LANES if _least(sums) <= high else 0):
                         cost, position = _lane(sums, lane), tile + row * width + lane
                         rank = _rank(cost, position, heading)
-                        if low <= cost <= high and _is_peak(layers, position, offsets, heading, rank):
+                        if low <= cost <= high and _step_up(layers, offsets, position, heading, rank)[2] == rank:
                             if count == len(peaks):
                                 peaks = np.concatenate((peaks, peaks))
                             peaks[count, 1], peaks[count, 0] = divmod(position, width)
@@ -169,12 +169,36 @@ def find_peaks(
 
 
 @kernel
-def _is_peak(layers: Layers, position: int, offsets: Offsets, heading: int, rank: float) -> bool:
+def climb(layers: Layers, tiles: Indices, offsets: Offsets, heading: int) -> tuple[int, int, int, float]:
+    """The peak, as a row of `find_peaks`, above the best pose of these tiles at this heading."""
+    position, rank = 0, math.inf
+    for tile in tiles:
+        for lane in range(2 * LANES):
+            place = tile + lane // LANES * layers[2] + lane % LANES
+            other = _rank_at(layers, offsets, place, heading)
+            if other < rank:
+                position, rank = place, other
+    before = math.inf
+    while rank < before:
+        before = rank
+        position, heading, rank = _step_up(layers, offsets, position, heading, rank)
+    return position % layers[2], position // layers[2], heading, rank
+
+
+@kernel
+def _step_up(layers: Layers, offsets: Offsets, position: int, heading: int, rank: float) -> tuple[int, int, float]:
+    """The first neighbour with a better rank, or else the pose itself."""
     for rows, columns, turns in NEIGHBOURS:
         place, facing = position + rows * layers[2] + columns, (heading + turns) % len(offsets)
-        if _rank(_lane(_sum(layers, place, offsets, facing)[0], 0), place, facing) < rank:
-            return False
-    return True
+        other = _rank_at(layers, offsets, place, facing)
+        if other < rank:
+            return place, facing, other
+    return position, heading, rank
+
+
+@kernel
+def _rank_at(layers: Layers, offsets: Offsets, position: int, heading: int) -> float:
+    return _rank(_lane(_sum(layers, position, offsets, heading)[0], 0), position, heading)
 
 
 @kernel

@@ -1,0 +1,102 @@
+"""The packed, pruned search against an exhaustive one in plain NumPy, on small random maps."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from wayfix_core.field import prepare
+from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from wayfix_core.pose import Pose
+from wayfix_csm.lattice import PADDING, PITCH, Lattice
+from wayfix_csm.search import Survey
+from wayfix_csm.sweep import BARRED, GROUP, LANES, MISS, sweep
+
+FACES = ndimage.generate_binary_structure(3, 1)
+
+
+class Scene:
+    def __init__(self, seed):
+        random = np.random.default_rng(seed)
+        cells = np.full(random.integers(60, 220, 2), FREE, np.int8)
+        for value in [UNKNOWN] * 3 + [OCCUPIED] * 25:
+            row, column = random.integers(cells.shape)
+            height, width = random.permutation([2 if value == OCCUPIED else 30, random.integers(2, 60)])
+            cells[row : row + height, column : column + width] = value
+        self.lattice = Lattice.of(prepare(Grid(cells, 0.05, Pose())))
+        self.points = random.normal(0, 1.5, (random.integers(1, 41), 2))
+        packed, barred, self.width = self.lattice.layers
+        self.barred = barred.reshape(-1, self.width) > 0
+        self.survey = Survey(self.lattice, self.points)
+        self.costs = self._exhaustive(packed.reshape(-1, self.width) & 15, len(self.survey.offsets))
+
+    def _exhaustive(self, costs, headings):
+        """By heading, row and column of the unpadded lattice."""
+        rows, columns = np.ogrid[PADDING : len(costs) - PADDING, PADDING : self.width - PADDING]
+        points = np.resize(self.points, (math.ceil(len(self.points) / GROUP) * GROUP, 2))
+        self.worst = MISS * len(points)
+        totals = []
+        for heading in range(headings):
+            steps = Pose(yaw=math.tau * heading / headings).apply(points / PITCH).round().astype(int)
+            totals.append(sum(costs[rows + y, columns + x].astype(int) for x, y in steps))
+        return np.where(self.barred[rows, columns], BARRED, totals)
+
+    def peaks(self, floor, share=0, shares=1):
+        survey, bands = Survey(self.lattice, self.points, share, shares), [np.empty((0, 4))]
+        while (band := survey.next_peaks(floor)) is not None:
+            bands.append(band)
+        return np.concatenate(bands)
+
+
+@pytest.fixture(params=range(8), scope="module")
+def scene(request):
+    return Scene(request.param)
+
+
+def test_the_tiles_cover_each_standing_place_once(scene):
+    covered = np.zeros(scene.barred.size, int)
+    for tile in scene.lattice.squads.ravel():
+        covered[tile : tile + LANES] += 1
+        covered[tile + scene.width : tile + scene.width + LANES] += 1
+    assert set(covered[~scene.barred.ravel()]) == {1}
+
+
+def test_the_sweep_finds_the_least_cost_of_each_squad(scene):
+    squads, offsets = scene.lattice.squads, scene.survey.offsets
+    least = np.empty((len(squads), len(offsets)), np.uint8)
+    counts = sweep(scene.lattice.layers, squads, offsets, least)
+    rows, columns = np.divmod(squads[..., None, None] + np.arange(LANES) + [[0], [scene.width]], scene.width)
+    rim = 2 * LANES
+    costs = np.pad(scene.costs, [(0, 0), (rim, rim), (rim, rim)], constant_values=BARRED)
+    expected = costs[:, rows - PADDING + rim, columns - PADDING + rim].min(axis=(2, 3, 4)).T
+    np.testing.assert_array_equal(least, expected)
+    np.testing.assert_array_equal(counts, np.bincount(expected.ravel(), minlength=256))
+
+
+def test_the_peaks_are_the_local_minima_of_the_exhaustive_search_best_first(scene):
+    limit = int(0.6 * scene.worst)
+    peaks = scene.peaks(floor=0.4)
+    assert (np.diff(peaks[:, 3]) < 0).all()
+    columns, rows, headings = (peaks[:, :3] / (PITCH, PITCH, math.tau / len(scene.costs))).round().astype(int).T
+    np.testing.assert_array_equal(((1 - peaks[:, 3]) * scene.worst).astype(int), scene.costs[headings, rows, columns])
+    found = np.zeros(scene.costs.shape, bool)
+    found[headings, rows, columns] = True
+
+    others = FACES.copy()
+    others[1, 1, 1] = False
+    around = ndimage.minimum_filter(scene.costs, footprint=others, mode="wrap")
+    assert found[(scene.costs < around) & (scene.costs <= limit)].all()
+    assert not found[(scene.costs > around) | (scene.costs > limit)].any()
+    assert scene.costs[found].min() == scene.costs.min()
+
+
+def test_each_shares_summits_are_peaks_of_the_whole(scene):
+    peaks = set(map(tuple, scene.peaks(0)))
+    for share in range(3):
+        assert set() < set(map(tuple, Survey(scene.lattice, scene.points, share, 3).summits())) <= peaks
+
+
+def test_the_shares_peaks_add_up_to_the_whole(scene):
+    parts = np.concatenate([scene.peaks(0.5, share, 3) for share in range(3)])
+    np.testing.assert_array_equal(parts[np.argsort(-parts[:, 3])], scene.peaks(0.5))

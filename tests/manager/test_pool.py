@@ -1,0 +1,104 @@
+"""The pool with real workers."""
+
+import numpy as np
+import pytest
+
+from tests.csm.scenes import EXACT, IN_HALL, hall, moved
+from wayfix.sim import cast
+from wayfix_core.errors import WayfixError
+from wayfix_core.pose import Pose
+from wayfix_csm.worker import Worker
+from wayfix_manager.pool import Pool
+from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerReady
+
+BEAMS = cast(hall(), IN_HALL).beams()
+
+
+class Crew:
+    def __init__(self, *names):
+        self.pool, self.workers, self.now = Pool(), {name: Worker(name) for name in names}, 0.0
+        self.pool.set_map(hall(), self.now)
+        self.wait(0.1)
+
+    def deliver(self, messages):
+        for message in messages:
+            if isinstance(message, WorkerReady | ShareResult):
+                self.deliver(self.pool.handle(message, self.now))
+            elif worker := self.workers.get(message.worker):
+                self.deliver(worker.handle(message, self.now))
+
+    def wait(self, seconds):
+        for _ in range(round(seconds * 10)):
+            self.now += 0.1
+            self.deliver([message for each in (self.pool, *self.workers.values()) for message in each.tick(self.now)])
+
+    def search(self):
+        self.deliver(self.pool.search(BEAMS, self.now))
+
+
+def summary(location):
+    return location.reason, [(candidate.pose, candidate.score) for candidate in location.candidates]
+
+
+def test_one_worker_and_three_give_the_same_answer():
+    answers = []
+    for crew in Crew("a"), Crew("a", "b", "c"):
+        crew.search()
+        answers.append(crew.pool.take_answer())
+        assert crew.pool.take_answer() is None
+    assert answers[0].pose.near(IN_HALL, EXACT)
+    assert summary(answers[0]) == summary(answers[1])
+
+
+def test_a_dead_workers_share_goes_to_another():
+    crew = Crew("a", "b")
+    del crew.workers["a"]
+    crew.search()
+    assert crew.pool.take_answer() is None
+    crew.wait(0.4)
+    assert crew.pool.take_answer().pose.near(IN_HALL, EXACT)
+
+
+def test_a_search_waits_for_the_first_worker():
+    crew = Crew()
+    crew.search()
+    crew.workers["late"] = Worker("late")
+    crew.wait(0.1)
+    assert crew.pool.take_answer().verdict == "fix"
+
+
+def test_a_restarted_worker_gets_the_map_again():
+    crew = Crew("a")
+    crew.wait(11)
+    crew.workers["a"] = Worker("a")
+    crew.search()
+    crew.wait(0.1)
+    assert crew.pool.take_answer().verdict == "fix"
+
+
+def test_an_answer_for_the_old_map_is_dropped():
+    crew = Crew("a")
+    (request,) = crew.pool.search(BEAMS, crew.now)
+    late = crew.workers["a"].handle(request, crew.now)
+    crew.deliver(crew.pool.set_map(moved(hall(), Pose(5)), crew.now) + late)
+    assert crew.pool.take_answer() is None
+    crew.search()
+    assert crew.pool.take_answer().pose.near(Pose(5) @ IN_HALL, EXACT)
+
+
+def test_a_worker_offers_itself_twice_a_second_and_ignores_anothers_share():
+    worker = Worker("a")
+    assert [message for tick in range(10) for message in worker.tick(tick / 10)] == [WorkerReady("a", "")] * 2
+    assert not worker.handle(SearchShare("b", 1, "", BEAMS, 0, 1), 1.0)
+
+
+@pytest.mark.parametrize(("share", "shares"), [(0, 0), (-1, 2), (2, 2)])
+def test_a_share_outside_the_whole_is_refused(share, shares):
+    with pytest.raises(WayfixError, match="share"):
+        SearchShare("a", 1, "", BEAMS, share, shares)
+
+
+@pytest.mark.parametrize("leads", [np.zeros(5), np.zeros((2, 4)), np.full((1, 5), np.nan), np.zeros((10_000, 5))])
+def test_malformed_leads_are_refused(leads):
+    with pytest.raises(WayfixError, match="leads"):
+        ShareResult("a", 1, 0, leads)
