@@ -1,5 +1,7 @@
 """The whole system in one process, around a simulated robot. Any test fails if it vouches for a wrong pose."""
 
+import heapq
+import itertools
 import math
 
 import pytest
@@ -14,12 +16,45 @@ from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Event, InitialPose, Seed, State, Status
+from wayfix_proto.service import TICK_PERIOD
+from wayfix_proto.topics import TOPIC_OF
 
 RIGHT = Tolerance(0.3, math.radians(6))  # what the manager calls a usable error
 NOT_WRONG = Tolerance(0.5, math.radians(10))
 LASER = Laser(beams=360, duration=0.0)
 
 both_trackers = pytest.mark.parametrize("tracker", ["amcl", "builtin"])
+
+
+class LateBus(Bus):
+    """`delays` says how many seconds a type of message takes to reach the manager."""
+
+    def __init__(self, services):
+        super().__init__(services)
+        self.delays, self._in_flight, self._order = {}, [], itertools.count()
+
+    def advance(self, now):
+        return self._land(now) + super().advance(now)
+
+    def _deliver(self, messages):
+        self._post(messages)
+        return messages + self._land(self.now)
+
+    def _post(self, messages):
+        for message in messages:
+            for name in TOPIC_OF[type(message)].subscribers:
+                delay = self.delays.get(type(message), 0) if name == "manager" else 0
+                heapq.heappush(self._in_flight, (self.now + delay, next(self._order), name, message))
+
+    def _land(self, until):
+        said = []
+        while self._in_flight and self._in_flight[0][0] <= until + 1e-9:
+            due, _, name, message = heapq.heappop(self._in_flight)
+            self.now = max(self.now, due)
+            for service in [each for each in self.services if each.name == name]:
+                self._post(answers := list(service.handle(message, self.now)))
+                said += answers
+        return said
 
 
 class Scenario:
@@ -32,7 +67,9 @@ class Scenario:
         self.robot = Simulator(world or self.grid, start or building().start, seed, laser)
         self.amcl = FakeAmcl(seed) if tracker == "amcl" else None
         self._build = lambda name: system.build(name, settings or Settings(), tracker)
-        self.bus = Bus([*map(self._build, ("manager", "lost_detector", "csm")), self.amcl or self._build("tracker")])
+        self.bus = LateBus(
+            [*map(self._build, ("manager", "lost_detector", "csm")), self.amcl or self._build("tracker")]
+        )
         self.tamper = lambda message: [message]
         self.now = 0.0
         self.said, self.status = [], None
@@ -60,8 +97,10 @@ class Scenario:
         self.publish(self.grid)
 
     def step(self):
-        self.now += 1 / self.robot.laser.rate
-        self.tick()
+        ticks = math.ceil(1 / self.robot.laser.rate / TICK_PERIOD - 1e-6)
+        for _ in range(ticks):
+            self.now += 1 / self.robot.laser.rate / ticks
+            self.tick()
         for original in self.robot.step():
             if isinstance(original, Scan):
                 self._truths[original.stamp] = self.robot.pose

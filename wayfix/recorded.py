@@ -27,13 +27,16 @@ def as_tracker(recording: Recording) -> Iterator[Timed]:
         raise WayfixError(f"{recording.path} holds no pose of AMCL's. Record /amcl_pose too")
     odometry = OdometryHistory()
     correction: Pose | None = None
+    estimate: TrackedPose | None = None
     last_stamp = -float("inf")
     for now, message in recording:
         if isinstance(message, Odometry):
             odometry.add(message.stamp, message.pose, now)
-        elif isinstance(message, TrackedPose) and (odom := odometry.at(message.stamp)):
-            correction = message.pose @ odom.inverse()
-        elif isinstance(message, Scan):
+        estimate = message if isinstance(message, TrackedPose) else estimate
+        # A latched pose is often recorded before any odometry.
+        if estimate and (odom := odometry.at(estimate.stamp)):
+            correction, estimate = estimate.pose @ odom.inverse(), None
+        if isinstance(message, Scan):
             correction = None if message.stamp < last_stamp - TIME_JUMP else correction
             last_stamp = message.stamp
             if correction:

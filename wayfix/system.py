@@ -1,6 +1,5 @@
 """Builds the services from the settings. Each imports only what it needs, to start quickly."""
 
-import os
 import secrets
 
 from wayfix.settings import Settings
@@ -36,6 +35,7 @@ def build(name: str, settings: Settings, tracker: TrackerKind) -> Service:
 
 def in_process(settings: Settings, tracker: TrackerKind) -> Bus:
     """The whole system in this process. With AMCL, the caller publishes what AMCL says."""
+    from wayfix.locator import usable_cores
     from wayfix_csm.worker import Worker
 
     names = ["manager", "lost_detector"]
@@ -43,4 +43,4 @@ def in_process(settings: Settings, tracker: TrackerKind) -> Bus:
         names.append("tracker")
     if settings.camera.places:
         names.append("vpr")
-    return Bus([*(build(name, settings, tracker) for name in names), Worker("local", threads=os.cpu_count() or 1)])
+    return Bus([*(build(name, settings, tracker) for name in names), Worker("local", threads=usable_cores())])

@@ -110,10 +110,11 @@ class OdometryHistory:
         else:
             scans, since = self._out_of_step or (0, now)
             self._out_of_step = scans + 1, since
-            if scans + 1 >= CLOCK_EVIDENCE[0] and now - since >= CLOCK_EVIDENCE[1]:
-                if self.clock_offset is None or abs(ahead - self.clock_offset) > TIME_JUMP:
-                    self.clock_offset = ahead
-            elif self.clock_offset is None:
+            is_sustained = scans + 1 >= CLOCK_EVIDENCE[0] and now - since >= CLOCK_EVIDENCE[1]
+            if is_sustained and (self.clock_offset is None or abs(ahead - self.clock_offset) > TIME_JUMP):
+                self.clock_offset = ahead
+            # A scan a few seconds older than odometry may just as well be that late.
+            if self.clock_offset is None or -HISTORY < self.clock_offset < 0:
                 return None
         return self.seen_at(stamp)
 

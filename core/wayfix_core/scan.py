@@ -54,6 +54,10 @@ class Scan:
         if not self.mount.is_valid() or math.hypot(self.mount.x, self.mount.y) > MAX_RANGE / 2:
             raise WayfixError(f"the laser's mount is no place on a robot: {tuple(self.mount)}")
 
+    def repeats(self, earlier: "Scan | None") -> bool:
+        """Whether a frozen driver has sent the same scan again. Drivers with no clock stamp every scan 0."""
+        return earlier is not None and self.stamp == earlier.stamp != 0 and self.mount == earlier.mount
+
     def beams(self, bend: float = 0.0) -> Beams:
         """`bend` is how far the robot turned from the first beam to the last, and is undone about the middle one."""
         # Drivers that do not know their limits write 0 or NaN. A range at the maximum means no return.

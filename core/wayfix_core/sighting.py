@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 from wayfix_core.odometry import OdometryHistory
-from wayfix_core.pose import Pose, wrap
+from wayfix_core.pose import Pose, Tolerance, wrap
 from wayfix_core.scan import Beams, Scan
 
 MAX_BEND = math.radians(5)  # a turn that bends a sweep by less is lost in the map's own error
+ACCELERATION = 3.0, 8.0  # m/s² and rad/s², of an agile robot
 MAX_SWEEP = 0.5  # s; a driver that claims more is mistaken
 
 
@@ -17,6 +18,7 @@ class Sighting:
     beams: Beams
     odom: Pose
     bend: float  # how far the robot turned during the sweep
+    extrapolated: float  # s by which odometry had not yet reached the scan
     arrived: float
 
     @classmethod
@@ -26,8 +28,9 @@ class Sighting:
             return None
         sweep = scan.duration if 0 < scan.duration < MAX_SWEEP else 0.0
         first, last = odometry.seen_at(scan.stamp), odometry.seen_at(scan.stamp + sweep)
-        assert first and last
-        return cls(scan, scan.beams(), first.towards(last, 0.5), wrap(last.yaw - first.yaw), now)
+        assert first and last and odometry.newest
+        ahead = max(scan.stamp + sweep / 2 - odometry.newest[0], 0.0) if odometry.clock_offset is None else 0.0
+        return cls(scan, scan.beams(), first.towards(last, 0.5), wrap(last.yaw - first.yaw), ahead, now)
 
     @property
     def stamp(self) -> float:
@@ -36,6 +39,12 @@ class Sighting:
     @property
     def is_bent(self) -> bool:
         return abs(self.bend) > MAX_BEND
+
+    @property
+    def slack(self) -> Tolerance:
+        """How far `odom` may be from where the robot was as it took the scan."""
+        metres, radians = (acceleration * self.extrapolated**2 / 2 for acceleration in ACCELERATION)
+        return Tolerance(metres, radians + abs(self.bend) / 2)
 
     def readings(self) -> list[Beams]:
         """A bent scan is also straightened both ways, since some drivers list the beams against the order of time."""

@@ -19,10 +19,11 @@ from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hint, Hints
-from wayfix_proto.search_messages import WorkerReady
+from wayfix_proto.search_messages import ShareResult, WorkerReady
 
 PLACES = [in_twin(0), in_twin(1), *(in_plain_room(index) for index in range(4))]
 MAPS = [building().grid, empty_room(6, 6)]
+LONGEST_TRUST = 5.5  # s in one scan, from the slowest laser
 places = st.sampled_from(PLACES)
 numbers = st.sampled_from([0.0, 0.3, -4.0, 1e9, 1e300, math.nan, math.inf])
 wild_poses = st.builds(Pose, numbers, numbers, numbers)
@@ -111,6 +112,13 @@ class AnyOrder(RuleBasedStateMachine):
     def other(self, message):
         self.say(message)
 
+    @rule(
+        kind=st.sampled_from([ShareResult, m.Correction, m.TrackedPose, m.Odometry]),
+        seconds=st.sampled_from([0, 0.02, 0.15, 0.7]),
+    )
+    def delay(self, kind, seconds):
+        self.scene.bus.delays[kind] = seconds
+
     @rule(is_alive=st.booleans())
     def amcl_lives(self, is_alive):
         self.scene.amcl.alive = is_alive
@@ -126,15 +134,14 @@ class AnyOrder(RuleBasedStateMachine):
         status = self.scene.status
         if status.ready:
             assert status.state is m.State.MONITORING
-            period = 1 / status.inputs[0].rate if status.inputs[0].rate else 1.0
-            recent = [scan for at, scan in self.scans[status.stamp] if self.scene.now - at <= max(0.7, 3.5 * period)]
+            recent = [scan for at, scan in self.scans[status.stamp] if self.scene.now - at <= LONGEST_TRUST]
             fits = [fit(prepare(self.grid), scan.beams(), status.pose) for scan in recent]
             assert any(each.score >= 0.35 and each.pose.distance(status.pose) < 0.6 for each in fits)
 
     def teardown(self):
         """It never sticks: once the world is sane again, it finds the robot."""
         scene = self.scene
-        scene.amcl.alive = True
+        scene.amcl.alive, scene.bus.delays = True, {}
         scene.stop("csm")
         scene.start("csm")
         scene.robot.time += 60

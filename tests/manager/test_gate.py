@@ -1,11 +1,12 @@
 """Poses from outside."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from tests.scenario import Scenario
-from tests.worlds import in_plain_room, in_twin
+from tests.worlds import building, in_plain_room, in_twin
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.spread import Spread
 from wayfix_core.transform import Transform
@@ -64,6 +65,17 @@ def test_the_origin_from_a_start_up_script_is_forwarded_but_corrected():
     scene.click(Pose())
     assert scene.seeds[0].pose == Pose() and scene.events("forwarded")
     scene.until_ready()
+
+
+@pytest.mark.parametrize("is_monitoring", [False, True])
+def test_the_origin_is_no_operators_word_even_where_it_fits(is_monitoring):
+    shift = Pose(-in_twin(0).x, -in_twin(0).y)
+    grid = replace(building().grid, origin=shift @ building().grid.origin)
+    scene = Scenario(grid, shift @ in_twin(1, yaw=0))
+    scene.settled() if is_monitoring else scene.run(1)
+    scene.click(Pose())
+    assert scene.run(3) == [is_monitoring] * 30
+    assert "exactly the map's origin" in scene.events("rejected" if is_monitoring else "forwarded")[0].reason
 
 
 def test_a_click_that_does_not_fit_settles_nothing():

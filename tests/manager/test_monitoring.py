@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
 
-from tests.scenario import Scenario, both_trackers
+from tests.scenario import LASER, Scenario, both_trackers
 from tests.worlds import building, empty_room, in_plain_room, in_twin, painted
-from wayfix.sim import Laser
+from wayfix.sim import Laser, cast
+from wayfix_core.field import prepare
+from wayfix_core.fit import fit
 from wayfix_core.grid import FREE, OCCUPIED
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.spread import Spread
-from wayfix_proto.messages import Fault, Heartbeat, ResetDetector, ResetRequest, State, Status, TrackedPose
+from wayfix_proto.messages import Fault, Heartbeat, Odometry, ResetDetector, ResetRequest, State, Status, TrackedPose
+from wayfix_proto.search_messages import SearchShare, ShareResult
 
 
 @both_trackers
@@ -69,7 +73,7 @@ def test_no_scan_after_a_kidnapping_is_vouched_for_while_the_search_is_still_out
         scene.stop("csm")
         before = scene.status.stamp
         scene.robot.kidnap(in_plain_room(room, yaw=0))
-        scene.run(0.4)
+        scene.run(0.5)
         assert {s.stamp for s in scene.said if isinstance(s, Status) and s.ready} <= {before}
         assert not scene.status.ready
 
@@ -111,6 +115,61 @@ def test_a_changed_room_stays_ready(tracker, change):
     assert scene.is_undisturbed
 
 
+def look_alike_corners():
+    """Corners of different rooms, where the scan of one fits the other in part."""
+    corners = [Pose(room.left + 0.7, room.top - 0.7) for room in building().rooms if room not in building().twins]
+    field, free = (
+        prepare(building().grid),
+        [pose for pose in corners if len(cast(building().grid, pose, LASER).beams()) > 350],
+    )
+    pairs = [(a, b, fit(field, cast(building().grid, b, LASER).beams(), a).score) for a, b in permutations(free, 2)]
+    alike = [(a, b) for a, b, score in pairs if 0.5 < score < 0.8]
+    assert len(alike) >= 3
+    return alike[:3]
+
+
+@pytest.mark.parametrize("handicap", ["slow search", "no worker", "fast turn"])
+def test_a_kidnapping_to_a_corner_that_partly_fits_is_never_vouched_for(handicap):
+    for here, there in look_alike_corners():
+        scene = Scenario(start=here, laser=Laser(beams=360, duration=0.1)).settled()
+        scene.run(1)
+        if handicap == "slow search":
+            scene.bus.delays[ShareResult] = 0.15
+            scene.said.clear()
+            scene.until(lambda s=scene: any(isinstance(message, SearchShare) for message in s.said), within=2)
+        elif handicap == "no worker":
+            scene.stop("csm")
+        else:
+            scene.robot.drive(turn_rate=1.5)
+        scene.run(0 if handicap == "slow search" else 2)
+        before = scene.robot.time
+        scene.robot.kidnap(there._replace(yaw=scene.robot.pose.yaw))
+        scene.run(4)
+        vouched = [s.pose for s in scene.said if isinstance(s, Status) and s.ready and s.stamp > before - 0.05]
+        assert all(pose.distance(there) < 0.3 for pose in vouched)
+
+
+def test_an_amcl_that_never_gets_close_is_not_vouched_for_and_is_reseeded_ever_more_slowly():
+    scene = Scenario().settled()
+    scene.amcl.error = Pose(0.37, 0)
+    scene.amcl.put(scene.robot.pose)
+    scene.run(1.5)
+    assert not any(scene.run(60))
+    assert 5 <= len(scene.seeds) <= 16
+
+
+@both_trackers
+def test_a_robot_in_somebodys_arms_is_not_vouched_for_until_it_is_put_down(tracker):
+    scene = Scenario(tracker=tracker, check=False).settled()
+    scene.tamper = lambda m: [replace(m, pose=Pose()) if isinstance(m, Odometry) else m]
+    scene.robot.wander(avoid=building().twins)
+    scene.run(5)
+    assert sum(scene.run(25)) <= 25
+    scene.robot.drive()
+    scene.run(1)
+    scene.until_ready(within=9)
+
+
 def test_a_robot_hidden_by_people_is_not_ready_but_keeps_its_twin():
     scene = Scenario(start=in_twin(1)).settled()
     ring = np.random.default_rng(0).uniform(0.5, 0.7, 360)
@@ -118,6 +177,7 @@ def test_a_robot_hidden_by_people_is_not_ready_but_keeps_its_twin():
     assert not any(scene.run(15))
     scene.tamper = lambda m: [m]
     scene.until_ready(within=1.5)
+    assert not scene.seeds
 
 
 def test_a_robot_carried_about_and_put_down_in_the_twin_is_not_taken_for_unmoved():

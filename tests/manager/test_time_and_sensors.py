@@ -7,17 +7,18 @@ import pytest
 
 from tests.scenario import Scenario, both_trackers
 from tests.worlds import building, empty_room, in_plain_room, in_twin
+from wayfix.sim import Laser
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.camera_messages import Hint, Hints
-from wayfix_proto.messages import STATUS_PERIOD, Odometry, State, Status
+from wayfix_proto.messages import STATUS_PERIOD, Correction, Odometry, State, Status
 from wayfix_proto.search_messages import SearchShare
 
 two_clocks = pytest.mark.parametrize(
     ("restamp", "name"),
     [
         (lambda stamp: stamp - 12, "odometry's stamps are 12.0 s behind the scans'"),
-        (lambda stamp: stamp + 3, "odometry's stamps are 3.0 s ahead of the scans'"),
+        (lambda stamp: stamp + 12, "odometry's stamps are 12.0 s ahead of the scans'"),
         (lambda stamp: 0.0, "odometry's stamps are all zero"),
     ],
 )
@@ -141,3 +142,72 @@ def test_the_status_never_pauses():
     scene.run(5)
     assert sum(isinstance(message, Status) for message in scene.said) >= 5 / STATUS_PERIOD
     assert scene.status.reason == "no scan has arrived yet"
+
+
+@both_trackers
+def test_scans_that_come_seconds_late_are_named_and_never_vouched_for(tracker):
+    scene, queue = Scenario(tracker=tracker).settled(), []
+    scene.robot.wander()
+
+    def delayed(message):
+        if not isinstance(message, Scan):
+            return [message]
+        queue.append(message)
+        return [queue.pop(0)] if len(queue) > 15 else []
+
+    scene.tamper = delayed
+    scene.run(0.6)
+    assert not any(scene.run(10))
+    assert "1.5 s ahead of the scans'" in scene.status.reason and not scene.states
+
+
+@both_trackers
+def test_a_driver_that_repeats_its_last_scan_is_a_silent_laser(tracker):
+    scene = Scenario(tracker=tracker).settled()
+    frozen = next(message for message in scene.robot.step() if isinstance(message, Scan))
+    scene.tamper = lambda message: [frozen if isinstance(message, Scan) else message]
+    scene.robot.wander()
+    scene.run(0.7)
+    assert not any(scene.run(5))
+    assert scene.status.reason == "the laser has fallen silent"
+
+
+def test_a_long_pause_is_not_taken_for_the_lasers_rate():
+    scene = Scenario(tracker="builtin")
+    scene.step()
+    scene.now += 30
+    scene.until_ready(within=0)
+    scene.tamper = lambda message: []
+    scene.until(lambda: not scene.status.ready, within=5.5)
+
+
+@pytest.mark.parametrize("rate", [10, 1, 0.5])
+def test_amcl_is_alive_although_its_transform_overtakes_each_scan(rate):
+    scene = Scenario(laser=Laser(beams=360, rate=rate, duration=0))
+    scene.bus.delays[Scan] = 0.02
+    scene.run(6)
+    scene.said.clear()
+    scene.run(10)
+    assert scene.is_undisturbed
+
+
+@both_trackers
+def test_a_scan_left_unanswered_before_a_gap_is_not_the_trackers_fault(tracker):
+    scene = Scenario(tracker=tracker).settled()
+    services = list(scene.bus.services)
+    scene.stop("tracker")
+    scene.run(0.2)
+    scene.bus.services = services
+    scene.tamper = lambda message: [] if isinstance(message, Scan) else [message]
+    scene.run(5)
+    scene.tamper = lambda message: [message]
+    scene.until_ready()
+    assert not scene.states
+
+
+def test_a_tracker_that_runs_far_behind_is_named():
+    scene = Scenario(tracker="builtin").settled()
+    scene.bus.delays[Correction] = 0.6
+    scene.run(1.5)
+    assert not any(scene.run(2))
+    assert "map → odom runs 0.6 s behind" in scene.status.reason and not scene.states

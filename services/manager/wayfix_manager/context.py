@@ -11,6 +11,7 @@ from wayfix_core.pose import Pose
 from wayfix_core.sighting import Sighting
 from wayfix_core.spread import Spread
 from wayfix_manager.hints import HintLog
+from wayfix_manager.patience import Relapses
 from wayfix_manager.pool import Pool
 from wayfix_manager.senses import Senses
 from wayfix_manager.settings import ManagerSettings
@@ -28,6 +29,7 @@ class Context:
     senses: Senses = field(default_factory=Senses)
     hints: HintLog = field(default_factory=HintLog)
     pool: Pool = field(default_factory=Pool)
+    relapses: Relapses = field(default_factory=Relapses)
     outbox: list[Message] = field(default_factory=list)
     now: float = 0.0
     lost_status: str = "normal"

@@ -12,6 +12,7 @@ from wayfix_proto.messages import InitialPose
 
 CLICK_SPREAD = Spread(0.3, 0.12)  # a careful click is within three of these
 SHARE_OF_BEST = 0.9
+DEFAULT_POSE = "it is exactly the map's origin, which scripts send when they know no pose"
 
 
 @dataclass(frozen=True)

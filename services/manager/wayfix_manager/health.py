@@ -44,6 +44,10 @@ class Checkup:
     def is_usable(self) -> bool:
         return self.grade not in (Grade.HIDDEN, Grade.MISFIT)
 
+    @property
+    def is_sound(self) -> bool:
+        return self.grade in (Grade.FITS, Grade.WEAK)
+
     def describe(self) -> str:
         fit = self.refined
         if not fit.pose.near(self.tracked, USABLE_ERROR) and fit.score >= PLAUSIBLE:
@@ -73,9 +77,9 @@ def check_fit(field: Field, sighting: Sighting, tracked: Pose) -> Checkup:
         return max(fits, key=lambda each: each.score)
 
     def within(error: Tolerance) -> bool:
-        return refined.pose.near(tracked, Tolerance(error.metres, error.radians + abs(sighting.bend) / 2))
+        return refined.pose.near(tracked, Tolerance(error.metres + slack.metres, error.radians + slack.radians))
 
-    refined = best_fit(TRACKER_SPREAD)
+    refined, slack = best_fit(TRACKER_SPREAD), sighting.slack
     # In clutter, refinement can wander off to a pose that is hardly better.
     if not within(USABLE_ERROR) and (in_place := best_fit(PINNED)).score > refined.score - CLEARLY_BETTER:
         refined = in_place
@@ -94,7 +98,8 @@ def check_jump(field: Field, checkup: Checkup, trusted: Belief, settings: Manage
     """Whether the tracked pose has parted from where odometry takes the last pose that fitted."""
     sighting = checkup.sighting
     expected, error = trusted.at(sighting.odom), odometry_error(trusted.odom.inverse() @ sighting.odom)
-    allowed = Tolerance(settings.max_jump + 3 * error.metres, JUMP_TURN + 3 * error.radians)
+    metres, radians = sighting.slack
+    allowed = Tolerance(settings.max_jump + 3 * error.metres + metres, JUMP_TURN + 3 * error.radians + radians)
     if checkup.tracked.near(expected, allowed):
         return None
     # A tracker may make good an error that was there before, as at the end of a corridor.

@@ -91,13 +91,15 @@ class Localizing(Phase):
         if not (settings.seed_best_guess and is_due and self._rivals.open):
             return
         tracked = context.tracked_pose(sighting)
-        if not any(tracked and tracked.near(rival.belief.at(sighting.odom), DISTINCT) for rival in self._rivals.open):
+        possible = (rival.belief.at(sighting.odom) for rival in self._rivals.standing)
+        if not (tracked and any(tracked.near(pose, DISTINCT) for pose in possible)):
             self._guessed = context.now
             context.seed(self._ranked()[0].belief)
 
     def _settle(self, view: View, rival: Rival, how: str) -> Move:
         pose, tracked = rival.belief.at(view.sighting.odom), self.context.tracked_pose(view.sighting)
+        self.context.relapses.note_found(rival.belief)
         reason = f"{how} {pose}, with a score of {rival.score:.2f}"
         if tracked and tracked.near(pose, USABLE_ERROR):
-            return Monitor(f"{reason}, and {self.context.tracker.name} is there already", rival.belief)
+            return Monitor(f"{reason}, and {self.context.tracker.name} is there already", rival.belief, rival.score)
         return Plant(reason, rival.belief, rival.score)

@@ -13,6 +13,7 @@ from wayfix_manager import gate
 from wayfix_manager.context import Context, View
 from wayfix_manager.localizing import Localizing
 from wayfix_manager.monitoring import Monitoring
+from wayfix_manager.patience import Relapses
 from wayfix_manager.phase import Monitor, Move, Phase, Plant, Recover, Search
 from wayfix_manager.reporter import Reporter
 from wayfix_manager.rivals import Rivals
@@ -47,12 +48,12 @@ class Manager(Service):
             case m.Odometry():
                 context.senses.add_odometry(message, now)
                 return []
-            case Scan():
+            case Scan() if not message.repeats(context.senses.scan):
                 self._on_scan(message)
             case Grid():
                 self._on_map(message)
             case m.Correction():
-                context.tracker.add_correction(message)
+                context.tracker.add_correction(message, now)
             case m.TrackedPose():
                 context.tracker.estimate = message
             case WorkerReady() | ShareResult():
@@ -90,8 +91,10 @@ class Manager(Service):
                 if (move := self._phase.step(view)) is None:
                     break
                 self._move(move)
-        elif self._claim:
-            self._rule(gate.Ruling(False, f"it cannot be judged: {obstacle}", self._claim))
+        else:
+            context.tracker.excuse()
+            if self._claim:
+                self._rule(gate.Ruling(False, f"it cannot be judged: {obstacle}", self._claim))
         self._reporter.report(self._phase, obstacle)
         said, context.outbox = context.outbox, []
         return said
@@ -181,8 +184,12 @@ class Manager(Service):
             self._reporter.event("rejected", self._phase, f"an outside pose was rejected: {flaw}")
             return
         newest = self._context.senses.odometry.newest
-        self._claim = gate.claim(message, newest[1] if newest else Pose())
-        self._context.cancel_search()
+        claim = gate.claim(message, newest[1] if newest else Pose())
+        if claim.pose == Pose():
+            self._rule(gate.Ruling(False, gate.DEFAULT_POSE, claim))
+        else:
+            self._claim = claim
+            self._context.cancel_search()
 
     def _ask_about_claim(self, view: View) -> None:
         if self._claim and not self._context.pool.workers:
@@ -195,6 +202,7 @@ class Manager(Service):
         if ruling.fits and ruling.score is not None:
             reason = f"the outside pose {pose} was accepted: {ruling.reason}"
             self._reporter.event("accepted", phase, reason, pose, ruling.score)
+            self._context.relapses = Relapses()
             self._move(Plant(reason, ruling.belief, ruling.score))
         elif phase.state is m.State.MONITORING:
             reason = f"the outside pose {pose} was rejected: {ruling.reason}"

@@ -1,47 +1,36 @@
 """`MONITORING`: judge the tracked pose on every scan, and have the whole map searched whenever there is doubt."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
 
 from wayfix_core.belief import Belief
 from wayfix_core.candidate import Location
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.sighting import Sighting
-from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
+from wayfix_core.verdict import PLAUSIBLE
+from wayfix_manager.audit import Audit
 from wayfix_manager.context import Context, View
 from wayfix_manager.health import Checkup, Grade, check_covariance, check_fit, check_jump
+from wayfix_manager.patience import Streak
 from wayfix_manager.phase import Monitor, Move, Phase, Recover
-from wayfix_manager.rivals import SPOTS_KEPT, Rivals, Spot, head_start
+from wayfix_manager.rivals import Rivals
 from wayfix_manager.tracker_watch import PATIENCE
 from wayfix_proto.messages import ResetDetector, State
 
 SETTLING = 5.0  # s after a seed, and between searches for the same wide covariance
 AUDIT_PERIOD = 1.0  # s between searches when nothing is in doubt
-DOUBT_PERIOD = 0.2  # s between searches while the score is merely low
-SCORE_DROP = 0.2  # against its recent level: a crowd has come, or the robot is in a place that looks a little alike
-STEP_DOWN = 0.12  # a kidnapping shows as at least this, where clutter comes into view by degrees
-DECIDING = 0.25  # s that the search may take to tell which, before `ready` is withdrawn
+UNEASY_PERIOD = 0.2  # s between searches while the score is low or the covariance wide
+SUDDEN_FALL = 0.12  # of the score: a crowd or a kidnapping, as clutter comes into view by degrees
+DECIDING = 0.3  # s that a search may take to tell which, before `ready` is withdrawn
+LONGEST_PROBATION = 2.0  # s
 UNMOVED = Tolerance(0.1, 0.03)
 TRACKER_DEAD = 2.0  # s of silence
 
 
-@dataclass
-class Streak:
-    """Scans in a row with one kind of trouble. It is sustained after both a number of them and a time."""
-
-    scans: int
-    seconds: float
-    _count: int = 0
-    _since: float = 0.0
-
-    def extend(self, now: float) -> bool:
-        self._since = self._since if self._count else now
-        self._count += 1
-        return self._count >= self.scans and now - self._since >= self.seconds
-
-    def end(self) -> None:
-        self._count = 0
+@dataclass(frozen=True)
+class Doubt:
+    since: Sighting  # only a search for this scan, or a later one, can lift it
+    reason: str
 
 
 class Monitoring(Phase):
@@ -50,75 +39,70 @@ class Monitoring(Phase):
 
     def __init__(self, context: Context, move: Monitor) -> None:
         super().__init__(context, move.reason)
-        self.belief = move.belief
-        self._misfits, self._blindness = Streak(3, 1.0), Streak(5, 10.0)
-        self._defeats = Streak(2, 0.25)
-        self._challenge: Rivals | None = None
-        self._trail: deque[Spot] = deque(maxlen=SPOTS_KEPT)  # since the robot could last have been moved
-        self._in_doubt = False  # until a search confirms the pose
-        self._usual_score: float | None = None
-        self._wants_audit = False
-        self._audited = -math.inf
+        self.belief, self._usual_score = move.belief, move.score
+        self._audit = Audit()
+        self._doubt: Doubt | None = None
+        self._misfits = Streak(3, 1.0 + context.relapses.delay)
+        self._blindness, self._defeats = Streak(5, 10.0), Streak(2, 0.25)
+        self._probation: Streak | None = Streak(1, min(context.relapses.delay, LONGEST_PROBATION))
+        self._wants_search, self._searched = False, -math.inf
         self._spread_checked = context.now
-        self._look_alikes: list[Belief] = []
 
-    @property
-    def ready(self) -> bool:
-        context, checkup = self.context, self.checkup
-        if checkup is None or not checkup.is_usable or self._in_doubt:
-            return False
-        return context.senses.is_recent(checkup.sighting, context.now) and bool(context.tracked_pose(checkup.sighting))
+    def standing(self) -> tuple[bool, str]:
+        context, checkup, name = self.context, self.checkup, self.context.tracker.name
+        if context.tracker.silence(context.now) > PATIENCE:
+            return False, f"{name} has stopped sending map → odom"
+        if checkup is None or context.tracked_pose(checkup.sighting) is None:
+            return False, self.reason
+        if not context.senses.is_recent(checkup.sighting, context.now):
+            return False, f"{name}'s map → odom runs {context.now - checkup.sighting.arrived:.1f} s behind the scans"
+        if self._doubt:
+            return False, self._doubt.reason
+        if self._probation and checkup.is_sound:
+            return False, "the last seeds did not hold, so this one must hold for a while"
+        return not self._probation, checkup.describe()
 
     def look_alikes(self) -> tuple[Pose, ...]:
-        return tuple(map(self.context.here, self._look_alikes))
+        return tuple(map(self.context.here, self._audit.look_alikes))
 
     def step(self, view: View) -> Move | None:
         context, tracker = self.context, self.context.tracker
         if garbage := tracker.garbage():
             return self._recover(garbage)
-        if (silence := tracker.silence(context.now)) > PATIENCE:
-            self.reason = f"{tracker.name} has stopped sending map → odom"
-            return self._recover(self.reason) if silence > TRACKER_DEAD else None
+        if tracker.silence(context.now) > TRACKER_DEAD:
+            return self._recover(self.standing()[1])
         sighting = tracker.covered
-        if sighting and (tracked := context.tracked_pose(sighting)) and self._is_unjudged(sighting, tracked):
+        tracked = context.tracked_pose(sighting) if sighting else None
+        if sighting and tracked and self._is_unjudged(sighting, tracked):
             is_new_scan = self.checkup is None or self.checkup.sighting is not sighting
-            checkup = check_fit(view.field, sighting, tracked)
-            if move := self._judge(view, checkup):
-                return move
+            self.checkup = checkup = check_fit(view.field, sighting, tracked)
+            if jump := check_jump(view.field, checkup, self.belief, context.settings):
+                return self._recover(jump)
+            self._weigh(checkup)
             if is_new_scan and self._is_failure_sustained(checkup):
                 return self._recover(checkup.describe())
-        self._audit_if_due()
+        self._search_if_wanted()
         return self._ask_camera(view)
 
     def answer(self, view: View, location: Location) -> Move | None:
-        context, tracked = self.context, self.context.tracked_pose(view.sighting)
-        if tracked is None or self.checkup is None:
+        context, latest, tracked = self.context, self.checkup, self.context.tracked_pose(view.sighting)
+        if latest is None or tracked is None:
             return None
-        self.deciding_until = -math.inf
-        is_latest = self.checkup.sighting is view.sighting
-        own = self.checkup if is_latest else check_fit(view.field, view.sighting, tracked)
-        beams, score = view.sighting.beams, own.refined.score
-        least = max(PLAUSIBLE, score - margin(beams, score))
-        others = [c for c in location.candidates if c.score >= least and not c.pose.near(own.refined.pose, DISTINCT)]
-        self._look_alikes = [Belief.of(other, view.sighting) for other in others]
-
-        is_outscored = bool(others) and others[0].score - score > head_start(beams, others[0].score)
-        if self._challenge or (is_outscored and not (own.refined.is_flawless and own.is_usable)):
-            self._challenge = self._challenge or Rivals(self.belief, self._trail)
-            self._challenge.observe(view.field, view.sighting, location)
-            if [rival.belief.pose.near(own.refined.pose, DISTINCT) for rival in self._challenge.open] != [True]:
-                return self._lose_round(own, location)
-            self._challenge = None
-            self._defeats.end()
-        if not own.is_usable:
-            suspicion = self._suspicion()
-            return (
-                self._recover(f"{suspicion}, and {own.describe()}") if suspicion and own.grade is Grade.MISFIT else None
-            )
-        self._in_doubt, self.reason = False, self.checkup.describe()
-        if self._suspicion():
+        own = latest if latest.sighting is view.sighting else check_fit(view.field, view.sighting, tracked)
+        if objection := self._audit.objection(view, location, own, self.belief):
+            self._doubt = Doubt(self._doubt.since if self._doubt else view.sighting, objection)
+            self.deciding_until = -math.inf
+            return self._recover(objection) if self._defeats.extend(context.now) else None
+        self._defeats.end()
+        suspicion = self._suspicion()
+        if suspicion and own.grade is Grade.MISFIT:
+            return self._recover(f"{suspicion}, and {own.describe()}")
+        if suspicion and own.is_usable:
             context.lost_status, self._spread_checked = "normal", context.now
             context.outbox.append(ResetDetector())
+        if self._doubt and own.is_usable and view.sighting.arrived >= self._doubt.since.arrived:
+            self._doubt, self.deciding_until, self._usual_score = None, -math.inf, own.refined.score
+            self._weigh(latest)
         return None
 
     def _is_unjudged(self, sighting: Sighting, tracked: Pose) -> bool:
@@ -127,40 +111,37 @@ class Monitoring(Phase):
             return True
         return self.context.tracker.kind == "amcl" and not tracked.near(self.checkup.tracked, UNMOVED)
 
-    def _judge(self, view: View, checkup: Checkup) -> Move | None:
-        context, self.checkup = self.context, checkup
-        if jump := check_jump(view.field, checkup, self.belief, context.settings):
-            return self._recover(jump)
-        score, odom = checkup.refined.score, checkup.sighting.odom
-        usual = score if self._usual_score is None else self._usual_score
-        self._usual_score = usual + 0.2 * (score - usual)
-        if not context.pool.workers:
-            # Only a search can tell a crowd from a kidnapping, so a good score must stand in for it.
-            self._in_doubt, self._challenge = not checkup.is_usable or checkup.refined.score < PLAUSIBLE, None
-        elif not checkup.is_usable:
-            self._in_doubt, self.deciding_until = True, -math.inf
-        elif score < usual - SCORE_DROP and not self._in_doubt and not checkup.sighting.is_bent:
-            self._in_doubt, self.deciding_until = True, context.now + DECIDING
-            self.reason = f"the score fell from {usual:.2f} to {score:.2f}, and a search is checking the pose"
-        if not (self._in_doubt and checkup.is_usable):
-            self.reason = checkup.describe()
-        if checkup.is_usable and not self._in_doubt:
-            self.belief = Belief.of(checkup.refined, checkup.sighting)
-        if not checkup.is_usable or score < usual - STEP_DOWN:
-            self._trail.clear()
-        elif not (self._in_doubt or checkup.sighting.is_bent or (self._trail and self._trail[-1].holds(odom))):
-            self._trail.append(Spot.tracked(checkup.sighting, checkup.refined))
+    def _weigh(self, checkup: Checkup) -> None:
+        """Raises or lifts the doubt, and without one takes the scan's fit as the truth."""
+        context, sighting, score = self.context, checkup.sighting, checkup.refined.score
+        has_workers, has_fallen = bool(context.pool.workers), score < self._usual_score - SUDDEN_FALL
+        if not checkup.is_usable or (score < PLAUSIBLE and not has_workers):
+            self._doubt, self.deciding_until = Doubt(sighting, checkup.describe()), -math.inf
+        elif has_fallen and not self._doubt:
+            fall = f"the score fell from {self._usual_score:.2f} to {score:.2f}, and no search has confirmed the pose"
+            self._doubt, self.deciding_until = Doubt(sighting, fall), context.now + DECIDING
+        elif not has_fallen and (not has_workers or (sighting.is_bent and not self._audit.is_challenged)):
+            # No search can be had, so a score that is back at its level must stand in for one.
+            self._doubt, self.deciding_until = None, -math.inf
 
-        period = AUDIT_PERIOD if checkup.grade is Grade.FITS and not self._suspicion() else DOUBT_PERIOD
-        self._wants_audit |= self._in_doubt or context.now - self._audited >= period
-        return None
+        if self._doubt:
+            self._audit.forget_trail()
+        else:
+            self.belief = Belief.of(checkup.refined, sighting)
+            self._usual_score += 0.2 * (score - self._usual_score)
+            self._audit.note(checkup)
+        if self._probation and not checkup.is_sound:
+            self._probation.end()
+        elif self._probation and self._probation.extend(context.now):
+            self._probation = None
+        period = AUDIT_PERIOD if checkup.grade is Grade.FITS and not self._suspicion() else UNEASY_PERIOD
+        self._wants_search |= bool(self._doubt) or context.now - self._searched >= period
 
     def _is_failure_sustained(self, checkup: Checkup) -> bool:
-        if checkup.grade in (Grade.FITS, Grade.WEAK):
+        if checkup.is_sound:
             self._misfits.end()
             self._blindness.end()
-            return False
-        if checkup.sighting.is_bent:
+        if checkup.is_sound or checkup.sighting.is_bent:
             return False
         return (self._blindness if checkup.grade is Grade.HIDDEN else self._misfits).extend(self.context.now)
 
@@ -175,29 +156,22 @@ class Monitoring(Phase):
             return None
         return check_covariance(context.tracker.estimate, context.settings)
 
-    def _audit_if_due(self) -> None:
+    def _search_if_wanted(self) -> None:
         context, checkup = self.context, self.checkup
-        if self._wants_audit and checkup and not checkup.sighting.is_bent and context.can_search:
-            self._wants_audit, self._audited = False, context.now
+        if self._wants_search and checkup and not checkup.sighting.is_bent and context.can_search:
+            self._wants_search, self._searched = False, context.now
             context.search(checkup.sighting)
-
-    def _lose_round(self, own: Checkup, location: Location) -> Move | None:
-        self._in_doubt, self.reason = True, own.describe()
-        if location.candidates and (best := location.candidates[0]).score >= PLAUSIBLE:
-            self.reason = (
-                f"the scan scores {own.refined.score:.2f} at the tracked pose, and {best.score:.2f} at {best.pose}"
-            )
-        return self._recover(self.reason) if self._defeats.extend(self.context.now) else None
 
     def _ask_camera(self, view: View) -> Move | None:
         """Only a place that the laser also fits can win the camera's vote."""
-        if not self._look_alikes:
+        if not self._audit.look_alikes:
             return None
         odom = view.sighting.odom
-        poses = [belief.at(odom) for belief in (self.belief, *self._look_alikes)]
+        poses = [belief.at(odom) for belief in (self.belief, *self._audit.look_alikes)]
         if index := self.context.hints.choose(poses, odom, self.context.now):
             return Recover(f"the camera keeps seeing {poses[index]}, where the scan fits too", Rivals())
         return None
 
     def _recover(self, reason: str) -> Recover:
-        return Recover(reason, self._challenge or Rivals(self.belief, self._trail))
+        self.context.relapses.note_failure(self.belief, self.context.now - self.entered)
+        return Recover(reason, self._audit.rivals(self.belief))

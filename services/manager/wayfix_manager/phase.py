@@ -38,10 +38,11 @@ class Plant:
 
 @dataclass(frozen=True)
 class Monitor:
-    """A move to `MONITORING`."""
+    """A move to `MONITORING`. `score` is that of the scan which a search or the gate last judged."""
 
     reason: str
     belief: Belief
+    score: float
 
 
 Move = Search | Recover | Plant | Monitor
@@ -62,9 +63,9 @@ class Phase:
         self.deciding_until = -math.inf
         """Until then the latest scan has no verdict yet, and the last status stands."""
 
-    @property
-    def ready(self) -> bool:
-        return False
+    def standing(self) -> tuple[bool, str]:
+        """Whether it is ready, and why."""
+        return False, self.reason
 
     def places(self) -> tuple[Place, ...]:
         """Where the robot may be, when that is not simply the tracked pose."""

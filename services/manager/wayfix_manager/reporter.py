@@ -45,7 +45,7 @@ class Reporter:
             if self._status and self._is_due():
                 self._say(self._status)
             return
-        ready, reason = obstacle is None and phase.ready, obstacle or phase.reason
+        ready, reason = (False, obstacle) if obstacle else phase.standing()
         self._note_readiness(phase, ready, reason)
 
         is_judged = checkup is not None and obstacle is None

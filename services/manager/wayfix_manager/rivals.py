@@ -25,6 +25,7 @@ SPOTS_KEPT = 8
 MAX_RIVALS = 2 * RIVALS_KEPT
 HEAD_START = 2.0  # margins, of a pose that was being tracked
 LEAST_HEAD_START = 0.15  # of the score, which moved furniture can cost a true pose
+MOST_HEAD_START = 0.25  # or a scan that has seen little could never question the pose
 UNLISTED_GAP = 0.25  # of the score; a search with room left on its list has found all within this of its best
 UPSET = 0.2  # of the score; when every rival falls by this at once, the robot may have been moved
 IN_A_ROW = 3  # scans that rule a place out by contradicting it, or that decide at a spot which at first did not
@@ -34,7 +35,7 @@ UNMARKED = Mark(0.0)
 
 def head_start(beams: Beams, best: float) -> float:
     """By how much another place must outscore a tracked pose to put it in doubt."""
-    return max(HEAD_START * margin(beams, best), LEAST_HEAD_START)
+    return min(max(HEAD_START * margin(beams, best), LEAST_HEAD_START), MOST_HEAD_START)
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,14 @@ class Rivals:
     def is_new_spot(self, odom: Pose) -> bool:
         return self._here is None or not self._here.holds(odom)
 
+    @property
+    def standing(self) -> list[Rival]:
+        """The open rivals, and the incumbent until the scans contradict it."""
+        return self.open + [rival for rival in self._rivals if rival.is_incumbent]
+
+    def leaves_only(self, pose: Pose) -> bool:
+        return len(self.open) == 1 and self.open[0].belief.pose.near(pose, DISTINCT)
+
     def observe(self, field: Field, sighting: Sighting, location: Location, also: Sequence[Candidate] = ()) -> None:
         """Takes a search's answer, and the fits of any other places that are worth a look."""
         is_new_spot, last_leader = self.is_new_spot(sighting.odom), self.open[0] if self.open else None
@@ -105,7 +114,10 @@ class Rivals:
         is_backed = location.verdict == "fix" or bool(self._past) or leader.is_incumbent
         fits_now = leader.score >= PLAUSIBLE and (leader.mark.is_flawless or best - leader.score <= forgiven)
         is_same = last_leader is not None and last_leader.belief.at(sighting.odom).near(leader.belief.pose, DISTINCT)
-        self.wins = (self.wins * is_same + 1) * (is_sole and is_backed and fits_now)
+        if is_sole and is_backed and fits_now:
+            self.wins = self.wins + 1 if is_same else 1
+        else:
+            self.wins = 0
         self.winner = leader if self.wins >= (1 if is_new_spot or leader.is_incumbent else IN_A_ROW) else None
 
     def _leave(self, spot: Spot) -> None:
@@ -115,16 +127,15 @@ class Rivals:
     def _carry(self, field: Field, sighting: Sighting) -> None:
         """People can only hide a place. One that scans keep contradicting is gone, whatever its record."""
         carried: list[Rival] = []
-        is_upset = True
-        for rival in self._rivals:
-            match = rival.belief.match(field, sighting)
-            if is_believable(match) and match.score > rival.score - UPSET:
-                is_upset &= not (rival.is_incumbent or any(rival.belief is each.belief for each in self.open))
+        matches = [(rival, rival.belief.match(field, sighting)) for rival in self._rivals]
+        for rival, match in matches:
             belief = Belief.of(match, sighting) if is_believable(match) else rival.belief.carried(sighting.odom)
             contradictions = rival.contradictions + 1 if is_contradicted(match) else 0
             if contradictions < IN_A_ROW and not any(belief.pose.near(each.belief.pose, DISTINCT) for each in carried):
                 carried.append(replace(rival, belief=belief, mark=Mark.of(match), contradictions=contradictions))
-        if is_upset:
+        favourites = [rival.belief for rival in self.standing]
+        steady = (rival for rival, match in matches if is_believable(match) and match.score > rival.score - UPSET)
+        if not any(rival.belief in favourites for rival in steady):
             self._past, carried = [], [replace(rival, marks=()) for rival in carried]
         self._rivals = carried
 

@@ -24,6 +24,7 @@ class Seeding(Phase):
     def __init__(self, context: Context, move: Plant) -> None:
         super().__init__(context, move.reason)
         self.belief, self._score = move.belief, move.score
+        self._judged_score = move.score
         self._followed: Sighting | None = None
         self._misses = 0
         self._sent = -math.inf
@@ -40,7 +41,7 @@ class Seeding(Phase):
         if self._misses >= MAX_MISSES:
             return Recover(f"the seed no longer fits the scan: score {self._score:.2f}", Rivals(self.belief))
         if self._is_taken(view.sighting):
-            return Monitor(f"{name} has taken the seed", self.belief)
+            return Monitor(f"{name} has taken the seed", self.belief, self._judged_score)
         waited, suspects = context.now - self.entered, SUSPECTS[context.tracker.kind]
         if waited >= context.settings.seed_timeout:
             return Recover(f"{name} has taken no seed for {waited:.0f} s. {suspects}", Rivals(self.belief))

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from itertools import pairwise
-from statistics import median
+from statistics import median_low
 
 from wayfix_core.odometry import MAX_EXTRAPOLATION, TIME_JUMP, OdometryHistory
 from wayfix_core.scan import MIN_RETURNS, Scan
@@ -12,6 +12,7 @@ from wayfix_proto.messages import InputStatus, Odometry
 
 MIN_PATIENCE = 0.5  # s
 MISSED_SCANS = 3.5  # periods; a slow laser is judged by its own rate
+LONGEST_PERIOD = 1.5  # s; so that a pause is not taken for the rate
 UNKNOWN_PERIOD = 1.0  # s, until two scans have come
 
 
@@ -26,7 +27,7 @@ class Pulse:
     def beat(self, now: float) -> None:
         self._arrivals.append(now)
         if len(self._arrivals) > 1:
-            self.period = median(later - earlier for earlier, later in pairwise(self._arrivals))
+            self.period = median_low(later - earlier for earlier, later in pairwise(self._arrivals))
 
     def age(self, now: float) -> float:
         return now - self._arrivals[-1] if self._arrivals else math.inf
@@ -41,11 +42,15 @@ class Pulse:
 class Senses:
     def __init__(self) -> None:
         self.odometry = OdometryHistory()
-        self.stamp: float | None = None
+        self.scan: Scan | None = None
         self.sighting: Sighting | None = None
         """The latest scan, unless it is of no use."""
         self._scans, self._odometry = Pulse("scan"), Pulse("odometry")
         self._flaw = ""
+
+    @property
+    def stamp(self) -> float | None:
+        return self.scan.stamp if self.scan else None
 
     def add_odometry(self, message: Odometry, now: float) -> None:
         self._odometry.beat(now)
@@ -56,7 +61,7 @@ class Senses:
 
     def add_scan(self, scan: Scan, now: float) -> None:
         self._scans.beat(now)
-        self.stamp = scan.stamp
+        self.scan = scan
         self.sighting = Sighting.of(scan, self.odometry, now)
         if self.sighting is None:
             self._flaw = self._why_unpaired(now)
@@ -65,7 +70,7 @@ class Senses:
             self._flaw = f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return"
 
     def is_recent(self, sighting: Sighting, now: float) -> bool:
-        period = UNKNOWN_PERIOD if self._scans.period is None else self._scans.period
+        period = UNKNOWN_PERIOD if self._scans.period is None else min(self._scans.period, LONGEST_PERIOD)
         return now - sighting.arrived <= max(MIN_PATIENCE, MISSED_SCANS * period)
 
     def fault(self, now: float) -> str | None:
@@ -94,4 +99,6 @@ class Senses:
             return "no odometry has arrived yet"
         if self._odometry.age(now) > MAX_EXTRAPOLATION:
             return "odometry has fallen silent"
+        if clocks := self.clock_fault():
+            return f"{clocks}, or else the scans come that late"
         return "the scans are out of step with odometry"

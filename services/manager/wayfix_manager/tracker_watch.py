@@ -20,19 +20,26 @@ class TrackerWatch:
         self._correction: Correction | None = None
         self._waiting: deque[Sighting] = deque(maxlen=100)
         self._unanswered_since: float | None = None
+        self._is_ahead = False  # its answer has overtaken the scan
 
     def add_sighting(self, sighting: Sighting) -> None:
-        answered_already = self._correction is not None and self._correction.stamp == sighting.stamp != 0
-        if self._unanswered_since is None and not answered_already:
+        is_answered = self._is_ahead and self._correction is not None and self._correction.stamp >= sighting.stamp
+        if self._unanswered_since is None and not is_answered:
             self._unanswered_since = sighting.arrived
+        self._is_ahead = False
         self._waiting.append(sighting)
         self._cover()
 
-    def add_correction(self, correction: Correction) -> None:
+    def add_correction(self, correction: Correction, now: float) -> None:
+        self._is_ahead = self._unanswered_since is None or self.silence(now) > PATIENCE
         if not self._waiting or correction.stamp >= self._waiting[0].stamp:
             self._unanswered_since = None
         self._correction = correction
         self._cover()
+
+    def excuse(self) -> None:
+        """While an input is at fault, the tracker has nothing to answer."""
+        self._unanswered_since = None
 
     def silence(self, now: float) -> float:
         """For how long a scan has been waiting for its `map → odom`."""

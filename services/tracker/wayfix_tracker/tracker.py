@@ -36,6 +36,7 @@ class Tracker(Service):
         self._odometry = OdometryHistory()
         self._field: Field | None = None
         self._map_digest = ""
+        self._scan: Scan | None = None
         self._sighting: Sighting | None = None
         self._filter: tuple[Particles, Belief] | None = None
         self._usual_score = 1.0
@@ -52,8 +53,11 @@ class Tracker(Service):
         return []
 
     def _on_scan(self, scan: Scan, now: float) -> list[Message]:
-        if self._sighting and scan.stamp < self._sighting.stamp - TIME_JUMP:
+        if scan.repeats(self._scan):
+            return []
+        if self._scan and scan.stamp < self._scan.stamp - TIME_JUMP:
             self._filter = None
+        self._scan = scan
         self._sighting = Sighting.of(scan, self._odometry, now)
         return self._answer(even_at_rest=False)
 

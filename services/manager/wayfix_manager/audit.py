@@ -1,0 +1,56 @@
+"""Holds a tracked pose against the whole map: could the robot be somewhere else?"""
+
+from collections import deque
+
+from wayfix_core.belief import Belief
+from wayfix_core.candidate import Location
+from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
+from wayfix_manager.context import View
+from wayfix_manager.health import Checkup
+from wayfix_manager.rivals import SPOTS_KEPT, Rivals, Spot, head_start
+
+
+class Audit:
+    def __init__(self) -> None:
+        self.look_alikes: list[Belief] = []
+        """The other places that the last searched scan fitted about as well."""
+        self._trail: deque[Spot] = deque(maxlen=SPOTS_KEPT)
+        self._challenge: Rivals | None = None
+
+    @property
+    def is_challenged(self) -> bool:
+        return self._challenge is not None
+
+    def note(self, checkup: Checkup) -> None:
+        """Keeps a scan from each spot that the pose has come through in good standing."""
+        sighting = checkup.sighting
+        if not (sighting.is_bent or (self._trail and self._trail[-1].holds(sighting.odom))):
+            self._trail.append(Spot.tracked(sighting, checkup.refined))
+
+    def forget_trail(self) -> None:
+        """The robot may have been moved, so another place need not explain the earlier scans."""
+        self._trail.clear()
+
+    def rivals(self, belief: Belief) -> Rivals:
+        return self._challenge or Rivals(belief, self._trail)
+
+    def objection(self, view: View, location: Location, own: Checkup, belief: Belief) -> str | None:
+        """Why the search's answer does not confirm the pose, whose fit on the same scan is `own`."""
+        beams, fit = view.sighting.beams, own.refined
+        least = max(PLAUSIBLE, fit.score - margin(beams, fit.score))
+        others = [
+            each for each in location.candidates if each.score >= least and not each.pose.near(fit.pose, DISTINCT)
+        ]
+        self.look_alikes = [Belief.of(other, view.sighting) for other in others]
+
+        is_outscored = bool(others) and others[0].score - fit.score > head_start(beams, others[0].score)
+        if not self._challenge and (not is_outscored or (fit.is_flawless and own.is_usable)):
+            return None
+        self._challenge = self.rivals(belief)
+        self._challenge.observe(view.field, view.sighting, location)
+        if self._challenge.leaves_only(fit.pose):
+            self._challenge = None
+            return None
+        if not others:
+            return own.describe()
+        return f"the scan scores {fit.score:.2f} at the tracked pose, and {others[0].score:.2f} at {others[0].pose}"
