@@ -16,11 +16,9 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
-from typing import Any
 
 import structlog
 
-from wayfix import stack
 from wayfix.signals import STOP_SIGNALS, stop_on_signals
 from wayfix_core.errors import WayfixError
 
@@ -131,11 +129,3 @@ class Supervisor:
             process.join(max(0.0, deadline - time.monotonic()))
             process.kill()
             process.join()
-
-
-def plan(settings: Any) -> list[tuple[str]]:
-    return [(name,) for name in stack.Stack(settings).services]
-
-
-def Stack(_: object, settings: Any, folder: Path, log: Any) -> stack.Stack:  # noqa: N802
-    return stack.Stack(settings, folder=folder, log=log)

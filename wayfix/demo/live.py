@@ -11,9 +11,10 @@ from rich.console import Console
 from wayfix.demo.stage import Exchange, Stage
 from wayfix.demo.story import tell
 from wayfix.output import staged
+from wayfix.processes import services
 from wayfix.settings import Settings
 from wayfix.sim import Building, Camera, Simulator, generate_building
-from wayfix.supervisor import Stack, plan
+from wayfix.stack import Stack
 from wayfix.system import in_process
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
@@ -26,6 +27,7 @@ from wayfix_vpr.embedder import Embedder
 from wayfix_vpr.settings import CameraSettings
 
 SEED = 0
+WORKERS = 2
 START_TIMEOUT = 120.0  # s
 
 
@@ -38,18 +40,18 @@ def run_demo(out: Path, console: Console) -> bool:
         _rehearse(building)
         camera, places = _prepare_camera(building, Path(scratch) / "demo.places", console)
         settings = Settings(camera=CameraSettings(places=places))
-        commands, folder = plan(settings), Path(scratch) / "run"
+        names, folder = services(settings, WORKERS), Path(scratch) / "run"
         robot = Simulator(building.grid, building.start, SEED, camera=camera)
-        console.print(f"Starting a process for each service: {', '.join(name for name, *_ in commands)}.")
+        console.print(f"Starting a process for each service: {', '.join(names)}.")
         with (
             (results / "services.log").open("w") as log,
-            Stack(commands, settings, folder, log),
+            Stack(settings, WORKERS, folder, log),
             Client(listen=[Status, Event], folder=folder) as client,
         ):
             client.advertise(Grid, Odometry, Scan, Image)
             stage = Stage(robot, _in_real_time(client, robot.laser.rate), console)
             try:
-                client.wait_for(lambda status: len(status.services) >= len(commands), START_TIMEOUT)
+                client.wait_for(lambda status: len(status.services) >= len(names), START_TIMEOUT)
             except TimeoutError as error:
                 went_well, outcome = False, f"The demo failed. Not every service started ({error})."
             else:
