@@ -7,7 +7,7 @@ from wayfix_core.candidate import Location
 from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.context import View
 from wayfix_manager.health import Checkup
-from wayfix_manager.rivals import SPOTS_KEPT, Rivals, Spot, head_start
+from wayfix_manager.rivals import HEAD_START, SPOTS_KEPT, Rivals, Spot
 
 
 class Audit:
@@ -43,7 +43,7 @@ class Audit:
         ]
         self.look_alikes = [Belief.of(other, view.sighting) for other in others]
 
-        is_outscored = bool(others) and others[0].score - fit.score > head_start(beams, others[0].score)
+        is_outscored = bool(others) and others[0].score - fit.score > HEAD_START
         if not self._challenge and (not is_outscored or (fit.is_flawless and own.is_usable)):
             return None
         self._challenge = self.rivals(belief)

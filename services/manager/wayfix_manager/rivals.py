@@ -13,7 +13,6 @@ from wayfix_core.belief import Belief
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.field import Field
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.scan import Beams
 from wayfix_core.sighting import Sighting
 from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.evidence import DECISIVE, Mark, leads
@@ -23,19 +22,12 @@ from wayfix_manager.pool import RIVALS_KEPT
 SPOT = Tolerance(0.7, math.radians(40))  # scans from within this are one piece of evidence
 SPOTS_KEPT = 8
 MAX_RIVALS = 2 * RIVALS_KEPT
-HEAD_START = 2.0  # margins, of a pose that was being tracked
-LEAST_HEAD_START = 0.15  # of the score, which moved furniture can cost a true pose
-MOST_HEAD_START = 0.25  # or a scan that has seen little could never question the pose
-UNLISTED_GAP = 0.25  # of the score; a search with room left on its list has found all within this of its best
+HEAD_START = 0.15  # of the score, for a pose that was being tracked; moved furniture can cost a true one as much
+UNLISTED_GAP = 0.17  # of the score; a search with room left on its list has found all within this of its best
 UPSET = 0.2  # of the score; when every rival falls by this at once, the robot may have been moved
 IN_A_ROW = 3  # scans that rule a place out by contradicting it, or that decide at a spot which at first did not
 SAME_SCORE = 0.02
 UNMARKED = Mark(0.0)
-
-
-def head_start(beams: Beams, best: float) -> float:
-    """By how much another place must outscore a tracked pose to put it in doubt."""
-    return min(max(HEAD_START * margin(beams, best), LEAST_HEAD_START), MOST_HEAD_START)
 
 
 @dataclass(frozen=True)
@@ -101,18 +93,15 @@ class Rivals:
         if best < PLAUSIBLE:
             self._here, self.open, self.wins, self.winner = None, [], 0, None
             return
-        is_full = len(location.candidates) >= RIVALS_KEPT
-        unlisted = Mark.of(location.candidates[-1]) if is_full else Mark(best - UNLISTED_GAP)
         entered = self._here.entered if self._here else sighting.odom
-        self._here = Spot(entered, sighting, margin(sighting.beams, best), unlisted)
+        self._here = Spot(entered, sighting, margin(sighting.beams, best), _best_unlisted(location, best))
         for candidate in (*location.candidates, *also):
             self._admit(field, sighting, candidate)
 
-        forgiven = head_start(sighting.beams, best)
-        is_sole = self._rank(self._here, forgiven)
+        is_sole = self._rank(self._here)
         leader = self.open[0]
         is_backed = location.verdict == "fix" or bool(self._past) or leader.is_incumbent
-        fits_now = leader.score >= PLAUSIBLE and (leader.mark.is_flawless or best - leader.score <= forgiven)
+        fits_now = leader.score >= PLAUSIBLE and (leader.mark.is_flawless or best - leader.score <= HEAD_START)
         is_same = last_leader is not None and last_leader.belief.at(sighting.odom).near(leader.belief.pose, DISTINCT)
         if is_sole and is_backed and fits_now:
             self.wins = self.wins + 1 if is_same else 1
@@ -160,12 +149,12 @@ class Rivals:
             marks.append(Mark.of(match))
         return tuple(reversed(marks))
 
-    def _rank(self, here: Spot, forgiven: float) -> bool:
+    def _rank(self, here: Spot) -> bool:
         """Orders the rivals and finds the open ones. Returns whether the first has beaten every other place."""
         rivals, spots = self._rivals, [*self._past, here]
         rows = [(*rival.marks, rival.mark) for rival in rivals] + [tuple(spot.unlisted for spot in spots)]
         evidence = leads(rows, [spot.margin for spot in spots])
-        bonus = np.array([*(rival.is_incumbent for rival in rivals), False]) * forgiven / here.margin
+        bonus = np.array([*(rival.is_incumbent for rival in rivals), False]) * max(HEAD_START / here.margin, DECISIVE)
         evidence += bonus[:, None] - bonus[None]
         worst = evidence[:-1, :-1].min(axis=1)
         order = sorted(range(len(rivals)), key=lambda index: (-worst[index], -rivals[index].score))
@@ -174,3 +163,10 @@ class Rivals:
         kept = (rivals[index] for rank, index in enumerate(order) if rank < MAX_RIVALS or rivals[index].is_incumbent)
         self._rivals = sorted(kept, key=lambda rival: not rival.is_incumbent)
         return len(self.open) == 1 and bool(evidence[first, -1] >= DECISIVE)
+
+
+def _best_unlisted(location: Location, best: float) -> Mark:
+    if len(location.candidates) >= RIVALS_KEPT:
+        return Mark.of(location.candidates[-1])
+    # Ambiguous with no rival to name: the search had to give up among too many.
+    return Mark(best if location.verdict == "ambiguous" and len(location.candidates) == 1 else best - UNLISTED_GAP)
