@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.grid import FREE, Grid
-from wayfix_core.kernel import kernel
+from wayfix_core.kernel import kernel, plain
 from wayfix_core.pose import Pose
 
 Bytes = NDArray[np.uint8]
@@ -39,7 +39,7 @@ class Field:
 
     def to_local(self, poses: Floats) -> Floats:
         """N × 3 map poses in the frame of `origin`, which the kernels work in."""
-        return _compose(*self._inverse, np.ascontiguousarray(poses, np.float64))
+        return _compose(*self._inverse, plain(poses, np.float64))
 
     def to_map(self, poses: Floats) -> Floats:
         return _compose(*self.origin, poses)
@@ -72,7 +72,7 @@ def _build(grid: Grid) -> Field:
     known = grid.cells >= FREE
     rows, columns = _span(known.any(axis=1)), _span(known.any(axis=0))
     del known
-    kinds = _classify(np.ascontiguousarray(grid.cells[rows, columns]), merge)
+    kinds = _classify(plain(grid.cells[rows, columns], np.int8), merge)
     if split > 1:
         kinds = kinds.repeat(split, axis=0).repeat(split, axis=1)
     kinds = np.pad(kinds, border)

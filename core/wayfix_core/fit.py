@@ -7,7 +7,7 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.field import Bytes, Field, bell
-from wayfix_core.kernel import kernel
+from wayfix_core.kernel import kernel, plain
 from wayfix_core.pose import Pose
 from wayfix_core.refine import refine
 from wayfix_core.scan import Beams
@@ -22,7 +22,7 @@ LIKELIHOOD = bell(0.1)  # broader than the score, as the poses that it weighs ar
 VAGUE = np.diag([1 / 2.0**2, 1 / 2.0**2, 1 / 0.5**2])  # the inverse covariance of a guess that comes with none
 
 # Offsets that `fit` tries before it refines. They reach 0.3 m and 7°, where a crowd would mislead refinement alone.
-SCOUTS = np.mgrid[-2:3, -2:3, -3:4].reshape(3, -1).T * (0.15, 0.15, 0.04)
+SCOUTS = plain(np.mgrid[-2:3, -2:3, -3:4].reshape(3, -1).T * (0.15, 0.15, 0.04), np.float64)
 SCOUTED = 40  # returns
 SURPRISE_COST = 0.004  # of the likelihood, for each squared sigma between a scout and the guess
 LOYALTY = 0.01  # of the score, which a scout's fit must gain over the guess's own
@@ -30,12 +30,12 @@ LOYALTY = 0.01  # of the score, which a scout's fit must gain over the guess's o
 
 def thin(beams: Beams, at_most: int, spacing: float = SPACING) -> Floats:
     """N × 2 returns, evenly spread along the walls."""
-    return _thin(np.ascontiguousarray(beams.points, np.float64), spacing, at_most)
+    return _thin(plain(beams.points, np.float64), spacing, at_most)
 
 
 def closeness(field: Field, points: Floats, poses: Floats) -> Floats:
     """The mean likelihood, 0 to 1, of N × 2 points of the base frame at each of M × 3 map poses."""
-    points = np.ascontiguousarray(points, np.float64)
+    points = plain(points, np.float64)
     return _closeness(field.distance, field.resolution, LIKELIHOOD, points, field.to_local(poses))
 
 

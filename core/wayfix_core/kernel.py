@@ -4,8 +4,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Number = TypeVar("Number", bound=np.generic)
+
+
+def plain(array: NDArray[Any], dtype: type[Number]) -> NDArray[Number]:
+    """Contiguous and writable. Any other kind of array, such as one from a socket, would compile a kernel anew."""
+    return np.require(array, dtype, ["C", "W", "A"])
 
 
 def kernel(function: Function) -> Function:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.field import UNIT, Bytes, Field
-from wayfix_core.kernel import kernel
+from wayfix_core.kernel import kernel, plain
 
 # A scale is the miss, in metres, at which a return stops pulling. Wide ones reach far, and narrow ones ignore people.
 WIDE, NARROW = 0.15, 0.08
@@ -40,7 +40,7 @@ def refine(field: Field, points: Floats, starts: Floats, guesses: Floats, prior:
 
 def approach(field: Field, points: Floats, guesses: Floats) -> Floats:
     """A few steps of `refine`, for hundreds of guesses that are each within a lattice cell of their best."""
-    guesses = np.ascontiguousarray(guesses)
+    guesses = plain(guesses, np.float64)
     return _approach((field.distance, field.resolution, UNIT), points, guesses, LEASH)
 
 
