@@ -115,6 +115,31 @@ def test_a_changed_room_stays_ready(tracker, change):
     assert scene.is_undisturbed
 
 
+@both_trackers
+def test_a_wrong_twin_from_an_operator_is_given_up_once_the_robot_walks_out(tracker):
+    scene = Scenario(start=in_twin(0), tracker=tracker, check=False)
+    scene.run(0.5)
+    scene.click(in_twin(1))
+    scene.robot.go_to(*building().start[:2])
+    scene.until(lambda: scene.robot.arrived, within=40)
+    scene.until_ready()
+    assert len(scene.recoveries) == 1
+
+
+def test_clutter_that_comes_into_view_by_degrees_never_hands_the_pose_to_a_corridor_that_looks_like_it():
+    """The map's second corridor narrows just where a row of lockers has since been put into the first."""
+    grid = painted(empty_room(40, 5.1), OCCUPIED, 0, 2.5, 40, 2.6)
+    for x in (3, 6.5, 8, 12):
+        grid = painted(grid, OCCUPIED, x, 0, x + 0.5, 0.5)
+    world = painted(grid, OCCUPIED, 17, 1.9, 30, 2.5)
+    grid = painted(painted(grid, OCCUPIED, 17, 4.5, 30, 5.1), OCCUPIED, 20, 2.6, 20.3, 2.9)
+    scene = Scenario(grid, Pose(4, 1.2, 0), world=world, laser=Laser(360, max_range=5, duration=0)).settled()
+    scene.robot.go_to(38.5, 1.2)
+    scene.until(lambda: scene.robot.arrived, within=60)
+    scene.until_ready(within=2)
+    assert all(seed.pose.y < 2.5 for seed in scene.seeds)
+
+
 def look_alike_corners():
     """Corners of different rooms, where the scan of one fits the other in part."""
     corners = [Pose(room.left + 0.7, room.top - 0.7) for room in building().rooms if room not in building().twins]

@@ -1,5 +1,6 @@
 """Holds a tracked pose against the whole map: could the robot be somewhere else?"""
 
+import math
 from collections import deque
 
 from wayfix_core.belief import Belief
@@ -16,6 +17,7 @@ class Audit:
         """The other places that the last searched scan fitted about as well."""
         self._trail: deque[Spot] = deque(maxlen=SPOTS_KEPT)
         self._challenge: Rivals | None = None
+        self._sure_at = -math.inf
 
     @property
     def is_challenged(self) -> bool:
@@ -24,15 +26,17 @@ class Audit:
     def note(self, checkup: Checkup) -> None:
         """Keeps a scan from each spot that the pose has come through in good standing."""
         sighting = checkup.sighting
+        self._sure_at = sighting.arrived
         if not (sighting.is_bent or (self._trail and self._trail[-1].holds(sighting.odom))):
             self._trail.append(Spot.tracked(sighting, checkup.refined))
 
-    def forget_trail(self) -> None:
-        """The robot may have been moved, so another place need not explain the earlier scans."""
-        self._trail.clear()
+    def note_doubt(self, broken_at: float) -> None:
+        """If the robot may have been moved, another place need not explain the earlier scans."""
+        if broken_at > self._sure_at:
+            self._trail.clear()
 
     def rivals(self, belief: Belief) -> Rivals:
-        return self._challenge or Rivals(belief, self._trail)
+        return self._challenge or Rivals(belief, self._trail, self._sure_at)
 
     def objection(self, view: View, location: Location, own: Checkup, belief: Belief) -> str | None:
         """Why the search's answer does not confirm the pose, whose fit on the same scan is `own`."""
@@ -47,7 +51,7 @@ class Audit:
         if not self._challenge and (not is_outscored or (fit.is_flawless and own.is_usable)):
             return None
         self._challenge = self.rivals(belief)
-        self._challenge.observe(view.field, view.sighting, location)
+        self._challenge.observe(view, location)
         if self._challenge.leaves_only(fit.pose):
             self._challenge = None
             return None

@@ -68,6 +68,7 @@ class View:
 
     field: Field
     sighting: Sighting
+    broken_at: float  # when the view last changed abruptly
 
 
 def _at_least(covariance: Floats, least: Spread) -> Floats:

@@ -40,7 +40,7 @@ class Localizing(Phase):
 
     def answer(self, view: View, location: Location) -> Move | None:
         hinted = self._hinted_places(view) if location.verdict == "ambiguous" else []
-        self._rivals.observe(view.field, view.sighting, location, hinted)
+        self._rivals.observe(view, location, hinted)
         self._pause = FIRST_PAUSE if self._rivals.wins else self._pause
         self._next_search = self.context.now + self._pause
         self._pause = min(2 * self._pause, LONGEST_PAUSE)

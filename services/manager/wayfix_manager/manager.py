@@ -84,7 +84,7 @@ class Manager(Service):
     def _act(self) -> list[Message]:
         context, obstacle = self._context, self._obstacle()
         if obstacle is None and self._map and context.senses.sighting:
-            view = View(self._map[1], context.senses.sighting)
+            view = View(self._map[1], context.senses.sighting, context.senses.continuity.broken_at)
             self._take_answer(view)
             self._ask_about_claim(view)
             for _ in range(MAX_MOVES):

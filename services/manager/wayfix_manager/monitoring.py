@@ -125,7 +125,7 @@ class Monitoring(Phase):
             self._doubt, self.deciding_until = None, -math.inf
 
         if self._doubt:
-            self._audit.forget_trail()
+            self._audit.note_doubt(context.senses.continuity.broken_at)
         else:
             self.belief = Belief.of(checkup.refined, sighting)
             self._usual_score += 0.2 * (score - self._usual_score)

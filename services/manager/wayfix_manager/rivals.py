@@ -15,6 +15,7 @@ from wayfix_core.field import Field
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.sighting import Sighting
 from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
+from wayfix_manager.context import View
 from wayfix_manager.evidence import DECISIVE, Mark, leads
 from wayfix_manager.health import is_believable, is_contradicted
 from wayfix_manager.pool import RIVALS_KEPT
@@ -60,9 +61,11 @@ class Rival:
 
 
 class Rivals:
-    def __init__(self, incumbent: Belief | None = None, trail: Iterable[Spot] = ()) -> None:
-        """`incumbent` is the pose that was being tracked, and `trail` the spots where it did well, oldest first."""
+    def __init__(self, incumbent: Belief | None = None, trail: Iterable[Spot] = (), sure_at: float = -math.inf) -> None:
+        """`incumbent` is the pose that was tracked until `sure_at`, and `trail` its spots, oldest first."""
+        self._steady_at = sure_at  # when one of the standing rivals last did as well as before
         self._past = list(trail)
+        self._is_unmoved = bool(self._past)  # since the incumbent was in good standing
         self._here: Spot | None = None
         marks = tuple(spot.unlisted for spot in self._past)
         self._rivals = [Rival(incumbent, marks, is_incumbent=True)] if incumbent else []
@@ -83,12 +86,13 @@ class Rivals:
     def leaves_only(self, pose: Pose) -> bool:
         return len(self.open) == 1 and self.open[0].belief.pose.near(pose, DISTINCT)
 
-    def observe(self, field: Field, sighting: Sighting, location: Location, also: Sequence[Candidate] = ()) -> None:
+    def observe(self, view: View, location: Location, also: Sequence[Candidate] = ()) -> None:
         """Takes a search's answer, and the fits of any other places that are worth a look."""
+        field, sighting = view.field, view.sighting
         is_new_spot, last_leader = self.is_new_spot(sighting.odom), self.open[0] if self.open else None
         if is_new_spot and self._here:
             self._leave(self._here)
-        self._carry(field, sighting)
+        self._carry(view)
         best = max([0.0, *(rival.score for rival in self._rivals), *(each.score for each in location.candidates)])
         if best < PLAUSIBLE:
             self._here, self.open, self.wins, self.winner = None, [], 0, None
@@ -101,7 +105,8 @@ class Rivals:
         is_sole = self._rank(self._here)
         leader = self.open[0]
         is_backed = location.verdict == "fix" or bool(self._past) or leader.is_incumbent
-        fits_now = leader.score >= PLAUSIBLE and (leader.mark.is_flawless or best - leader.score <= HEAD_START)
+        forgiven = HEAD_START if leader.is_incumbent else self._here.margin
+        fits_now = leader.score >= PLAUSIBLE and (leader.mark.is_flawless or best - leader.score <= forgiven)
         is_same = last_leader is not None and last_leader.belief.at(sighting.odom).near(leader.belief.pose, DISTINCT)
         if is_sole and is_backed and fits_now:
             self.wins = self.wins + 1 if is_same else 1
@@ -113,19 +118,22 @@ class Rivals:
         self._past, self._here = [*self._past, spot][-SPOTS_KEPT:], None
         self._rivals = [replace(rival, marks=(*rival.marks, rival.mark)[-SPOTS_KEPT:]) for rival in self._rivals]
 
-    def _carry(self, field: Field, sighting: Sighting) -> None:
-        """People can only hide a place. One that scans keep contradicting is gone, whatever its record."""
+    def _carry(self, view: View) -> None:
+        """Once the robot may have been moved, old scans prove nothing, and a place that is contradicted is gone."""
+        field, sighting, may_be_moved = view.field, view.sighting, view.broken_at > self._steady_at
         carried: list[Rival] = []
         matches = [(rival, rival.belief.match(field, sighting)) for rival in self._rivals]
         for rival, match in matches:
             belief = Belief.of(match, sighting) if is_believable(match) else rival.belief.carried(sighting.odom)
-            contradictions = rival.contradictions + 1 if is_contradicted(match) else 0
+            contradictions = rival.contradictions + 1 if may_be_moved and is_contradicted(match) else 0
             if contradictions < IN_A_ROW and not any(belief.pose.near(each.belief.pose, DISTINCT) for each in carried):
                 carried.append(replace(rival, belief=belief, mark=Mark.of(match), contradictions=contradictions))
         favourites = [rival.belief for rival in self.standing]
         steady = (rival for rival, match in matches if is_believable(match) and match.score > rival.score - UPSET)
-        if not any(rival.belief in favourites for rival in steady):
-            self._past, carried = [], [replace(rival, marks=()) for rival in carried]
+        if any(rival.belief in favourites for rival in steady):
+            self._steady_at = sighting.arrived
+        elif may_be_moved:
+            self._is_unmoved, self._past, carried = False, [], [replace(rival, marks=()) for rival in carried]
         self._rivals = carried
 
     def _admit(self, field: Field, sighting: Sighting, candidate: Candidate) -> None:
@@ -160,9 +168,15 @@ class Rivals:
         order = sorted(range(len(rivals)), key=lambda index: (-worst[index], -rivals[index].score))
         first = order[0]
         self.open = [rivals[index] for index in order if evidence[first, index] < DECISIVE][:RIVALS_KEPT]
+        self.open += [rival for rival in rivals if rival not in self.open and self._is_protected(rival)]
         kept = (rivals[index] for rank, index in enumerate(order) if rank < MAX_RIVALS or rivals[index].is_incumbent)
         self._rivals = sorted(kept, key=lambda rival: not rival.is_incumbent)
         return len(self.open) == 1 and bool(evidence[first, -1] >= DECISIVE)
+
+    def _is_protected(self, rival: Rival) -> bool:
+        """Where the map is out of date, another place can fit better for metres. That alone must not win."""
+        is_believable_lately = any(mark.is_believable for mark in (*rival.marks[-1:], rival.mark))
+        return rival.is_incumbent and self._is_unmoved and is_believable_lately
 
 
 def _best_unlisted(location: Location, best: float) -> Mark:

@@ -8,6 +8,7 @@ from statistics import median_low
 from wayfix_core.odometry import MAX_EXTRAPOLATION, TIME_JUMP, OdometryHistory
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.sighting import Sighting
+from wayfix_manager.continuity import Continuity
 from wayfix_proto.messages import InputStatus, Odometry
 
 MIN_PATIENCE = 0.5  # s
@@ -42,6 +43,7 @@ class Pulse:
 class Senses:
     def __init__(self) -> None:
         self.odometry = OdometryHistory()
+        self.continuity = Continuity()
         self.scan: Scan | None = None
         self.sighting: Sighting | None = None
         """The latest scan, unless it is of no use."""
@@ -68,6 +70,8 @@ class Senses:
         elif len(self.sighting.beams) < MIN_RETURNS:
             self.sighting = None
             self._flaw = f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return"
+        else:
+            self.continuity.add(self.sighting)
 
     def is_recent(self, sighting: Sighting, now: float) -> bool:
         period = UNKNOWN_PERIOD if self._scans.period is None else min(self._scans.period, LONGEST_PERIOD)
