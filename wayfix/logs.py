@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import warnings
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
@@ -11,6 +12,14 @@ def _sentence(_: WrappedLogger, level: str, entry: EventDict) -> str:
     text = entry.pop("event")
     details = "".join(f" {key}={value}" for key, value in entry.items())
     return f"{level}: {text}{details}"
+
+
+def log_warning(text: str) -> None:
+    """In a program that has not set structlog up, it would print to standard output. That gets a Python warning."""
+    if structlog.is_configured():
+        structlog.get_logger().warning(text)
+    else:
+        warnings.warn(text, stacklevel=3)
 
 
 def log_as_command() -> None:

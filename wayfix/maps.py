@@ -7,12 +7,12 @@ from pathlib import Path, PureWindowsPath
 from typing import Annotated, Literal
 
 import numpy as np
-import structlog
 import yaml
 from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from wayfix.logs import log_warning
 from wayfix.yaml_file import first_problem, read_yaml
 from wayfix_core.arrays import Cells
 from wayfix_core.errors import WayfixError
@@ -46,7 +46,7 @@ class MapFile(BaseModel):
 
 def load_map(path: Path | str, warn: Callable[[str], object] | None = None) -> Grid:
     """`warn` hears of what had to be put right. By default that is logged."""
-    path, warn = Path(path).expanduser(), warn or structlog.get_logger().warning
+    path, warn = Path(path).expanduser(), warn or log_warning
     described = _describe(path)
     shades, counts = _read_shades(_find_image(path, described.image, warn), described.resolution)
     if _unknown_loads_as_free(described, counts):

@@ -7,10 +7,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import structlog
-
 from wayfix.bags import choice
 from wayfix.bags.bag import Bag
+from wayfix.logs import log_warning
 from wayfix_core.errors import WayfixError
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
@@ -51,7 +50,7 @@ class Recording:
         self.path = Path(path).expanduser()
         self._settings = ros or RosSettings()
         self._odometry, self._localizer = odometry, localizer
-        self._tell = warn or structlog.get_logger().warning
+        self._tell = warn or log_warning
         self._warned: set[str] = set()
         self._translator = translate.Translator(self._settings)
         self._bag = bag = Bag(self.path, self._warn)
