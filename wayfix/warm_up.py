@@ -4,12 +4,14 @@ import gc
 
 import numpy as np
 
-from wayfix.locator import Locator
 from wayfix_core.field import prepare
 from wayfix_core.fit import closeness, fit
 from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
+from wayfix_core.shortlist import settle
+from wayfix_csm.lattice import Lattice
+from wayfix_csm.search import search
 
 SIDE, RESOLUTION, BEAMS = 80, 0.05, 90
 
@@ -26,5 +28,6 @@ def warm_up(*, searches: bool = True) -> None:
     fit(field, beams, Pose(), np.eye(3))
     closeness(field, beams.points, np.zeros((1, 3)))
     if searches:
-        Locator(grid).locate(scan)
+        lattice = Lattice.of(field)
+        settle(field, beams, [search(lattice, beams, share, 2) for share in range(2)])  # a share takes the most kernels
     gc.freeze()  # a full collection over Numba's objects would hold up a scan, and unshare a fork's memory
