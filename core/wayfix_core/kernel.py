@@ -13,7 +13,8 @@ Number = TypeVar("Number", bound=np.generic)
 
 def plain(array: NDArray[Any], dtype: type[Number]) -> NDArray[Number]:
     """Contiguous and writable. Any other kind of array, such as one from a socket, would compile a kernel anew."""
-    return np.require(array, dtype, ["C", "W", "A"])
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.carray else array.copy()
 
 
 def kernel(function: Function) -> Function:
