@@ -81,7 +81,15 @@ def save_map(grid: Grid, yaml_path: Path) -> None:
     yaml_path.write_text(yaml.safe_dump(described, sort_keys=False, default_flow_style=None))
 
 
+def image_of(path: Path) -> Path:
+    """The image that a map's YAML file names."""
+    path = path.expanduser()
+    return _find_image(path, _describe(path).image, lambda _: None)
+
+
 def _describe(path: Path) -> MapFile:
+    if path.is_dir():
+        raise WayfixError(f"{path} is a folder, not a map. Give the map's YAML file first, and then the bag")
     try:
         described = MapFile.model_validate(read_yaml(path, "map file"))
     except ValidationError as error:

@@ -41,7 +41,7 @@ def conclude(candidates: Iterable[Candidate], beams: Beams, keep: int = 5) -> Lo
     if best < PLAUSIBLE:
         return Location("no_match", kept, f"no match on this map: the best score is {best:.2f}, under {PLAUSIBLE}")
     if rivals:
-        reason = f"a rival at {rivals[0].pose} scores {rivals[0].score:.2f} to {best:.2f}"
+        reason = f"a rival at {rivals[0].pose} scores {rivals[0].score:.2f}, against {best:.2f}"
         if (seen := len(thin(beams, PLENTY))) < PLENTY:
             reason += f", and the scan has seen little: {seen} separate returns"
         return Location("ambiguous", kept, reason)

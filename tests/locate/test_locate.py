@@ -84,3 +84,13 @@ def test_every_public_name_resolves_and_no_other():
 def test_importing_the_package_loads_no_numpy():
     check = "import sys, wayfix; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", check], text=True) == "False\n"
+
+
+@pytest.mark.parametrize("command", ["locate", "doctor"])
+def test_a_plot_never_replaces_the_maps_own_image(site, tmp_path, command):
+    Image.open(site[0].with_suffix(".pgm")).save(image := tmp_path / "map.png")
+    (tmp_path / "map.yaml").write_text(site[0].read_text().replace(".pgm", ".png"))
+    before = image.read_bytes()
+    done = wayfix(command, tmp_path / "map.yaml", site[1], "--plot", image)
+    assert done.returncode == 2 and "the map's own image" in done.stderr
+    assert image.read_bytes() == before

@@ -7,7 +7,6 @@ from wayfix.pictures.raster import FLOOR, UNSEEN, known_part, rasterize
 from wayfix.pictures.view import DOUBTFUL, GOOD, RIVAL, SCAN
 from wayfix.sim import cast, generate_building
 from wayfix_core.candidate import Candidate, Location
-from wayfix_core.errors import WayfixError
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from wayfix_core.pose import Pose
 
@@ -72,9 +71,3 @@ def test_the_plot_shows_the_verdict_the_scan_and_the_rivals(tmp_path, verdict, c
     plot_location(BUILDING.grid, BEAMS, Location(verdict, candidates, "why"), tmp_path / "plot.png")
     with Image.open(tmp_path / "plot.png") as image:
         assert {colour for colour in (GOOD, DOUBTFUL, SCAN, RIVAL) if coloured(image, colour).any()} == colours
-
-
-def test_an_unknown_suffix_is_refused(tmp_path):
-    with pytest.raises(WayfixError, match=r"\.png"):
-        plot_location(BUILDING.grid, BEAMS, Location("no_match", (), ""), tmp_path / "map.yaml")
-    assert not list(tmp_path.iterdir())

@@ -53,3 +53,20 @@ def test_the_mapping_run_takes_pictures_in_both_twins(tmp_path):
                 spots.append(latest[Correction].pose @ latest[Odometry].pose)
     for twin in generate_building(0, 20).twins:
         assert sum(twin.centre.distance(spot) < 0.1 for spot in spots) >= 30
+
+
+def test_only_files_that_are_still_the_simulators_are_replaced(tmp_path):
+    command = ["sim", "--record", str(tmp_path), "--seconds", "1", "--size", "20"]
+    CliRunner().invoke(app, command)
+    assert CliRunner().invoke(app, [*command, "--seed", "2"]).exit_code == 0
+    (tmp_path / "run" / "mine.db3").write_text("a real recording")
+    assert "not the simulator's" in str(CliRunner().invoke(app, command).exception)
+    assert (tmp_path / "run" / "mine.db3").exists()
+
+
+@pytest.mark.parametrize("name", ["run#1", "a?b", "50%20x"])
+def test_a_folder_may_have_any_name(tmp_path, name):
+    CliRunner().invoke(app, ["sim", "--record", str(tmp_path / name), "--seconds", "1", "--size", "20"])
+    with Recording(tmp_path / name / "run") as recording:
+        assert recording.scan_count == 10
+    assert [path.name for path in tmp_path.iterdir()] == [name]

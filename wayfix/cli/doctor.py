@@ -16,11 +16,14 @@ def doctor(
     odom_topic: OdomTopic = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Name what will hurt in a map and a recording, and where the laser alone is ambiguous."""
+    """Name what will hurt in a map and a recording."""
     from wayfix.doctor import examine
     from wayfix.doctor.picture import plot_survey
+    from wayfix.pictures import check_destination
     from wayfix.settings import load_settings
 
+    if plot:
+        check_destination(plot, map_file)
     settings = load_settings(settings_file, {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic})
     examination = examine(map_file, bag, settings.ros)
     print(*examination.lines(), sep="\n")

@@ -12,7 +12,6 @@ from typer import Option
 
 from wayfix.cli.options import BagPath, MapFile, ScanTopic, SettingsFile
 from wayfix.cli.progress import with_progress
-from wayfix_core.errors import WayfixError
 
 if TYPE_CHECKING:
     from wayfix_core.candidate import Candidate, Location
@@ -33,8 +32,10 @@ def locate(
     from wayfix.settings import load_settings
     from wayfix_core.scan import Scan
 
-    if plot and plot.suffix.lower() != ".png":
-        raise WayfixError(f"--plot draws a PNG picture, and was given {plot}. End its name in .png")
+    if plot:
+        from wayfix.pictures import check_destination, plot_location
+
+        check_destination(plot, map_file)
     settings = load_settings(settings_file, {"ros.scan_topic": scan_topic})
     grid = load_map(map_file)
     verdicts: Counter[str] = Counter()
@@ -60,12 +61,10 @@ def locate(
             f"Judged {len(times)} scan{'s' * (len(times) != 1)}, in a median of {median(times):.1f} ms: "
             f"{verdicts['fix']} fix, {verdicts['ambiguous']} ambiguous, {verdicts['no_match']} no_match."
         )
-        print(f"The last scan: {location.verdict}, as {location.reason}.")
+        print(f"The last scan: {location.verdict} ({location.reason}).")
         for rank, candidate in enumerate(location.candidates, 1):
             print(f"  {rank}. {candidate.pose}, score {candidate.score:.2f}")
     if plot:
-        from wayfix.pictures import plot_location
-
         plot_location(grid, scan.beams(), location, plot)
         if not as_json:
             print(f"Drew it in {plot}")

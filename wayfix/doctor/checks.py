@@ -57,7 +57,7 @@ class Examination:
             place = f"({spot.pose.x:.1f}, {spot.pose.y:.1f})"
             yield f"  {number}. {count} spot{'s' * (count > 1)} around {place}: {spot.explanation()}"
         if len(patches) > NAMED_PATCHES:
-            yield f"  and {len(patches) - NAMED_PATCHES} more, which --plot shows"
+            yield f"  and {len(patches) - NAMED_PATCHES} more"
 
 
 def examine(map_file: Path, bag: Path | None, ros: RosSettings) -> Examination:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from wayfix.maps import image_of
 from wayfix.output import staged
 from wayfix.pictures.raster import UNSEEN, Window, known_part, rasterize
 from wayfix_core.arrays import Floats
@@ -100,9 +101,17 @@ class MapView:
         return image.reduce(FINE)
 
 
-def save_picture(image: Image.Image, path: Path) -> None:
-    """In the format that the suffix names, whole or not at all."""
+def check_destination(path: Path, map_file: Path) -> None:
+    """Refuses a picture's path before the work that it is to show is done."""
     if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise WayfixError(f"cannot tell what kind of picture {path} should be. End its name in .png or .jpg")
+    if path.expanduser().resolve() == image_of(map_file).resolve():
+        raise WayfixError(f"{path} is the map's own image, and the picture would replace it. Choose another name")
+    with staged(path.parent):
+        pass
+
+
+def save_picture(image: Image.Image, path: Path) -> None:
+    """In the format that the suffix names, whole or not at all."""
     with staged(path.parent) as scratch:
         image.save(scratch / path.name)

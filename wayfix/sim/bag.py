@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,10 @@ class BagWriter:
     """A context manager. The frames are `map`, `odom`, `base_link` and `laser`, as on the Go2."""
 
     def __init__(self, path: Path) -> None:
-        self._writer = Writer(path, version=8)
+        # rosbags puts the path into an SQLite URI unescaped, so it is given a link with a plain name.
+        self._links = TemporaryDirectory(prefix="wayfix-")
+        (link := Path(self._links.name, "parent")).symlink_to(path.parent.absolute())
+        self._writer = Writer(link / path.name, version=8)
         self._store = get_typestore(Stores.ROS2_HUMBLE)
         self._connections: dict[str, Connection] = {}
 
@@ -43,7 +47,8 @@ class BagWriter:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._writer.close()
+        with self._links:
+            self._writer.close()
 
     def write(self, message: Message, now: float) -> None:
         if isinstance(message, Scan):

@@ -1,6 +1,8 @@
 """Sample files, to try the other commands on."""
 
+import hashlib
 import math
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,15 +20,16 @@ from wayfix_proto.service import Message
 
 ACT = 15.0  # s between mishaps
 CROWD = 0.3
-MARK = ".simulated"
+MARK = ".simulated"  # lists what was written, with digests
+NAMES = ["map.yaml", "map.pgm", "run", "truth.tum"]
 
 
 def record(folder: Path, building: Building, seed: int, seconds: float, with_camera: bool) -> None:
     """Writes `map.yaml`, the bag `run` and its `truth.tum`; with a camera, also the bag `mapping`."""
     camera = Camera(building) if with_camera else None
+    folder = folder.expanduser()
     with staged(folder) as scratch:
-        _spare_real_files(folder)
-        (scratch / MARK).touch()
+        _spare_real_files(folder, [*NAMES, "mapping"] if camera else NAMES)
         save_map(building.grid, scratch / "map.yaml")
         robot = Simulator(building.grid, building.start, seed, camera=camera)
         with BagWriter(scratch / "run") as bag, (scratch / "truth.tum").open("w") as truth:
@@ -39,13 +42,32 @@ def record(folder: Path, building: Building, seed: int, seconds: float, with_cam
             with BagWriter(scratch / "mapping") as bag:
                 for message in _mapping_run(mapper, building):
                     bag.write(message, mapper.time)
+        elif _is_simulated(folder, "mapping"):
+            shutil.rmtree(folder / "mapping")  # it is of the old building
+        digests = {entry.name: _digest(entry) for entry in scratch.iterdir()}
+        (scratch / MARK).write_text("".join(f"{digest} {name}\n" for name, digest in sorted(digests.items())))
 
 
-def _spare_real_files(folder: Path) -> None:
-    """Users' own maps and bags have these names too. Only an earlier simulation may be replaced."""
-    taken = [name for name in ("map.yaml", "map.pgm", "run", "mapping", "truth.tum") if (folder / name).exists()]
-    if taken and not (folder / MARK).exists():
-        raise WayfixError(f"{folder / taken[0]} would be replaced, and is not the simulator's. Choose another folder")
+def _spare_real_files(folder: Path, names: list[str]) -> None:
+    """Users' own maps and bags have these names too. Only what an earlier simulation left may be replaced."""
+    for name in names:
+        if (folder / name).exists() and not _is_simulated(folder, name):
+            raise WayfixError(f"{folder / name} would be replaced, and is not the simulator's. Choose another folder")
+
+
+def _is_simulated(folder: Path, name: str) -> bool:
+    if not ((folder / MARK).is_file() and (folder / name).exists()):
+        return False
+    return f"{_digest(folder / name)} {name}" in (folder / MARK).read_text(errors="replace").splitlines()
+
+
+def _digest(entry: Path) -> str:
+    digest = hashlib.sha256()
+    for file in (path for path in (entry, *sorted(entry.rglob("*"))) if path.is_file()):
+        with file.open("rb") as stream:
+            while block := stream.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()
 
 
 def _steps(robot: Simulator, seconds: float) -> Iterator[list[Message]]:
