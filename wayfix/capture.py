@@ -39,11 +39,14 @@ def capture_bag(grid: Grid, bag: Path, out: Path, settings: Settings, progress: 
             reasons = "; ".join(f"{count:,} where {reason}" for reason, count in capture.skipped.most_common())
             raise WayfixError(f"no place could be captured from {bag}. Images skipped: {reasons or 'all, as damaged'}")
         if not capture.fits_map():
-            capture.discard()
             raise WayfixError(
                 f"the scans of {bag} do not fit this map at their recorded poses, so nothing was kept. "
                 "Give the map that this run made or used"
             )
+    except BaseException:
+        capture.discard()  # a bag can be captured again, and would then be in the file twice
+        raise
+    else:
         capture.index(lambda frames: progress(frames, "Indexing", len(frames)))
     finally:
         capture.release()

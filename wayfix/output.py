@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wayfix_core.errors import WayfixError
@@ -15,7 +15,8 @@ from wayfix_core.transform import Transform
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """Yields a scratch folder. Only if the block succeeds do its entries replace their namesakes in `folder`."""
-    is_new = not os.path.lexists(folder)
+    folder = folder.expanduser()
+    new_folders = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".wayfix-", dir=folder) as scratch:
@@ -32,8 +33,9 @@ def staged(folder: Path) -> Iterator[Path]:
         cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise WayfixError(f"cannot write into {folder}: {cause}. Choose another folder") from error
     finally:
-        if is_new and folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
+        for each in new_folders:
+            with suppress(OSError):  # it holds something
+                each.rmdir()
 
 
 def tum_line(stamp: float, pose: Pose) -> str:

@@ -2,9 +2,17 @@
 
 import os
 import signal
+import sys
 import threading
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def unwind_on_signals() -> None:
+    """So that a command which is killed, or loses its terminal, cleans up as after Ctrl-C. `nohup` still holds."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, lambda caught, _: sys.exit(128 + caught))
 
 
 def exit_on_signals() -> None:

@@ -5,6 +5,7 @@ import math
 import re
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -117,3 +118,13 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-c", "from wayfix.cli.main import main; main()", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "replay" in done.stdout and not re.search(r"\| +(numba|numpy)$", done.stderr, re.MULTILINE)
+
+
+def test_a_killed_run_leaves_nothing_behind(site, tmp_path):
+    command = [sys.executable, "-m", "wayfix", "replay", *site[:2], "--out", tmp_path / "new" / "out"]
+    with subprocess.Popen(command) as process:
+        while not any(tmp_path.glob("new/out/.wayfix-*/events.jsonl")):
+            assert process.poll() is None
+            time.sleep(0.002)
+        process.terminate()
+    assert process.returncode == 143 and not list(tmp_path.iterdir())

@@ -5,13 +5,16 @@ import subprocess
 import sys
 from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 from PIL import ImageFilter
 
 from tests.inputs.sites import wayfix
 from tests.vpr.sites import BUILDING, SQUARE, around, capture, feed, mapping_run
+from wayfix.capture import capture_bag
 from wayfix.maps import save_map
+from wayfix.settings import Settings
 from wayfix.sim import Camera, Simulator, cast
 from wayfix.sim.bag import BagWriter
 from wayfix_core.errors import WayfixError
@@ -175,3 +178,17 @@ def test_the_command_leaves_nothing_after_a_wrong_bag_or_map(tmp_path, path, cam
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert cause in done.stderr
     assert not path.exists()
+
+
+def test_an_interrupted_bag_leaves_no_half_run_and_places_may_lie_beside_the_bag(tmp_path):
+    record(tmp_path, slam=True)
+    grid, bag, out = BUILDING.grid, tmp_path / "run", tmp_path / "run" / "site.places"
+    captured, _ = capture_bag(grid, bag, out, Settings(), lambda items, *_: items)
+
+    def interrupted(items, *_):
+        yield from islice(items, 6)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        capture_bag(grid, bag, out, Settings(), interrupted)
+    assert len(stored(out)) == captured > 0

@@ -16,6 +16,7 @@ from wayfix.bags.storage import ZSTD_MAGIC, Channel, Storage, unpack, unpack_fil
 from wayfix_core.errors import WayfixError
 
 TF = "tf2_msgs/msg/TFMessage"
+PLACES_MARK = b"WFPL"  # the application id of a places file, which is SQLite too
 MAGICS = (mcap.MAGIC, db3.MAGIC, ros1.MAGIC, ZSTD_MAGIC)
 PART = re.compile(r"(_?\d{4}(-\d\d){5})?_(?P<number>\d+)(?=\.[a-z][a-z0-9.]*$)")  # how recorders name split files
 
@@ -94,7 +95,9 @@ def _decoder(encoding: str) -> Callable[[bytes, str], Any]:
 
 def _magic(file: Path) -> bytes | None:
     with file.open("rb") as stream:
-        start = stream.read(16)
+        start = stream.read(72)
+    if start[68:] == PLACES_MARK:
+        return None
     return next((magic for magic in MAGICS if start.startswith(magic)), None)
 
 

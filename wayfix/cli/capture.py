@@ -19,7 +19,7 @@ def capture(
     image_topic: ImageTopic = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Build the camera's places file from a recorded run through the map."""
+    """Build the camera's places file from a recording."""
     from wayfix.capture import capture_bag
     from wayfix.cli.progress import with_progress
     from wayfix.maps import load_map

@@ -14,7 +14,7 @@ def fit(
     odom_topic: OdomTopic = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Fit the lost detector to a recorded AMCL, and print the settings."""
+    """Fit the lost detector to a recorded AMCL."""
     from wayfix import recorded, system
     from wayfix.bags import Recording
     from wayfix.maps import load_map

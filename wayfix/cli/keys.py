@@ -10,7 +10,7 @@ from wayfix_core.errors import WayfixError
 
 
 def keys(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write them into.")]) -> None:
-    """Make the CURVE keys with which workers on other machines join."""
+    """Make the keys for workers on other machines."""
     from wayfix.output import staged
     from wayfix_proto.door import KEY_FILES, create_keys
 

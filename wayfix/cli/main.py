@@ -2,18 +2,30 @@
 
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from wayfix.cli import capture, demo, doctor, fit, keys, locate, model, replay, run, settings, sim, status
 from wayfix.logs import log_as_command
+from wayfix.signals import unwind_on_signals
 from wayfix_core.errors import WayfixError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(version("wayfix"))
+        raise typer.Exit
+
+
 @app.callback()
-def start() -> None:
+def start(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     """Wayfix tells a robot where it is on its map."""
     log_as_command()
 
@@ -24,10 +36,12 @@ for module in (demo, sim, doctor, locate, replay, fit, capture, model, run, stat
 
 
 def main() -> None:
-    # The matrices here are small, and OpenBLAS's idle threads spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Before NumPy loads. A pool of BLAS threads would only spin on these small matrices.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    unwind_on_signals()
     try:
         app()
-    except WayfixError as error:
+    except (WayfixError, OSError) as error:  # such as a full disk
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -12,7 +12,7 @@ def model(
     places: Annotated[Path | None, Option(metavar="FILE", help="Also index this places file for the model.")] = None,
     settings_file: SettingsFile = None,
 ) -> None:
-    """Download and convert the camera's model now, for a robot that will be offline."""
+    """Fetch the camera's model now, for use offline."""
     from wayfix.cli.progress import with_progress
     from wayfix.settings import load_settings
     from wayfix_vpr.embedder import Embedder

@@ -1,6 +1,5 @@
 """`wayfix run` and `wayfix up`: one service, or all of them."""
 
-import os
 import sys
 import threading
 from contextlib import closing
@@ -131,9 +130,6 @@ def _load(map_file: Path | None) -> "Grid | None":
 
 def _prepare(name: str) -> None:
     exit_on_signals()
-    # Before numpy loads. A pool of BLAS threads in each process would only spin on these small matrices.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
     _log_as(name)
 
 

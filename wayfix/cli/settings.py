@@ -6,7 +6,7 @@ from wayfix.cli.options import SettingsFile
 
 
 def settings(file: SettingsFile = None) -> None:
-    """Print every setting with its value and meaning, as a file that loads again."""
+    """Print every setting, as a file that loads again."""
     from wayfix.settings import as_yaml, load_settings
 
     sys.stdout.buffer.write(as_yaml(load_settings(file)).encode(errors="surrogateescape"))  # UTF-8 in any locale

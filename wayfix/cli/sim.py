@@ -18,7 +18,7 @@ def sim(
     seed: Annotated[int, Option(min=0, help="Another number gives another building and walk.")] = 0,
     camera: Annotated[bool, Option("--camera", help="Record pictures too, and a mapping run to capture.")] = False,
 ) -> None:
-    """Write a simulated map, a ROS 2 bag and its true poses, to try the other commands on."""
+    """Write a simulated map and bag, to try things on."""
     if not 1 <= seconds <= LONGEST:
         raise WayfixError(f"cannot record for {seconds:g} s. Give --seconds from 1 to {LONGEST:g}")
 
