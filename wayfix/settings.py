@@ -110,7 +110,7 @@ def _flatten(group: dict[str, Any], prefix: str, file: Path) -> Iterator[tuple[s
 
 def _from_environment() -> Given:
     """Other WAYFIX_ variables, such as WAYFIX_RUN_DIR, are no settings."""
-    near_misses = {name.replace(".", "_") for name in FIELDS}
+    spellings = [name.replace(".", "_") for name in FIELDS]
     for variable, text in sorted(os.environ.items()):
         name, text = variable.removeprefix(PREFIX).lower().replace("__", "."), text.strip()
         if not (variable.startswith(PREFIX) and text):
@@ -118,7 +118,7 @@ def _from_environment() -> Given:
         if name in FIELDS:
             is_yaml = text.startswith("[") or text == "null"
             yield name, parse_yaml(text, variable) if is_yaml else text, variable
-        elif "." in name or name in near_misses:
+        elif "." in name or difflib.get_close_matches(name, spellings, cutoff=0.85):
             raise WayfixError(f"{variable} is no setting. {_suggestion(name, as_variable=True)}")
 
 

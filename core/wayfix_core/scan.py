@@ -12,6 +12,7 @@ from wayfix_core.transform import Transform
 MAX_BEAMS = 20_000
 MIN_RETURNS = 10  # fewer say nothing about the pose
 BODY_RADIUS = 0.25  # m; a nearer return is on the robot itself
+MAX_SWEEP = 0.5  # s; a driver that claims a slower scan has its units wrong
 MAX_RANGE = 100.0  # m
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance, wrap
-from wayfix_core.scan import Beams, Scan
+from wayfix_core.scan import MAX_SWEEP, Beams, Scan
 
 MAX_BEND = math.radians(5)  # a turn that bends a sweep by less is lost in the map's own error
 ACCELERATION = 3.0, 8.0  # m/s² and rad/s², of an agile robot
-MAX_SWEEP = 0.5  # s; a driver that claims more is mistaken
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +25,7 @@ class Sighting:
         """None when no odometry goes with the scan."""
         if odometry.pair(scan.stamp, now) is None:
             return None
-        sweep = scan.duration if 0 < scan.duration < MAX_SWEEP else 0.0
+        sweep = scan.duration if 0 < scan.duration <= MAX_SWEEP else 0.0
         first, last = odometry.seen_at(scan.stamp), odometry.seen_at(scan.stamp + sweep)
         assert first and last and odometry.newest
         ahead = max(scan.stamp + sweep / 2 - odometry.newest[0], 0.0) if odometry.clock_offset is None else 0.0

@@ -12,13 +12,12 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.frames import FrameTree, compose, normalised
 from wayfix_core.grid import Grid, check_size
 from wayfix_core.pose import Pose
-from wayfix_core.scan import Scan
+from wayfix_core.scan import MAX_SWEEP, Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Correction, Image, InitialPose, Odometry, TrackedPose
 from wayfix_proto.ros_settings import RosSettings, frame_name
 
 BASE_NAMES = ("base_footprint", "base_link")  # REP 105 and REP 120
-MAX_SWEEP = 1.0  # s; a driver that claims a slower scan has its units wrong
 
 
 def stamp_of(message: Any) -> float:

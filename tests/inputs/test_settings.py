@@ -79,3 +79,10 @@ def test_the_command_prints_every_setting_with_its_meaning_as_a_file_that_loads_
     assert load_settings(file) == load_settings(None, expected)
     assert all(field.description for field in FIELDS.values())
     assert file.read_text("utf-8").count("# ") == len(FIELDS)
+
+
+@pytest.mark.parametrize("variable", ["WAYFIX_TRAKER", "WAYFIX_MANAGER_SEED_TIMOUT"])
+def test_a_misspelt_variable_is_no_silent_default(monkeypatch, variable):
+    monkeypatch.setenv(variable, "5")
+    with pytest.raises(WayfixError, match="Did you mean WAYFIX_"):
+        load_settings()
