@@ -101,7 +101,7 @@ class Judgement:
         spells = self.spells
         if len(spells) > 1 and spells[-1].label == "unknown" != now_label and stamp - spells[-1].start < BLIP:
             spells.pop()
-        if spells and spells[-1].label == now_label:
+        if spells and spells[-1].label == now_label and (spells[-1].first.pose is None) == (status.pose is None):
             spells[-1].end = stamp
         else:
             spells.append(Spell(now_label, status, stamp, stamp))
