@@ -41,6 +41,7 @@ def test_hints_decide_between_twin_rooms(wayfix, tmp_path):
         assert not any(message.data for message in robot.heard["wayfix/ready"])
 
         robot.sim.camera.light = 1.0
+        robot.sim.drive(0.0, 0.15)  # one view alone may have been captured from a luckier spot in the twin
         robot.run_until(lambda: robot.ready)
         assert robot.is_right
         hint = robot.heard["visual_pose_hint"][-1]
