@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ from wayfix_proto.messages import Correction, Odometry, State
 from wayfix_vpr.capture import Capture
 from wayfix_vpr.settings import CameraSettings
 
-STARTS, KIDNAPPINGS, SEARCHES = 5, 10, 20
+STARTS, KIDNAPPINGS, SEARCHES, ROUNDS = 5, 10, 20, 5
 SETTLING, WATCH = 10.0, 30.0  # s before and of a measurement of load
 MAPPING_RUN = 120.0  # s
 MEGABYTE = 1e6
@@ -167,14 +167,17 @@ def two_workers(folder: Path) -> Iterator[Figure]:
     building = generate_building(seed=1, size=250)
     rooms = building.rooms[:: len(building.rooms) // SEARCHES][:SEARCHES]
     scans = [cast(building.grid, room.centre).beams() for room in rooms]
-    seconds = {}
-    for workers in (1, 2):
-        with Commands(folder) as commands, serving(Searcher(building.grid), commands.folder) as searcher:
+    with ExitStack() as stack:
+        pools = {}
+        for workers in (1, 2):
+            (home := folder / f"pool-{workers}").mkdir()
+            commands = stack.enter_context(Commands(home))
+            pools[workers] = stack.enter_context(serving(Searcher(building.grid), commands.folder))
             for _ in range(workers):
                 commands.start("run", "csm")
-            for beams in scans[:3]:
-                searcher.search(beams, workers)
-            seconds[workers] = statistics.mean(searcher.search(beams, workers)[1] for beams in scans)
+        # In turns, as the machine's speed drifts. Each scan's median leaves the first, cold round out.
+        turns = [[[pool.search(beams, n)[1] for n, pool in pools.items()] for beams in scans] for _ in range(ROUNDS)]
+    seconds = dict(zip(pools, np.median(turns, axis=0).mean(axis=0), strict=True))
     detail = f"{1000 * seconds[1]:.0f} ms a search, then {1000 * seconds[2]:.0f}"
     yield Figure("two workers against one", seconds[1] / seconds[2], "×", 1.5, detail, is_floor=True)
 

@@ -20,7 +20,7 @@ ARC = 0.3  # m that a typical return moves from one heading to the next
 MIN_HEADINGS = 48
 HOPELESS = 0.3  # no pose with less promise is followed
 FIRST_BAND = 12  # squads and headings that are opened before the first look at the scores
-CLIMBS = 32  # of a share's best poses, one of which is likely to stand on the slope of the best peak
+CLIMBS = 20  # of a share's best poses, one of which is likely to stand on the slope of the best peak
 LOADS_PER_THREAD = 2_000_000  # about a millisecond; less is not worth starting a thread for
 
 
@@ -82,8 +82,9 @@ class Survey:
         best = best[self._least.ravel()[best].argsort()[:CLIMBS]]
         layers, squads, (which, swept) = self._lattice.layers, self._lattice.squads, np.divmod(best, len(self._share))
         peaks = {
-            climb(layers, tiles, self.offsets, heading)
+            climb(layers, tiles, self.offsets, (heading + step) % len(self.offsets))
             for tiles, heading in zip(squads[which], self._share[swept], strict=True)
+            for step in (-1, 1)  # the next heading's best position may lie too far off for a climb to find
         }
         return self._placed(np.array(list(peaks)).reshape(-1, PROMISE + 1))
 
