@@ -161,7 +161,7 @@ def test_a_kidnapping_to_a_corner_that_partly_fits_is_never_vouched_for(handicap
         if handicap == "slow search":
             scene.bus.delays[ShareResult] = 0.15
             scene.said.clear()
-            scene.until(lambda s=scene: any(isinstance(message, SearchShare) for message in s.said), within=2)
+            scene.until(lambda s=scene: any(isinstance(message, SearchShare) for message in s.said), within=2.2)
         elif handicap == "no worker":
             scene.stop("csm")
         else:

@@ -18,7 +18,7 @@ from wayfix_manager.tracker_watch import PATIENCE
 from wayfix_proto.messages import ResetDetector, State
 
 SETTLING = 5.0  # s after a seed, and between searches for the same wide covariance
-AUDIT_PERIOD = 1.0  # s between searches when nothing is in doubt
+AUDIT_PERIOD = 2.0  # s between searches when nothing is in doubt
 UNEASY_PERIOD = 0.2  # s between searches while the score is low or the covariance wide
 SUDDEN_FALL = 0.12  # of the score: a crowd or a kidnapping, as clutter comes into view by degrees
 DECIDING = 0.3  # s that a search may take to tell which, before `ready` is withdrawn
