@@ -86,6 +86,13 @@ def test_a_robot_carried_into_a_twin_room_is_not_vouched_for():
     assert len(scene.status.candidates) == 2
 
 
+def test_an_old_pose_that_the_scans_contradict_gives_way_to_the_best_guess():
+    scene = Scenario(start=Pose(building().rooms[0].left + 0.7, building().rooms[0].bottom + 0.7, 0)).settled()
+    scene.robot.kidnap(in_twin(1))
+    assert not any(scene.run(8))
+    assert any(scene.status.pose.distance(place.pose) < 0.3 for place in scene.status.candidates)
+
+
 def test_parked_for_ten_minutes_it_stays_although_the_twin_scores_higher():
     here, room = in_twin(0), building().twins[0]
     # The map has a cupboard in this twin that has gone since, so the other twin is the better likeness.

@@ -125,7 +125,8 @@ class Rivals:
         matches = [(rival, rival.belief.match(field, sighting)) for rival in self._rivals]
         for rival, match in matches:
             belief = Belief.of(match, sighting) if is_believable(match) else rival.belief.carried(sighting.odom)
-            contradictions = rival.contradictions + 1 if may_be_moved and is_contradicted(match) else 0
+            counts = is_contradicted(match) and (may_be_moved or rival.contradictions > 0)
+            contradictions = rival.contradictions + 1 if counts else 0
             if contradictions < IN_A_ROW and not any(belief.pose.near(each.belief.pose, DISTINCT) for each in carried):
                 carried.append(replace(rival, belief=belief, mark=Mark.of(match), contradictions=contradictions))
         favourites = [rival.belief for rival in self.standing]
