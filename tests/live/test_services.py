@@ -3,7 +3,7 @@
 import shutil
 import time
 from collections import Counter
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 import zmq
@@ -13,9 +13,11 @@ from tests.live.robot import PATIENCE, Robot, pids
 from tests.live.searcher import Searcher, free_address, serving
 from tests.proto.samples import garbage
 from wayfix.sim import cast, generate_building
+from wayfix_proto.client import Client
 from wayfix_proto.codec import decode
 from wayfix_proto.folder import RunFolder
 from wayfix_proto.link import BROADCAST
+from wayfix_proto.messages import Heartbeat
 from wayfix_proto.topics import TOPICS
 
 BUILDING = generate_building()
@@ -107,50 +109,66 @@ def test_the_answer_does_not_depend_on_the_number_of_workers(commands):
     assert [verdict for verdict, _ in alone] == ["fix", "fix", "ambiguous"]
 
 
-def impersonate(folder, publishers, running):
-    """Sends garbage on these publishers' topics. Returns how many messages each running service was sent."""
+@contextmanager
+def impersonating(folder, publishers, running):
+    """Sends garbage on these publishers' topics, and yields how many messages each running service was sent.
+
+    The sockets stay open meanwhile, as ZeroMQ may drop its last batch when one closes.
+    """
     sent = Counter()
-    with closing(RunFolder(folder)) as run, zmq.Context() as context:
+    with closing(RunFolder(folder)) as run, zmq.Context() as context, ExitStack() as sockets:
         for topic in TOPICS:
             listeners = [name for name in topic.subscribers if name in running]
             if topic.publisher in publishers and topic.delivery in BROADCAST:
-                with context.socket(zmq.XPUB) as impostor:
-                    impostor.xpub_verbose = True
-                    impostor.bind(run.endpoint(topic.name))
-                    for _ in listeners:
-                        assert impostor.poll(1000 * PATIENCE) and impostor.recv() == b"\x01"
-                    for frames in garbage(topic.name):
-                        impostor.send_multipart(frames)
-                        sent.update(listeners)
-    return sent
+                impostor = sockets.enter_context(context.socket(zmq.XPUB))
+                impostor.xpub_verbose = True
+                impostor.bind(run.endpoint(topic.name))
+                for _ in listeners:
+                    assert impostor.poll(1000 * PATIENCE) and impostor.recv() == b"\x01"
+                for frames in garbage(topic.name):
+                    impostor.send_multipart(frames)
+                    sent.update(listeners)
+        yield sent
 
 
-def impersonate_manager(folder):
-    """Answers the first that speaks to it with garbage, and stays until its heartbeat has counted that."""
+def impersonate_manager(folder, name, count, answer=()):
+    """Gives `answer` to the first that speaks to it, and stays until that service's heartbeat has this count."""
     with closing(RunFolder(folder)) as run, zmq.Context() as context, context.socket(zmq.ROUTER) as impostor:
         impostor.bind(run.endpoint("manager"))
         impostor.rcvtimeo = round(1000 * PATIENCE)
         route, _ = impostor.recv_multipart()
-        for frames in (bad := garbage("search_share")):
+        for frames in answer:
             impostor.send_multipart([route, *frames])
-        deadline = time.monotonic() + PATIENCE
-        while getattr(decode(impostor.recv_multipart()[1]).message, "dropped", 0) < len(bad):
+        deadline, beat = time.monotonic() + PATIENCE, None
+        while not (isinstance(beat, Heartbeat) and (beat.name, beat.dropped) == (name, count)):
             assert time.monotonic() < deadline
+            beat = decode(impostor.recv_multipart()[1]).message
+
+
+def dropped(status):
+    return Counter({beat.name: beat.dropped for beat in status.services})
 
 
 async def test_the_services_count_garbage_from_each_publisher_and_go_on(commands):
+    folder, bad = commands.folder, garbage("search_share")
     commands.start("run", "csm")
-    impersonate_manager(commands.folder)
+    impersonate_manager(folder, "csm", len(bad), answer=bad)
     commands.start("run", "lost_detector")
-    sent = impersonate(commands.folder, ["manager"], ["lost_detector"])
-    commands.start("run", "manager")
-    sent += impersonate(commands.folder, ["tracker", "vpr"], ["manager", "lost_detector"])
-    commands.start("run", "tracker")
-    sent += impersonate(commands.folder, ["robot"], ["manager", "tracker"])
-    sent["csm"] = len(garbage(""))
-    with Robot(BUILDING, commands.folder) as robot:
+    with impersonating(folder, ["manager"], ["lost_detector"]) as sent:
+        impersonate_manager(folder, "lost_detector", sent["lost_detector"])
+    total = sent + Counter(csm=len(bad))
+    with Client(folder=folder) as client:
+        for service, publishers, running in (
+            ("manager", ["tracker", "vpr"], ["manager", "lost_detector"]),
+            ("tracker", ["robot"], ["manager", "tracker"]),
+        ):
+            commands.start("run", service)
+            with impersonating(folder, publishers, running) as sent:
+                total.update(sent)
+                client.wait_for(lambda status: dropped(status) == total, PATIENCE)
+    with Robot(BUILDING, folder) as robot:
         robot.client.publish(BUILDING.grid)
         robot.walk()
         await robot.found()
-        status = await robot.until(lambda status: len(status.services) == len(sent))
-    assert {beat.name: beat.dropped for beat in status.services} == sent
+        status = await robot.until(lambda status: len(status.services) == len(total))
+    assert dropped(status) == total
