@@ -34,7 +34,7 @@ class Reporter:
 
     def report(self, phase: Phase, obstacle: str | None) -> None:
         """Says a status whenever there is news, and now and then without."""
-        context, checkup = self._context, phase.checkup
+        context, checkup = self._context, phase.checkup if obstacle is None else None
         for seed in [message for message in context.outbox if isinstance(message, Seed)]:
             self.event("seed", phase, f"seeded {context.tracker.name} at {seed.pose}", seed.pose)
         is_running = context.senses.stamp is not None and phase.state is not State.WAITING_FOR_MAP
@@ -48,8 +48,7 @@ class Reporter:
         ready, reason = (False, obstacle) if obstacle else phase.standing()
         self._note_readiness(phase, ready, reason)
 
-        is_judged = checkup is not None and obstacle is None
-        stamp = checkup.sighting.stamp if checkup and is_judged else context.senses.stamp
+        stamp = checkup.sighting.stamp if checkup else context.senses.stamp
         last = self._status
         is_old = last and (last.state, last.ready, last.reason, last.stamp) == (phase.state, ready, reason, stamp)
         if is_old and not self._is_due():
@@ -60,8 +59,8 @@ class Reporter:
             ready=ready,
             reason=reason,
             stamp=stamp,
-            pose=checkup.tracked if checkup and is_judged else context.tracked_pose(sighting) if sighting else None,
-            score=checkup.refined.score if checkup and is_judged else None,
+            pose=checkup.tracked if checkup else context.tracked_pose(sighting) if sighting else None,
+            score=checkup.refined.score if checkup else None,
             candidates=phase.places(),
             look_alikes=phase.look_alikes(),
             lost_detector=context.lost_status,
