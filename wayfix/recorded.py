@@ -8,7 +8,7 @@ from typing import Literal
 from wayfix.bags import Recording
 from wayfix.replay import Step, Timed
 from wayfix_core.errors import WayfixError
-from wayfix_core.odometry import TIME_JUMP, OdometryHistory
+from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.spread import Spread
@@ -28,7 +28,7 @@ def as_tracker(recording: Recording) -> Iterator[Timed]:
     odometry = OdometryHistory()
     correction: Pose | None = None
     estimate: TrackedPose | None = None
-    last_stamp = -float("inf")
+    last_scan: Scan | None = None
     for now, message in recording:
         if isinstance(message, Odometry):
             odometry.add(message.stamp, message.pose, now)
@@ -37,8 +37,8 @@ def as_tracker(recording: Recording) -> Iterator[Timed]:
         if estimate and (odom := odometry.at(estimate.stamp)):
             correction, estimate = estimate.pose @ odom.inverse(), None
         if isinstance(message, Scan):
-            correction = None if message.stamp < last_stamp - TIME_JUMP else correction
-            last_stamp = message.stamp
+            correction = None if message.jumps_back(last_scan) else correction
+            last_scan = message
             if correction:
                 yield now, Correction(message.stamp, correction)
         if not isinstance(message, Correction):

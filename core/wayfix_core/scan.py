@@ -7,6 +7,7 @@ import numpy as np
 
 from wayfix_core.arrays import Floats, Singles
 from wayfix_core.errors import WayfixError
+from wayfix_core.odometry import TIME_JUMP
 from wayfix_core.transform import Transform
 
 MAX_BEAMS = 20_000
@@ -58,6 +59,10 @@ class Scan:
     def repeats(self, earlier: "Scan | None") -> bool:
         """Whether a frozen driver has sent the same scan again. Drivers with no clock stamp every scan 0."""
         return earlier is not None and self.stamp == earlier.stamp != 0 and self.mount == earlier.mount
+
+    def jumps_back(self, earlier: "Scan | None") -> bool:
+        """Whether time has started again, as when a bag loops."""
+        return earlier is not None and self.stamp < earlier.stamp - TIME_JUMP
 
     def beams(self, bend: float = 0.0) -> Beams:
         """`bend` is how far the robot turned from the first beam to the last, and is undone about the middle one."""

@@ -143,7 +143,7 @@ class Manager(Service):
 
     def _on_scan(self, scan: Scan) -> None:
         context = self._context
-        has_restarted = context.senses.jumps_back(scan)
+        has_restarted = scan.jumps_back(context.senses.scan)
         context.senses.add_scan(scan, context.now)
         jump = context.senses.odometry.take_jump(scan.stamp)
         if has_restarted:

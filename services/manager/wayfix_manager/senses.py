@@ -5,7 +5,7 @@ from collections import deque
 from itertools import pairwise
 from statistics import median_low
 
-from wayfix_core.odometry import MAX_EXTRAPOLATION, TIME_JUMP, OdometryHistory
+from wayfix_core.odometry import MAX_EXTRAPOLATION, OdometryHistory
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.sighting import Sighting
 from wayfix_manager.continuity import Continuity
@@ -23,12 +23,13 @@ class Pulse:
     def __init__(self, name: str) -> None:
         self._name = name
         self._arrivals: deque[float] = deque(maxlen=12)
-        self.period: float | None = None
 
     def beat(self, now: float) -> None:
         self._arrivals.append(now)
-        if len(self._arrivals) > 1:
-            self.period = median_low(later - earlier for earlier, later in pairwise(self._arrivals))
+
+    def period(self) -> float:
+        gaps = [later - earlier for earlier, later in pairwise(self._arrivals)]
+        return min(median_low(gaps), LONGEST_PERIOD) if gaps else UNKNOWN_PERIOD
 
     def age(self, now: float) -> float:
         return now - self._arrivals[-1] if self._arrivals else math.inf
@@ -48,6 +49,7 @@ class Senses:
         self.sighting: Sighting | None = None
         """The latest scan, unless it is of no use."""
         self._scans, self._odometry = Pulse("scan"), Pulse("odometry")
+        self._patience = MIN_PATIENCE
         self._flaw = ""
 
     @property
@@ -58,11 +60,9 @@ class Senses:
         self._odometry.beat(now)
         self.odometry.add(message.stamp, message.pose, now)
 
-    def jumps_back(self, scan: Scan) -> bool:
-        return self.stamp is not None and scan.stamp < self.stamp - TIME_JUMP
-
     def add_scan(self, scan: Scan, now: float) -> None:
         self._scans.beat(now)
+        self._patience = max(MIN_PATIENCE, MISSED_SCANS * self._scans.period())
         self.scan = scan
         self.sighting = Sighting.of(scan, self.odometry, now)
         if self.sighting is None:
@@ -74,8 +74,7 @@ class Senses:
             self.continuity.add(self.sighting)
 
     def is_recent(self, sighting: Sighting, now: float) -> bool:
-        period = UNKNOWN_PERIOD if self._scans.period is None else min(self._scans.period, LONGEST_PERIOD)
-        return now - sighting.arrived <= max(MIN_PATIENCE, MISSED_SCANS * period)
+        return now - sighting.arrived <= self._patience
 
     def fault(self, now: float) -> str | None:
         """Why there is no recent sighting."""

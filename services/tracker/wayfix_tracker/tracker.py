@@ -7,7 +7,7 @@ from wayfix_core.candidate import Candidate
 from wayfix_core.field import Field, prepare
 from wayfix_core.fit import closeness, thin
 from wayfix_core.grid import Grid
-from wayfix_core.odometry import TIME_JUMP, OdometryHistory
+from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.sighting import Sighting
@@ -55,7 +55,7 @@ class Tracker(Service):
     def _on_scan(self, scan: Scan, now: float) -> list[Message]:
         if scan.repeats(self._scan):
             return []
-        if self._scan and scan.stamp < self._scan.stamp - TIME_JUMP:
+        if scan.jumps_back(self._scan):
             self._filter = None
         self._scan = scan
         self._sighting = Sighting.of(scan, self._odometry, now)
