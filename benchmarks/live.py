@@ -19,8 +19,8 @@ import psutil
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE, Robot
 from tests.live.searcher import Searcher, serving
+from wayfix.files.maps import save_map
 from wayfix.logs import log_as_command
-from wayfix.maps import save_map
 from wayfix.sim import Camera, Simulator, cast, generate_building
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Correction, Odometry, State

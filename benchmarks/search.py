@@ -22,15 +22,15 @@ import numpy as np
 from benchmarks.search_baseline import SamplingSearch
 from benchmarks.search_sites import CONDITIONS, campus, recorded_sites, simulated_sites, simulated_trials
 from wayfix import Locator
+from wayfix.live.warm_up import warm_up
 from wayfix.sim import Laser, generate_building
-from wayfix.warm_up import warm_up
-from wayfix_core.field import prepare
-from wayfix_core.fit import fit, thin
 from wayfix_core.grid import FREE
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.fit import fit, thin
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_csm import sweep as hot
 from wayfix_csm.lattice import Lattice
-from wayfix_csm.search import SWEPT, Survey
+from wayfix_csm.search import SWEPT, CostVolume
 
 RIGHT, NOT_WRONG = Tolerance(0.3, math.radians(5)), Tolerance(0.5, math.radians(10))
 BASELINE_SCANS = 25  # of each site
@@ -144,8 +144,8 @@ def hot_loop_rows():
     building = generate_building(0, 50)
     lattice = Lattice.of(prepare(building.grid))
     points = [thin(scan.beams(), SWEPT) for scan, _ in simulated_trials(building, 100, Laser())]
-    surveys, ms = timed(lambda few: Survey(lattice, few), points)
-    rates = {"the sweep": np.mean([survey.offsets.size for survey in surveys]) * lattice.squads.size / ms}
+    volumes, ms = timed(lambda few: CostVolume(lattice, few), points)
+    rates = {"the sweep": np.mean([volume.offsets.size for volume in volumes]) * lattice.blocks.size / ms}
     data = np.zeros(20_000, np.uint8)
     load_and_add(data, 0, 1)
     for name, skew in ("bare loads and adds, unaligned as the sweep's are", 7), ("bare loads and adds, aligned", 0):
@@ -156,7 +156,7 @@ def hot_loop_rows():
 
 
 def start_up_rows():
-    program = "import time; from wayfix.warm_up import warm_up; warm_up(); print(time.process_time())"
+    program = "import time; from wayfix.live.warm_up import warm_up; warm_up(); print(time.process_time())"
     with tempfile.TemporaryDirectory() as cache:
         for name in ("the first ever, which compiles", "any later one"):
             seconds = subprocess.check_output(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayfix.bags import Recording
-from wayfix.maps import load_map
+from wayfix.files.bags import Recording
+from wayfix.files.maps import load_map
 from wayfix.sim import Laser, Simulator, generate_building
 from wayfix_core.grid import UNKNOWN, Grid
 from wayfix_core.pose import Pose

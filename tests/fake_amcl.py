@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from wayfix_core.field import prepare
-from wayfix_core.fit import fit
 from wayfix_core.grid import Grid
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.fit import fit
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan

@@ -10,8 +10,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from wayfix.files.maps import load_map
     from wayfix.locator import Locator
-    from wayfix.maps import load_map
     from wayfix_core.candidate import Location
     from wayfix_core.errors import WayfixError
     from wayfix_core.scan import Scan
@@ -26,7 +26,7 @@ _HOMES = {
     "Scan": "wayfix_core.scan",
     "Transform": "wayfix_core.transform",
     "WayfixError": "wayfix_core.errors",
-    "load_map": "wayfix.maps",
+    "load_map": "wayfix.files.maps",
 }
 
 

@@ -3,10 +3,10 @@
 import os
 
 from wayfix_core.candidate import Location
-from wayfix_core.field import prepare
 from wayfix_core.grid import Grid
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.scan import Scan
-from wayfix_core.shortlist import settle
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import search
 
@@ -26,4 +26,4 @@ class Locator:
     def locate(self, scan: Scan) -> Location:
         """Where the robot's base was when it took the scan. Only the verdict `fix` vouches for the pose."""
         beams = scan.beams()
-        return settle(self._lattice.field, beams, [search(self._lattice, beams, threads=self._threads)])
+        return rank_proposals(self._lattice.field, beams, [search(self._lattice, beams, threads=self._threads)])

@@ -11,7 +11,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from wayfix.yaml_file import first_problem, parse_yaml, read_yaml
+from wayfix.files.yaml_file import first_problem, parse_yaml, read_yaml
 from wayfix_core.errors import WayfixError
 from wayfix_core.settings import Section
 from wayfix_lost_detector.settings import ClassifierSettings, LostDetectorSettings

@@ -10,9 +10,9 @@ from typing import IO, Any
 
 import yaml
 
-from wayfix.processes import services
+from wayfix.live.processes import services
 from wayfix.settings import Settings
-from wayfix_proto.folder import run_folder
+from wayfix_proto.transport.folder import run_folder
 
 
 class Stack:

@@ -2,17 +2,9 @@
 
 from dataclasses import dataclass
 
-from wayfix_core.pose import Pose
+from wayfix_core.votes import Hint
 
-
-@dataclass(frozen=True)
-class Hint:
-    """A place that looks like the image. It is `verified` when their patches agree too."""
-
-    pose: Pose
-    similarity: float
-    sigma: float = 2.0
-    verified: bool = False
+__all__ = ["CameraStatus", "Hint", "Hints"]
 
 
 @dataclass(frozen=True)

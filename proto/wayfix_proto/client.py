@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from wayfix_proto.codec import topic_of
-from wayfix_proto.inbox import Arrival, Inbox
-from wayfix_proto.link import Link
 from wayfix_proto.messages import STATUS_LIFETIME, Fault, Status
 from wayfix_proto.service import Message
 from wayfix_proto.topics import TOPIC_OF
+from wayfix_proto.transport.codec import topic_of
+from wayfix_proto.transport.inbox import Arrival, Inbox
+from wayfix_proto.transport.link import Link
 
 Condition = Callable[[Status], object]
 

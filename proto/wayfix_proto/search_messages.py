@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
-from wayfix_core.leads import check_leads
+from wayfix_core.matching.proposals import check_proposals
 from wayfix_core.scan import Beams
 
 
@@ -41,7 +41,7 @@ class SearchShare:
 
 @dataclass(frozen=True, eq=False)
 class ShareResult:
-    """`leads` are the poses worth a closer look, one a row, as `wayfix_core.shortlist` lays them out."""
+    """`leads` are the poses worth a closer look, one a row, as `wayfix_core.matching.shortlist` lays them out."""
 
     worker: str
     search: int
@@ -49,4 +49,4 @@ class ShareResult:
     leads: Floats
 
     def __post_init__(self) -> None:
-        check_leads(self.leads)
+        check_proposals(self.leads)

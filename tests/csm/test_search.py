@@ -11,12 +11,12 @@ from tests.csm.scenes import EXACT, IN_HALL, among_people, corridor, hall, moved
 from tests.worlds import building, empty_room, in_twin, painted
 from wayfix import Locator, Scan, Transform
 from wayfix.sim import Laser, cast, generate_building
-from wayfix_core.field import prepare
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
-from wayfix_core.leads import MAX_LEADS
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.proposals import MAX_PROPOSALS
+from wayfix_core.matching.shortlist import rank_proposals
+from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.shortlist import settle
-from wayfix_core.verdict import DISTINCT
 from wayfix_csm import search as searching
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import search
@@ -64,11 +64,11 @@ def test_any_number_of_shares_or_threads_gives_exactly_one_answer(monkeypatch):
     scans += [among_people(pose, share) for share in (0, 0.4, 0.7) for pose in spots(3)]
     lattice = Lattice.of(prepare(grid))
     for beams in (scan.beams() for scan in scans):
-        whole = settle(lattice.field, beams, [search(lattice, beams)], keep=16)
+        whole = rank_proposals(lattice.field, beams, [search(lattice, beams)], keep=16)
         assert whole.candidates
         for shares, threads in ((1, 3), (2, 1), (3, 2), (7, 1), (64, 1)):
-            leads = [search(lattice, beams, share, shares, threads) for share in reversed(range(shares))]
-            assert in_full(settle(lattice.field, beams, leads, keep=16)) == in_full(whole)
+            proposals = [search(lattice, beams, share, shares, threads) for share in reversed(range(shares))]
+            assert in_full(rank_proposals(lattice.field, beams, proposals, keep=16)) == in_full(whole)
 
 
 def test_a_square_room_is_ambiguous_with_its_four_turns():
@@ -95,12 +95,12 @@ def test_no_crowd_makes_one_twin_a_fix(locator, hidden):
 
 def test_a_lead_that_barely_made_a_full_list_is_no_fix():
     field, beams = prepare(hall()), cast(hall(), IN_HALL).beams()
-    leads = np.zeros((MAX_LEADS, 5))
-    leads[:, 3] = np.linspace(0.7, 0.6, MAX_LEADS)
-    for rank, verdict in (0, "fix"), (MAX_LEADS - 5, "ambiguous"):
-        listed = leads.copy()
+    proposals = np.zeros((MAX_PROPOSALS, 5))
+    proposals[:, 3] = np.linspace(0.7, 0.6, MAX_PROPOSALS)
+    for rank, verdict in (0, "fix"), (MAX_PROPOSALS - 5, "ambiguous"):
+        listed = proposals.copy()
         listed[rank, :3], listed[rank, 4] = field.to_local(np.array([IN_HALL])), 0.9
-        assert settle(field, beams, [listed]).verdict == verdict
+        assert rank_proposals(field, beams, [listed]).verdict == verdict
 
 
 def two_rooms(extra_width):
@@ -127,7 +127,7 @@ def test_a_bare_corridor_is_ambiguous_with_distinct_candidates_along_it(angle):
     grid = corridor(angle)
     beams = cast(grid, Pose(yaw=angle) @ Pose(0, 0.3, 1), Laser(max_range=8)).beams()
     lattice = Lattice.of(prepare(grid))
-    location = settle(lattice.field, beams, [search(lattice, beams)], keep=16)
+    location = rank_proposals(lattice.field, beams, [search(lattice, beams)], keep=16)
     poses = [Pose(yaw=-angle) @ candidate.pose for candidate in location.candidates]
     assert (location.verdict, len(poses)) == ("ambiguous", 16)
     assert not any(one.near(other, DISTINCT) for one, other in combinations(poses, 2))

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from wayfix_core.field import prepare
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from wayfix_core.matching.distance_field import prepare
 from wayfix_core.pose import Pose
 from wayfix_csm.lattice import PADDING, PITCH, Lattice
-from wayfix_csm.search import Survey
+from wayfix_csm.search import CostVolume
 from wayfix_csm.sweep import BARRED, GROUP, LANES, MISS, sweep
 
 FACES = ndimage.generate_binary_structure(3, 1)
@@ -28,8 +28,8 @@ class Scene:
         self.points = random.normal(0, 1.5, (random.integers(1, 41), 2))
         packed, barred, self.width = self.lattice.layers
         self.barred = barred.reshape(-1, self.width) > 0
-        self.survey = Survey(self.lattice, self.points)
-        self.costs = self._exhaustive(packed.reshape(-1, self.width) & 15, len(self.survey.offsets))
+        self.volume = CostVolume(self.lattice, self.points)
+        self.costs = self._exhaustive(packed.reshape(-1, self.width) & 15, len(self.volume.offsets))
 
     def _exhaustive(self, costs, headings):
         """By heading, row and column of the unpadded lattice."""
@@ -42,9 +42,9 @@ class Scene:
             totals.append(sum(costs[rows + y, columns + x].astype(int) for x, y in steps))
         return np.where(self.barred[rows, columns], BARRED, totals)
 
-    def peaks(self, floor, share=0, shares=1):
-        survey, bands = Survey(self.lattice, self.points, share, shares), [np.empty((0, 4))]
-        while (band := survey.next_peaks(floor)) is not None:
+    def peaks(self, cutoff, share=0, shares=1):
+        volume, bands = CostVolume(self.lattice, self.points, share, shares), [np.empty((0, 4))]
+        while (band := volume.next_peaks(cutoff)) is not None:
             bands.append(band)
         return np.concatenate(bands)
 
@@ -56,17 +56,17 @@ def scene(request):
 
 def test_the_tiles_cover_each_standing_place_once(scene):
     covered = np.zeros(scene.barred.size, int)
-    for tile in scene.lattice.squads.ravel():
+    for tile in scene.lattice.blocks.ravel():
         covered[tile : tile + LANES] += 1
         covered[tile + scene.width : tile + scene.width + LANES] += 1
     assert set(covered[~scene.barred.ravel()]) == {1}
 
 
-def test_the_sweep_finds_the_least_cost_of_each_squad(scene):
-    squads, offsets = scene.lattice.squads, scene.survey.offsets
-    least = np.empty((len(squads), len(offsets)), np.uint8)
-    counts = sweep(scene.lattice.layers, squads, offsets, least)
-    rows, columns = np.divmod(squads[..., None, None] + np.arange(LANES) + [[0], [scene.width]], scene.width)
+def test_the_sweep_finds_the_least_cost_of_each_block(scene):
+    blocks, offsets = scene.lattice.blocks, scene.volume.offsets
+    least = np.empty((len(blocks), len(offsets)), np.uint8)
+    counts = sweep(scene.lattice.layers, blocks, offsets, least)
+    rows, columns = np.divmod(blocks[..., None, None] + np.arange(LANES) + [[0], [scene.width]], scene.width)
     rim = 2 * LANES
     costs = np.pad(scene.costs, [(0, 0), (rim, rim), (rim, rim)], constant_values=BARRED)
     expected = costs[:, rows - PADDING + rim, columns - PADDING + rim].min(axis=(2, 3, 4)).T
@@ -76,7 +76,7 @@ def test_the_sweep_finds_the_least_cost_of_each_squad(scene):
 
 def test_the_peaks_are_the_local_minima_of_the_exhaustive_search_best_first(scene):
     limit = int(0.6 * scene.worst)
-    peaks = scene.peaks(floor=0.4)
+    peaks = scene.peaks(cutoff=0.4)
     assert (np.diff(peaks[:, 3]) < 0).all()
     columns, rows, headings = (peaks[:, :3] / (PITCH, PITCH, math.tau / len(scene.costs))).round().astype(int).T
     np.testing.assert_array_equal(((1 - peaks[:, 3]) * scene.worst).astype(int), scene.costs[headings, rows, columns])
@@ -91,10 +91,10 @@ def test_the_peaks_are_the_local_minima_of_the_exhaustive_search_best_first(scen
     assert scene.costs[found].min() == scene.costs.min()
 
 
-def test_each_shares_summits_are_peaks_of_the_whole(scene):
+def test_each_shares_climbed_peaks_are_peaks_of_the_whole(scene):
     peaks = set(map(tuple, scene.peaks(0)))
     for share in range(3):
-        assert set() < set(map(tuple, Survey(scene.lattice, scene.points, share, 3).summits())) <= peaks
+        assert set() < set(map(tuple, CostVolume(scene.lattice, scene.points, share, 3).climbed_peaks())) <= peaks
 
 
 def test_the_shares_peaks_add_up_to_the_whole(scene):

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 from tests.live.robot import PATIENCE
 from wayfix_manager.pool import Pool
-from wayfix_proto.runner import serve
 from wayfix_proto.search_messages import ShareResult, WorkerReady
 from wayfix_proto.service import Service
+from wayfix_proto.transport.runner import serve
 
 
 class Searcher(Service):

@@ -7,7 +7,7 @@ import pytest
 
 from tests.live.commands import Commands, eventually
 from tests.live.robot import PATIENCE, RIGHT, pids
-from wayfix.maps import save_map
+from wayfix.files.maps import save_map
 from wayfix.settings import Settings
 from wayfix.sim import generate_building
 from wayfix.stack import Stack

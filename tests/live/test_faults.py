@@ -13,10 +13,10 @@ import zmq
 from tests.live.commands import Commands, eventually
 from tests.live.robot import Robot, pids
 from tests.proto.samples import garbage
-from wayfix.maps import save_map
+from wayfix.files.maps import save_map
 from wayfix.sim import generate_building
-from wayfix_proto.folder import RunFolder
 from wayfix_proto.messages import State
+from wayfix_proto.transport.folder import RunFolder
 
 SERVICES = ["csm", "csm", "lost_detector", "manager", "map", "tracker"]
 

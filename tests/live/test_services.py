@@ -14,11 +14,11 @@ from tests.live.searcher import Searcher, free_address, serving
 from tests.proto.samples import garbage
 from wayfix.sim import cast, generate_building
 from wayfix_proto.client import Client
-from wayfix_proto.codec import decode
-from wayfix_proto.folder import RunFolder
-from wayfix_proto.link import BROADCAST
 from wayfix_proto.messages import Heartbeat
 from wayfix_proto.topics import TOPICS
+from wayfix_proto.transport.codec import decode
+from wayfix_proto.transport.folder import RunFolder
+from wayfix_proto.transport.link import BROADCAST
 
 BUILDING = generate_building()
 

@@ -11,9 +11,9 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from tests.scenario import LASER, Scenario
 from tests.worlds import building, empty_room, in_plain_room, in_twin
 from wayfix.sim import cast
-from wayfix_core.field import prepare
-from wayfix_core.fit import fit
 from wayfix_core.grid import Grid
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.fit import fit
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from wayfix_core.matching.verdict import LEAD
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.verdict import LEAD
 from wayfix_manager.hints import HintLog
 from wayfix_proto.camera_messages import Hint, Hints
 

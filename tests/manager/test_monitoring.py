@@ -10,9 +10,9 @@ import pytest
 from tests.scenario import LASER, Scenario, both_trackers
 from tests.worlds import building, empty_room, in_plain_room, in_twin, painted
 from wayfix.sim import Laser, cast
-from wayfix_core.field import prepare
-from wayfix_core.fit import fit
 from wayfix_core.grid import FREE, OCCUPIED
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.fit import fit
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.spread import Spread

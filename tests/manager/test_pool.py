@@ -98,7 +98,7 @@ def test_a_share_outside_the_whole_is_refused(share, shares):
         SearchShare("a", 1, "", BEAMS, share, shares)
 
 
-@pytest.mark.parametrize("leads", [np.zeros(5), np.zeros((2, 4)), np.full((1, 5), np.nan), np.zeros((10_000, 5))])
-def test_malformed_leads_are_refused(leads):
-    with pytest.raises(WayfixError, match="leads"):
-        ShareResult("a", 1, 0, leads)
+@pytest.mark.parametrize("proposals", [np.zeros(5), np.zeros((2, 4)), np.full((1, 5), np.nan), np.zeros((10_000, 5))])
+def test_malformed_proposals_are_refused(proposals):
+    with pytest.raises(WayfixError, match="proposals"):
+        ShareResult("a", 1, 0, proposals)

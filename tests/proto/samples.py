@@ -12,8 +12,8 @@ from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hint, Hints
-from wayfix_proto.codec import VERSION, encode
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
+from wayfix_proto.transport.codec import VERSION, encode
 
 POSE = Pose(1.5, -2.0, 0.25)
 GRID = Grid(np.array([[0, 100, -1], [100, 0, 0]], np.int8), 0.05, POSE)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tests.inputs.messages import header, jpeg, laser_scan, link, make, odometry, pose, stamped_pose, tf
+from tests.files.messages import header, jpeg, laser_scan, link, make, odometry, pose, stamped_pose, tf
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose

@@ -9,9 +9,9 @@ from typing import get_args, get_type_hints
 
 from tests.live.robot import PATIENCE
 from tests.live.searcher import serving
-from tests.proto.test_sockets import Puppet
-from wayfix_proto.forms import form_of, is_required
+from tests.proto.transport.test_sockets import Puppet
 from wayfix_proto.topics import MEBIBYTE, TOPIC_OF, TOPICS
+from wayfix_proto.transport.serializers import is_required, serializer_of
 
 PAGE = Path(__file__).parents[2] / "docs" / "wire.md"
 
@@ -50,7 +50,7 @@ def type_rows():
         hints, unchecked = get_type_hints(kind), TOPIC_OF[kind].unchecked if kind in TOPIC_OF else ()
         fields = [
             f"`{field.name}`{'' if is_required(field) else '?'}{'†' * (field.name in unchecked)} "
-            + form_of(hints[field.name]).name
+            + serializer_of(hints[field.name]).name
             for field in dataclasses.fields(kind)
         ]
         yield f"| {kind.__name__} | {'; '.join(fields) or 'none'} |"

@@ -10,16 +10,16 @@ from itertools import islice
 import pytest
 from PIL import ImageFilter
 
-from tests.inputs.sites import wayfix
+from tests.files.sites import wayfix
 from tests.vpr.sites import BUILDING, SQUARE, around, capture, feed, mapping_run
-from wayfix.capture import capture_bag
-from wayfix.maps import save_map
+from wayfix.files.maps import save_map
+from wayfix.runs.capture import capture_bag
 from wayfix.settings import Settings
 from wayfix.sim import Camera, Simulator, cast
 from wayfix.sim.bag import BagWriter
 from wayfix_core.errors import WayfixError
-from wayfix_core.field import prepare
-from wayfix_core.fit import fit
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.fit import fit
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_proto.messages import Correction, Image, Odometry, State, Status
 from wayfix_vpr import images, places

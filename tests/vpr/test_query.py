@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from structlog.testing import capture_logs
 
-from tests.inputs.sites import wayfix
+from tests.files.sites import wayfix
 from tests.vpr.sites import BUILDING, SQUARE, around, capture, feed
 from wayfix.sim import Camera
 from wayfix_core.pose import Pose

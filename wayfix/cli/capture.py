@@ -20,9 +20,9 @@ def capture(
     settings_file: SettingsFile = None,
 ) -> None:
     """Build the camera's places file from a recording."""
-    from wayfix.capture import capture_bag
     from wayfix.cli.progress import with_progress
-    from wayfix.maps import load_map
+    from wayfix.files.maps import load_map
+    from wayfix.runs.capture import capture_bag
     from wayfix.settings import load_settings
 
     flags = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic, "ros.image_topic": image_topic}

@@ -15,17 +15,18 @@ def fit(
     settings_file: SettingsFile = None,
 ) -> None:
     """Fit the lost detector to a recorded AMCL."""
-    from wayfix import recorded, system
-    from wayfix.bags import Recording
-    from wayfix.maps import load_map
-    from wayfix.replay import replay
+    from wayfix import system
+    from wayfix.files.bags import Recording
+    from wayfix.files.maps import load_map
+    from wayfix.runs import amcl_audit
+    from wayfix.runs.replay import replay
     from wayfix.settings import load_settings
     from wayfix_lost_detector.classifier import fit_classes
 
     settings = load_settings(settings_file, {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic})
-    grid, judgement = load_map(map_file), recorded.Judgement()
+    grid, judgement = load_map(map_file), amcl_audit.Judgement()
     with Recording(bag, settings.ros, localizer=True) as recording:
-        steps = replay(system.in_process(settings, "amcl"), grid, recorded.as_tracker(recording))
+        steps = replay(system.in_process(settings, "amcl"), grid, amcl_audit.as_tracker(recording))
         for step in with_progress(steps, "Labelling", recording.scan_count, lambda step: step.is_scan):
             judgement.add(step)
 

@@ -11,8 +11,8 @@ from wayfix_core.errors import WayfixError
 
 def keys(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write them into.")]) -> None:
     """Make the keys for workers on other machines."""
-    from wayfix.output import staged
-    from wayfix_proto.door import KEY_FILES, create_keys
+    from wayfix.files.output import staged
+    from wayfix_proto.transport.tcp import KEY_FILES, create_keys
 
     for name in KEY_FILES:
         if os.path.lexists(folder / name):

@@ -27,8 +27,8 @@ def locate(
     settings_file: SettingsFile = None,
 ) -> None:
     """Find each scan of a recording in the map, on its own."""
-    from wayfix.bags import Recording
-    from wayfix.maps import load_map
+    from wayfix.files.bags import Recording
+    from wayfix.files.maps import load_map
     from wayfix.settings import load_settings
     from wayfix_core.scan import Scan
 
@@ -42,8 +42,8 @@ def locate(
     times = []
     with Recording(bag, settings.ros, odometry=False) as recording:
         # Only now, so that bad input is refused without waiting for Numba.
+        from wayfix.live.warm_up import warm_up
         from wayfix.locator import Locator
-        from wayfix.warm_up import warm_up
 
         warm_up()
         locator = Locator(grid)

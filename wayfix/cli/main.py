@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from wayfix.cli import capture, demo, doctor, fit, keys, locate, model, replay, run, settings, sim, status
+from wayfix.live.signals import unwind_on_signals
 from wayfix.logs import log_as_command
-from wayfix.signals import unwind_on_signals
 from wayfix_core.errors import WayfixError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -29,19 +29,20 @@ def replay(
     settings_file: SettingsFile = None,
 ) -> None:
     """Run the whole system on a recording, from a cold start."""
-    from wayfix import recorded, system
-    from wayfix.bags import Recording
-    from wayfix.maps import load_map
-    from wayfix.output import staged, tum_line
-    from wayfix.replay import Tally, event_line
-    from wayfix.replay import replay as run
+    from wayfix import system
+    from wayfix.files.bags import Recording
+    from wayfix.files.maps import load_map
+    from wayfix.files.output import staged, tum_line
     from wayfix.report import Report
+    from wayfix.runs import amcl_audit
+    from wayfix.runs.replay import Tally, event_line
+    from wayfix.runs.replay import replay as run
     from wayfix.settings import load_settings
 
     topics = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic, "ros.image_topic": image_topic}
     settings = load_settings(settings_file, {"camera.places": places, **topics})
     grid, is_recorded = load_map(map_file), tracker is TrackerChoice.recorded
-    tally, judgement, report = Tally(), recorded.Judgement(), Report(grid, f"{bag.name} on {map_file.name}")
+    tally, judgement, report = Tally(), amcl_audit.Judgement(), Report(grid, f"{bag.name} on {map_file.name}")
     with (
         Recording(bag, settings.ros, images=bool(settings.camera.places), localizer=is_recorded) as recording,
         staged(out) as folder,
@@ -49,7 +50,7 @@ def replay(
         (folder / "events.jsonl").open("w") as events,
     ):
         bus = system.in_process(settings, "amcl" if is_recorded else "builtin")
-        messages = recorded.as_tracker(recording) if is_recorded else recording
+        messages = amcl_audit.as_tracker(recording) if is_recorded else recording
         for step in with_progress(run(bus, grid, messages), "Replaying", recording.scan_count, lambda s: s.is_scan):
             tally.add(step)
             if is_recorded:

@@ -11,14 +11,14 @@ import structlog
 from typer import Argument, Option
 
 from wayfix.cli.options import SettingsFile
+from wayfix.live.signals import exit_on_signals, stop_on_signals
 from wayfix.logs import log_as_service
-from wayfix.signals import exit_on_signals, stop_on_signals
 from wayfix_core.errors import WayfixError
-from wayfix_proto.folder import RunFolder
+from wayfix_proto.transport.folder import RunFolder
 
 if TYPE_CHECKING:
     from wayfix_core.grid import Grid
-    from wayfix_proto.door import Remote
+    from wayfix_proto.transport.tcp import Remote
 
 MAX_WORKERS = 64
 
@@ -63,7 +63,7 @@ def run(
     address = listen or manager
     _check_keys(address, keys)
     _prepare(service.value)
-    from wayfix import processes
+    from wayfix.live import processes
     from wayfix.settings import load_settings
 
     settings, grid, remote = load_settings(settings_file), _load(map_file), _remote(address, keys)
@@ -85,10 +85,10 @@ def up(
         raise WayfixError("with --ros the map and the scans come from ROS. Leave out --sim and --map")
     _check_keys(listen, keys)
     _prepare("up")
-    from wayfix import processes
+    from wayfix.live import processes
+    from wayfix.live.supervisor import Supervisor
+    from wayfix.live.warm_up import warm_up
     from wayfix.settings import load_settings
-    from wayfix.supervisor import Supervisor
-    from wayfix.warm_up import warm_up
 
     settings, grid, remote = load_settings(settings_file), _load(map_file), _remote(listen, keys)
     tracker = "builtin" if sim else settings.tracker or ("amcl" if ros else "builtin")
@@ -115,7 +115,7 @@ def _check_keys(address: str | None, keys: Path | None) -> None:
 
 
 def _remote(address: str | None, keys: Path | None) -> "Remote | None":
-    from wayfix_proto.door import Remote
+    from wayfix_proto.transport.tcp import Remote
 
     return Remote.at(address, keys) if address and keys else None
 
@@ -123,7 +123,7 @@ def _remote(address: str | None, keys: Path | None) -> "Remote | None":
 def _load(map_file: Path | None) -> "Grid | None":
     if map_file is None:
         return None
-    from wayfix.maps import load_map
+    from wayfix.files.maps import load_map
 
     return load_map(map_file)
 

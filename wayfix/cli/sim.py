@@ -23,7 +23,7 @@ def sim(
         raise WayfixError(f"cannot record for {seconds:g} s. Give --seconds from 1 to {LONGEST:g}")
 
     from wayfix.sim import generate_building
-    from wayfix.sim.record import record as write_files
+    from wayfix.sim.sample_site import record as write_files
 
     write_files(record, generate_building(seed, size), seed, seconds, camera)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from wayfix_proto.folder import is_alive, run_folder
+from wayfix_proto.transport.folder import is_alive, run_folder
 
 if TYPE_CHECKING:
     from wayfix_proto.client import Client

@@ -10,8 +10,8 @@ from rich.console import Console
 
 from wayfix.demo.stage import Exchange, Stage
 from wayfix.demo.story import tell
-from wayfix.output import staged
-from wayfix.processes import services
+from wayfix.files.output import staged
+from wayfix.live.processes import services
 from wayfix.settings import Settings
 from wayfix.sim import Building, Camera, Simulator, generate_building
 from wayfix.stack import Stack

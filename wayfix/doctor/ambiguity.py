@@ -11,11 +11,11 @@ from scipy import ndimage
 
 from wayfix.sim import Laser, cast
 from wayfix_core.candidate import Location
-from wayfix_core.field import OPEN, UNIT, Field, prepare
 from wayfix_core.grid import Grid
+from wayfix_core.matching.distance_field import OPEN, UNIT, DistanceField, prepare
+from wayfix_core.matching.verdict import DISTINCT, margin
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
-from wayfix_core.verdict import DISTINCT, margin
 
 CLEARANCE = 0.3  # m from a wall, for a robot to stand
 FINEST = 1.0  # m between spots
@@ -98,7 +98,9 @@ def _outlook(pose: Pose, scan: Scan, locate: Locate) -> tuple[Outlook, Pose | No
     return "ambiguous" if rivals or location.verdict == "ambiguous" else "clear", next(iter(rivals), None)
 
 
-def _standing_places(field: Field, room: NDArray[np.bool_], side: int) -> Iterator[tuple[tuple[int, int], Pose]]:
+def _standing_places(
+    field: DistanceField, room: NDArray[np.bool_], side: int
+) -> Iterator[tuple[tuple[int, int], Pose]]:
     """In each square of `side` cells that has room for a robot, the place nearest to its middle."""
     for top in range(0, room.shape[0], side):
         for left in range(0, room.shape[1], side):

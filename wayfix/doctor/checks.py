@@ -10,11 +10,11 @@ from statistics import median
 
 import numpy as np
 
-from wayfix.bags import Recording
-from wayfix.bags.recording import NoOdometryError
 from wayfix.doctor.ambiguity import Locate, Survey, survey
+from wayfix.files.bags import Recording
+from wayfix.files.bags.recording import NoOdometryError
+from wayfix.files.maps import load_map
 from wayfix.locator import Locator
-from wayfix.maps import load_map
 from wayfix.sim import Laser
 from wayfix_core.candidate import Verdict
 from wayfix_core.grid import Grid

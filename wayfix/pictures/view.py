@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from wayfix.maps import image_of
-from wayfix.output import staged
+from wayfix.files.maps import image_of
+from wayfix.files.output import staged
 from wayfix.pictures.raster import UNSEEN, Window, known_part, rasterize
 from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wayfix_core.field import OPEN, UNIT, WALL, Bytes, Field, bell
+from wayfix_core.matching.distance_field import OPEN, UNIT, WALL, Bytes, DistanceField, bell
 from wayfix_csm.sweep import BARRED, LANES, MISS, Indices, Layers
 
 PITCH = 0.2  # m between positions
@@ -13,22 +13,22 @@ REACH = 50.0  # m; the sweep leaves farther returns to the refinement
 PADDING = round(REACH / PITCH) + 2 * LANES
 BLUR = 0.19  # m by which the lattice's coarseness may move a return off its wall
 CLEARANCE = 0.11  # m between a robot's centre and a wall, at least
-TRESPASS = 2  # positions by which a robot may stand inside unknown space
+UNKNOWN_MARGIN = 2  # positions by which a robot may stand inside unknown space
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
     """Position (`PADDING`, `PADDING`) of the layers is the origin of the field's frame.
 
-    `squads` holds, in fours, the first positions of tiles that cover each place where a robot can stand once.
+    `blocks` holds, in fours, the first positions of tiles that cover each place where a robot can stand once.
     """
 
-    field: Field
+    field: DistanceField
     layers: Layers
-    squads: Indices
+    blocks: Indices
 
     @classmethod
-    def of(cls, field: Field) -> "Lattice":
+    def of(cls, field: DistanceField) -> "Lattice":
         stride = PITCH / field.resolution
         cells = np.ix_(*(np.arange(0, size - 1, stride).round().astype(int) for size in field.kinds.shape))
         distance = field.distance[cells]
@@ -43,7 +43,7 @@ def _standing_room(kinds: Bytes, distance: Bytes) -> NDArray[np.bool_]:
     """Free space, and the unknown space that borders it with no wall between."""
     clear = (distance > CLEARANCE / UNIT) & (kinds != WALL)
     room: NDArray[np.bool_] = clear & (kinds == OPEN)
-    for _ in range(TRESPASS):
+    for _ in range(UNKNOWN_MARGIN):
         around = np.pad(room, 1)
         room = clear & (room | around[:-2, 1:-1] | around[2:, 1:-1] | around[1:-1, :-2] | around[1:-1, 2:])
     return room

@@ -16,8 +16,8 @@ from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
-from wayfix_core.field import Bytes
-from wayfix_core.kernel import kernel
+from wayfix_core.matching.distance_field import Bytes
+from wayfix_core.matching.kernel import kernel
 
 Indices = NDArray[np.int64]
 Offsets = NDArray[np.int32]
@@ -94,14 +94,14 @@ def turn(points: Floats, headings: int, width: int) -> Offsets:
 
 
 @kernel
-def sweep(layers: Layers, squads: Indices, offsets: Offsets, least: Bytes) -> Indices:
-    """Fills `least[squad, heading]` with the lowest cost in each squad, and returns how often each cost occurs.
+def sweep(layers: Layers, blocks: Indices, offsets: Offsets, least: Bytes) -> Indices:
+    """Fills `least[block, heading]` with the lowest cost in each block, and returns how often each cost occurs.
 
-    A squad is four tiles, summed side by side so that they share the reading of each offset.
+    A block is four tiles, summed side by side so that they share the reading of each offset.
     """
     counts = np.zeros(BARRED + 1, np.int64)
-    for squad in range(len(squads)):
-        tiles = squads[squad, 0], squads[squad, 1], squads[squad, 2], squads[squad, 3]
+    for block in range(len(blocks)):
+        tiles = blocks[block, 0], blocks[block, 1], blocks[block, 2], blocks[block, 3]
         for heading in range(len(offsets)):
             a, b = _start(layers, tiles[0]), _start(layers, tiles[1])
             c, d = _start(layers, tiles[2]), _start(layers, tiles[3])
@@ -111,7 +111,7 @@ def sweep(layers: Layers, squads: Indices, offsets: Offsets, least: Bytes) -> In
                 c = _plus_group(c, layers, tiles[2], offsets, heading, group)
                 d = _plus_group(d, layers, tiles[3], offsets, heading, group)
             cost = _least(_lesser(_lesser(_lesser(*a), _lesser(*b)), _lesser(_lesser(*c), _lesser(*d))))
-            least[squad, heading] = cost
+            least[block, heading] = cost
             counts[cost] += 1
     return counts
 
@@ -141,7 +141,7 @@ def _sum(layers: Layers, tile: int, offsets: Offsets, heading: int) -> Sums:
 
 @kernel
 def find_peaks(
-    layers: Layers, squads: Indices, offsets: Offsets, headings: Indices, least: Bytes, band: tuple[int, int]
+    layers: Layers, blocks: Indices, offsets: Offsets, headings: Indices, least: Bytes, band: tuple[int, int]
 ) -> Floats:
     """The column, row, heading and rank of each pose whose cost is in the band and beats its neighbours'.
 
@@ -149,12 +149,12 @@ def find_peaks(
     """
     width, (low, high) = layers[2], band
     peaks, count = np.empty((256, 4)), 0
-    for squad in range(len(squads)):
+    for block in range(len(blocks)):
         for swept in range(least.shape[1]):
-            if least[squad, swept] > high:
+            if least[block, swept] > high:
                 continue
             heading = headings[swept]
-            for tile in squads[squad]:
+            for tile in blocks[block]:
                 for row, sums in enumerate(_sum(layers, tile, offsets, heading)):
                     for lane in range(LANES if _least(sums) <= high else 0):
                         cost, position = _lane(sums, lane), tile + row * width + lane

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from wayfix_core.field import prepare
+from wayfix_core.matching.distance_field import prepare
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import search
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
@@ -30,8 +30,8 @@ class Worker(Service):
         if isinstance(message, SearchShare) and message.worker == self.identity:
             if not self._lattice or message.map_digest != self._digest:
                 return self._offer(now)
-            leads = search(self._lattice, message.beams, message.share, message.shares, self._threads)
-            return [ShareResult(self.identity, message.search, message.share, leads)]
+            proposals = search(self._lattice, message.beams, message.share, message.shares, self._threads)
+            return [ShareResult(self.identity, message.search, message.share, proposals)]
         return ()
 
     def tick(self, now: float) -> Sequence[Message]:

@@ -3,9 +3,9 @@
 import math
 from collections import deque
 
-from wayfix_core.belief import Belief
 from wayfix_core.candidate import Location
-from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.context import View
 from wayfix_manager.health import Checkup
 from wayfix_manager.rivals import HEAD_START, SPOTS_KEPT, Rivals, Spot
@@ -25,10 +25,10 @@ class Audit:
 
     def note(self, checkup: Checkup) -> None:
         """Keeps a scan from each spot that the pose has come through in good standing."""
-        sighting = checkup.sighting
-        self._sure_at = sighting.arrived
-        if not (sighting.is_bent or (self._trail and self._trail[-1].holds(sighting.odom))):
-            self._trail.append(Spot.tracked(sighting, checkup.refined))
+        observation = checkup.observation
+        self._sure_at = observation.arrived
+        if not (observation.is_bent or (self._trail and self._trail[-1].holds(observation.odom))):
+            self._trail.append(Spot.tracked(observation, checkup.refined))
 
     def note_doubt(self, broken_at: float) -> None:
         """If the robot may have been moved, another place need not explain the earlier scans."""
@@ -40,12 +40,12 @@ class Audit:
 
     def objection(self, view: View, location: Location, own: Checkup, belief: Belief) -> str | None:
         """Why the search's answer does not confirm the pose, whose fit on the same scan is `own`."""
-        beams, fit = view.sighting.beams, own.refined
+        beams, fit = view.observation.beams, own.refined
         least = max(PLAUSIBLE, fit.score - margin(beams, fit.score))
         others = [
             each for each in location.candidates if each.score >= least and not each.pose.near(fit.pose, DISTINCT)
         ]
-        self.look_alikes = [Belief.of(other, view.sighting) for other in others]
+        self.look_alikes = [Belief.of(other, view.observation) for other in others]
 
         is_outscored = bool(others) and others[0].score - fit.score > HEAD_START
         if not self._challenge and (not is_outscored or (fit.is_flawless and own.is_usable)):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.belief import Belief
-from wayfix_core.field import Field
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose
-from wayfix_core.sighting import Sighting
 from wayfix_core.spread import Spread
 from wayfix_manager.hints import HintLog
 from wayfix_manager.patience import Relapses
@@ -33,16 +33,16 @@ class Context:
     outbox: list[Message] = field(default_factory=list)
     now: float = 0.0
     lost_status: str = "normal"
-    searched: Sighting | None = None
-    """The sighting that the pool is searching for."""
+    searched: Observation | None = None
+    """The observation that the pool is searching for."""
 
     @property
     def can_search(self) -> bool:
         return self.searched is None and bool(self.pool.workers)
 
-    def search(self, sighting: Sighting) -> None:
-        self.searched = sighting
-        self.outbox += self.pool.search(sighting.beams, self.now)
+    def search(self, observation: Observation) -> None:
+        self.searched = observation
+        self.outbox += self.pool.search(observation.beams, self.now)
 
     def cancel_search(self) -> None:
         self.searched = None
@@ -56,18 +56,18 @@ class Context:
 
     def here(self, belief: Belief) -> Pose:
         """Where a belief puts the robot at the latest scan."""
-        return belief.at(self.senses.sighting.odom) if self.senses.sighting else belief.pose
+        return belief.at(self.senses.observation.odom) if self.senses.observation else belief.pose
 
-    def tracked_pose(self, sighting: Sighting) -> Pose | None:
-        return self.tracker.pose(sighting.odom, self.now)
+    def tracked_pose(self, observation: Observation) -> Pose | None:
+        return self.tracker.pose(observation.odom, self.now)
 
 
 @dataclass(frozen=True)
 class View:
     """A map and a usable, recent scan. Without both, no state is asked to act."""
 
-    field: Field
-    sighting: Sighting
+    field: DistanceField
+    observation: Observation
     broken_at: float  # when the view last changed abruptly
 
 

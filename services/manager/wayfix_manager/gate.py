@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from wayfix_core.belief import Belief
 from wayfix_core.candidate import Location
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.verdict import PLAUSIBLE
 from wayfix_core.pose import Pose
 from wayfix_core.spread import Spread
-from wayfix_core.verdict import PLAUSIBLE
 from wayfix_manager.context import View
 from wayfix_proto.messages import InitialPose
 
@@ -37,7 +37,7 @@ def claim(message: InitialPose, odom: Pose) -> Belief:
 
 def judge(claimed: Belief, view: View, location: Location | None) -> Ruling:
     """A twin of the best place passes, since the operator knows more than the laser."""
-    match = claimed.match(view.field, view.sighting)
+    match = claimed.match(view.field, view.observation)
     score = f"it scores {match.score:.2f}"
     if match.score < PLAUSIBLE:
         return Ruling(False, f"{score}, and a plausible fit scores {PLAUSIBLE}", claimed, match.score)
@@ -46,4 +46,4 @@ def judge(claimed: Belief, view: View, location: Location | None) -> Ruling:
     elif location.candidates and match.score < SHARE_OF_BEST * (best := location.candidates[0]).score:
         reason = f"{score}, under {SHARE_OF_BEST:.0%} of the {best.score:.2f} at {best.pose}"
         return Ruling(False, reason, claimed, match.score)
-    return Ruling(True, score, Belief.of(match, view.sighting), match.score)
+    return Ruling(True, score, Belief.of(match, view.observation), match.score)

@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 from enum import Enum
 
-from wayfix_core.belief import Belief
 from wayfix_core.candidate import Candidate
-from wayfix_core.field import Field
-from wayfix_core.fit import fit
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.fit import fit
+from wayfix_core.matching.verdict import DISTINCT, PLAUSIBLE
+from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.sighting import Sighting
 from wayfix_core.spread import Spread, odometry_error
-from wayfix_core.verdict import DISTINCT, PLAUSIBLE
 from wayfix_manager.settings import ManagerSettings
 from wayfix_proto.messages import TrackedPose
 
@@ -35,7 +35,7 @@ class Grade(Enum):
 
 @dataclass(frozen=True)
 class Checkup:
-    sighting: Sighting
+    observation: Observation
     tracked: Pose
     refined: Candidate
     grade: Grade
@@ -69,17 +69,17 @@ def is_believable(candidate: Candidate) -> bool:
     return max(candidate.score, candidate.hits) >= LEAST_BACKING and not is_contradicted(candidate)
 
 
-def check_fit(field: Field, sighting: Sighting, tracked: Pose) -> Checkup:
+def check_fit(field: DistanceField, observation: Observation, tracked: Pose) -> Checkup:
     """Refines the pose before judging it, so that a tracker's ordinary error does not count against it."""
 
     def best_fit(prior: Spread) -> Candidate:
-        fits = (fit(field, beams, tracked, prior.covariance()) for beams in sighting.readings())
+        fits = (fit(field, beams, tracked, prior.covariance()) for beams in observation.readings())
         return max(fits, key=lambda each: each.score)
 
     def within(error: Tolerance) -> bool:
         return refined.pose.near(tracked, Tolerance(error.metres + slack.metres, error.radians + slack.radians))
 
-    refined, slack = best_fit(TRACKER_SPREAD), sighting.slack
+    refined, slack = best_fit(TRACKER_SPREAD), observation.slack
     # In clutter, refinement can wander off to a pose that is hardly better.
     if not within(USABLE_ERROR) and (in_place := best_fit(PINNED)).score > refined.score - CLEARLY_BETTER:
         refined = in_place
@@ -91,19 +91,19 @@ def check_fit(field: Field, sighting: Sighting, tracked: Pose) -> Checkup:
         grade = Grade.LAGGING
     else:
         grade = Grade.FITS if refined.score >= PLAUSIBLE else Grade.WEAK
-    return Checkup(sighting, tracked, refined, grade)
+    return Checkup(observation, tracked, refined, grade)
 
 
-def check_jump(field: Field, checkup: Checkup, trusted: Belief, settings: ManagerSettings) -> str | None:
+def check_jump(field: DistanceField, checkup: Checkup, trusted: Belief, settings: ManagerSettings) -> str | None:
     """Whether the tracked pose has parted from where odometry takes the last pose that fitted."""
-    sighting = checkup.sighting
-    expected, error = trusted.at(sighting.odom), odometry_error(trusted.odom.inverse() @ sighting.odom)
-    metres, radians = sighting.slack
+    observation = checkup.observation
+    expected, error = trusted.at(observation.odom), odometry_error(trusted.odom.inverse() @ observation.odom)
+    metres, radians = observation.slack
     allowed = Tolerance(settings.max_jump + 3 * error.metres + metres, JUMP_TURN + 3 * error.radians + radians)
     if checkup.tracked.near(expected, allowed):
         return None
     # A tracker may make good an error that was there before, as at the end of a corridor.
-    if checkup.is_usable and trusted.match(field, sighting).pose.near(checkup.refined.pose, DISTINCT):
+    if checkup.is_usable and trusted.match(field, observation).pose.near(checkup.refined.pose, DISTINCT):
         return None
     return f"the tracked pose jumped {expected.gap(checkup.tracked)} against odometry"
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wayfix_core.pose import Pose
+from wayfix_core.votes import SAME_PLACE, leaning
 from wayfix_proto.camera_messages import Hint, Hints
-from wayfix_proto.votes import SAME_PLACE, leaning
 
 IMAGES = 10  # how many are remembered
 LIFETIME = 60.0  # s; long enough for a camera that sends a frame every few seconds
@@ -22,7 +22,7 @@ PLACES = 3
 BONUS = 0.02  # far below the lead that a fix needs
 
 
-class _Sighting(NamedTuple):
+class _Look(NamedTuple):
     hints: tuple[Hint, ...]
     odom: Pose
     now: float
@@ -33,14 +33,14 @@ class _Sighting(NamedTuple):
 
 class HintLog:
     def __init__(self) -> None:
-        self._sightings: deque[_Sighting] = deque(maxlen=IMAGES)
+        self._looks: deque[_Look] = deque(maxlen=IMAGES)
 
     def add(self, hints: Hints, odom: Pose, now: float) -> None:
         """`odom` is the odometry pose at the image's time."""
-        self._sightings.append(_Sighting(hints.hints, odom, now))
+        self._looks.append(_Look(hints.hints, odom, now))
 
     def clear(self) -> None:
-        self._sightings.clear()
+        self._looks.clear()
 
     def consensus(self, odom: Pose, now: float) -> Pose | None:
         """The mean of each image's best hint, without those far from their median. It takes three that agree."""
@@ -90,5 +90,5 @@ class HintLog:
         needed = QUORUM if len(run) == len(leanings) else QUORUM_AFTER_DISSENT
         return latest if sum(hint.verified for _, hint in run) >= needed else None
 
-    def _recent(self, now: float, window: float) -> list[_Sighting]:
-        return [seen for seen in self._sightings if seen.hints and now - seen.now <= window]
+    def _recent(self, now: float, window: float) -> list[_Look]:
+        return [seen for seen in self._looks if seen.hints and now - seen.now <= window]

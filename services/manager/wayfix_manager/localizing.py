@@ -2,11 +2,11 @@
 
 import math
 
-from wayfix_core.belief import Belief
 from wayfix_core.candidate import Candidate, Location
-from wayfix_core.sighting import Sighting
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.verdict import DISTINCT, PLAUSIBLE
+from wayfix_core.observation import Observation
 from wayfix_core.spread import Spread
-from wayfix_core.verdict import DISTINCT, PLAUSIBLE
 from wayfix_manager.context import Context, View
 from wayfix_manager.health import USABLE_ERROR
 from wayfix_manager.phase import Monitor, Move, Phase, Plant
@@ -22,7 +22,7 @@ class Localizing(Phase):
     def __init__(self, context: Context, reason: str, state: State, rivals: Rivals) -> None:
         super().__init__(context, reason)
         self.state, self._rivals = state, rivals
-        self._searched: Sighting | None = None
+        self._searched: Observation | None = None
         self._pause, self._next_search = FIRST_PAUSE, context.now
         self._guessed = -math.inf
 
@@ -34,8 +34,8 @@ class Localizing(Phase):
             return self._settle(view, winner, "the scan fits")
         if chosen := self._camera_choice(view):
             return self._settle(view, chosen, f"of {len(self._rivals.open)} look-alike places, the camera chose")
-        self._search_if_due(view.sighting)
-        self._seed_best_guess(view.sighting)
+        self._search_if_due(view.observation)
+        self._seed_best_guess(view.observation)
         return None
 
     def answer(self, view: View, location: Location) -> Move | None:
@@ -51,25 +51,25 @@ class Localizing(Phase):
             self.reason = location.reason
         return None
 
-    def _search_if_due(self, sighting: Sighting) -> None:
+    def _search_if_due(self, observation: Observation) -> None:
         context = self.context
         if not context.pool.workers:
             self.reason = "waiting for a scan matcher"
-        elif sighting.is_bent:
+        elif observation.is_bent:
             self.reason = "waiting for the robot to turn more slowly: its scans are bent"
-        elif context.can_search and sighting is not self._searched:
-            has_new_view = self._rivals.open and self._rivals.is_new_spot(sighting.odom)
+        elif context.can_search and observation is not self._searched:
+            has_new_view = self._rivals.open and self._rivals.is_new_spot(observation.odom)
             if has_new_view or context.now >= self._next_search:
-                self._searched = sighting
-                context.search(sighting)
+                self._searched = observation
+                context.search(observation)
 
     def _hinted_places(self, view: View) -> list[Candidate]:
-        odom = view.sighting.odom
+        odom = view.observation.odom
         places = self.context.hints.places(odom, self.context.now)
-        return [Belief(place, HINT_SPREAD.covariance(), odom).match(view.field, view.sighting) for place in places]
+        return [Belief(place, HINT_SPREAD.covariance(), odom).match(view.field, view.observation) for place in places]
 
     def _camera_choice(self, view: View) -> Rival | None:
-        rivals, odom = self._rivals.open, view.sighting.odom
+        rivals, odom = self._rivals.open, view.observation.odom
         if not rivals:
             return None
         index = self.context.hints.choose([rival.belief.at(odom) for rival in rivals], odom, self.context.now)
@@ -82,7 +82,7 @@ class Localizing(Phase):
         hints, now = self.context.hints, self.context.now
         return sorted(self._rivals.open, key=lambda r: -r.score - hints.bonus(r.belief.pose, r.belief.odom, now))
 
-    def _seed_best_guess(self, sighting: Sighting) -> None:
+    def _seed_best_guess(self, observation: Observation) -> None:
         """So that `map → odom` exists. A tracker that already follows one of the rivals is left to it."""
         context, settings = self.context, self.context.settings
         is_due = (
@@ -90,14 +90,14 @@ class Localizing(Phase):
         )
         if not (settings.seed_best_guess and is_due and self._rivals.open):
             return
-        tracked = context.tracked_pose(sighting)
-        possible = (rival.belief.at(sighting.odom) for rival in self._rivals.standing)
+        tracked = context.tracked_pose(observation)
+        possible = (rival.belief.at(observation.odom) for rival in self._rivals.standing)
         if not (tracked and any(tracked.near(pose, DISTINCT) for pose in possible)):
             self._guessed = context.now
             context.seed(self._ranked()[0].belief)
 
     def _settle(self, view: View, rival: Rival, how: str) -> Move:
-        pose, tracked = rival.belief.at(view.sighting.odom), self.context.tracked_pose(view.sighting)
+        pose, tracked = rival.belief.at(view.observation.odom), self.context.tracked_pose(view.observation)
         self.context.relapses.note_found(rival.belief)
         reason = f"{how} {pose}, with a score of {rival.score:.2f}"
         if tracked and tracked.near(pose, USABLE_ERROR):

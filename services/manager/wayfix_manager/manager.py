@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from wayfix_core.belief import Belief
-from wayfix_core.field import Field, prepare
 from wayfix_core.grid import Grid
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.odometry import Jump
 from wayfix_core.pose import Pose, wrap
 from wayfix_core.scan import Scan
@@ -37,7 +37,7 @@ class Manager(Service):
         self._reporter = Reporter(self._context)
         self._phase = Phase(self._context, "no map has arrived yet")
         self._map_frame = map_frame
-        self._map: tuple[str, Field] | None = None
+        self._map: tuple[str, DistanceField] | None = None
         self._origin_yaw = 0.0
         self._claim: Belief | None = None  # an outside pose that waits for its search
 
@@ -83,8 +83,8 @@ class Manager(Service):
 
     def _act(self) -> list[Message]:
         context, obstacle = self._context, self._obstacle()
-        if obstacle is None and self._map and context.senses.sighting:
-            view = View(self._map[1], context.senses.sighting, context.senses.continuity.broken_at)
+        if obstacle is None and self._map and context.senses.observation:
+            view = View(self._map[1], context.senses.observation, context.senses.continuity.broken_at)
             self._take_answer(view)
             self._ask_about_claim(view)
             for _ in range(MAX_MOVES):
@@ -152,8 +152,8 @@ class Manager(Service):
                 self._start_afresh("time has jumped back")
         elif jump and self._map:
             self._on_odometry_jump(jump)
-        if context.senses.sighting:
-            context.tracker.add_sighting(context.senses.sighting)
+        if context.senses.observation:
+            context.tracker.add_observation(context.senses.observation)
 
     def _start_afresh(self, reason: str) -> None:
         self._context.hints.clear()
@@ -173,7 +173,7 @@ class Manager(Service):
         location = context.pool.take_answer()
         if location is None or context.searched is None:
             return
-        then, context.searched = replace(view, sighting=context.searched), None
+        then, context.searched = replace(view, observation=context.searched), None
         if move := self._phase.answer(then, location):
             self._move(move)
         if self._claim:
@@ -195,7 +195,7 @@ class Manager(Service):
         if self._claim and not self._context.pool.workers:
             self._rule(gate.judge(self._claim, view, None))
         elif self._claim and self._context.can_search:
-            self._context.search(view.sighting)
+            self._context.search(view.observation)
 
     def _rule(self, ruling: gate.Ruling) -> None:
         self._claim, phase, pose = None, self._phase, ruling.belief.pose

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from wayfix_core.belief import Belief
 from wayfix_core.candidate import Location
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.verdict import PLAUSIBLE
+from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.sighting import Sighting
-from wayfix_core.verdict import PLAUSIBLE
 from wayfix_manager.audit import Audit
 from wayfix_manager.context import Context, View
 from wayfix_manager.health import Checkup, Grade, check_covariance, check_fit, check_jump
@@ -29,7 +29,7 @@ TRACKER_DEAD = 2.0  # s of silence
 
 @dataclass(frozen=True)
 class Doubt:
-    since: Sighting  # only a search for this scan, or a later one, can lift it
+    since: Observation  # only a search for this scan, or a later one, can lift it
     reason: str
 
 
@@ -52,10 +52,10 @@ class Monitoring(Phase):
         context, checkup, name = self.context, self.checkup, self.context.tracker.name
         if context.tracker.silence(context.now) > PATIENCE:
             return False, f"{name} has stopped sending map → odom"
-        if checkup is None or context.tracked_pose(checkup.sighting) is None:
+        if checkup is None or context.tracked_pose(checkup.observation) is None:
             return False, self.reason
-        if not context.senses.is_recent(checkup.sighting, context.now):
-            return False, f"{name}'s map → odom runs {context.now - checkup.sighting.arrived:.1f} s behind the scans"
+        if not context.senses.is_recent(checkup.observation, context.now):
+            return False, f"{name}'s map → odom runs {context.now - checkup.observation.arrived:.1f} s behind the scans"
         if self._doubt:
             return False, self._doubt.reason
         if self._probation and checkup.is_sound:
@@ -71,11 +71,11 @@ class Monitoring(Phase):
             return self._recover(garbage)
         if tracker.silence(context.now) > TRACKER_DEAD:
             return self._recover(self.standing()[1])
-        sighting = tracker.covered
-        tracked = context.tracked_pose(sighting) if sighting else None
-        if sighting and tracked and self._is_unjudged(sighting, tracked):
-            is_new_scan = self.checkup is None or self.checkup.sighting is not sighting
-            self.checkup = checkup = check_fit(view.field, sighting, tracked)
+        observation = tracker.covered
+        tracked = context.tracked_pose(observation) if observation else None
+        if observation and tracked and self._is_unjudged(observation, tracked):
+            is_new_scan = self.checkup is None or self.checkup.observation is not observation
+            self.checkup = checkup = check_fit(view.field, observation, tracked)
             if jump := check_jump(view.field, checkup, self.belief, context.settings):
                 return self._recover(jump)
             self._weigh(checkup)
@@ -85,12 +85,12 @@ class Monitoring(Phase):
         return self._ask_camera(view)
 
     def answer(self, view: View, location: Location) -> Move | None:
-        context, latest, tracked = self.context, self.checkup, self.context.tracked_pose(view.sighting)
+        context, latest, tracked = self.context, self.checkup, self.context.tracked_pose(view.observation)
         if latest is None or tracked is None:
             return None
-        own = latest if latest.sighting is view.sighting else check_fit(view.field, view.sighting, tracked)
+        own = latest if latest.observation is view.observation else check_fit(view.field, view.observation, tracked)
         if objection := self._audit.objection(view, location, own, self.belief):
-            self._doubt = Doubt(self._doubt.since if self._doubt else view.sighting, objection)
+            self._doubt = Doubt(self._doubt.since if self._doubt else view.observation, objection)
             self.deciding_until = -math.inf
             return self._recover(objection) if self._defeats.extend(context.now) else None
         self._defeats.end()
@@ -100,34 +100,34 @@ class Monitoring(Phase):
         if suspicion and own.is_usable:
             context.lost_status, self._spread_checked = "normal", context.now
             context.outbox.append(ResetDetector())
-        if self._doubt and own.is_usable and view.sighting.arrived >= self._doubt.since.arrived:
+        if self._doubt and own.is_usable and view.observation.arrived >= self._doubt.since.arrived:
             self._doubt, self.deciding_until, self._usual_score = None, -math.inf, own.refined.score
             self._weigh(latest)
         return None
 
-    def _is_unjudged(self, sighting: Sighting, tracked: Pose) -> bool:
+    def _is_unjudged(self, observation: Observation, tracked: Pose) -> bool:
         """AMCL dates its transform ahead, so a scan is judged before AMCL has seen it, and again if AMCL then moves."""
-        if self.checkup is None or self.checkup.sighting is not sighting:
+        if self.checkup is None or self.checkup.observation is not observation:
             return True
         return self.context.tracker.kind == "amcl" and not tracked.near(self.checkup.tracked, UNMOVED)
 
     def _weigh(self, checkup: Checkup) -> None:
         """Raises or lifts the doubt, and without one takes the scan's fit as the truth."""
-        context, sighting, score = self.context, checkup.sighting, checkup.refined.score
+        context, observation, score = self.context, checkup.observation, checkup.refined.score
         has_workers, has_fallen = bool(context.pool.workers), score < self._usual_score - SUDDEN_FALL
         if not checkup.is_usable or (score < PLAUSIBLE and not has_workers):
-            self._doubt, self.deciding_until = Doubt(sighting, checkup.describe()), -math.inf
+            self._doubt, self.deciding_until = Doubt(observation, checkup.describe()), -math.inf
         elif has_fallen and not self._doubt:
             fall = f"the score fell from {self._usual_score:.2f} to {score:.2f}, and no search has confirmed the pose"
-            self._doubt, self.deciding_until = Doubt(sighting, fall), context.now + DECIDING
-        elif not has_fallen and (not has_workers or (sighting.is_bent and not self._audit.is_challenged)):
+            self._doubt, self.deciding_until = Doubt(observation, fall), context.now + DECIDING
+        elif not has_fallen and (not has_workers or (observation.is_bent and not self._audit.is_challenged)):
             # No search can be had, so a score that is back at its level must stand in for one.
             self._doubt, self.deciding_until = None, -math.inf
 
         if self._doubt:
             self._audit.note_doubt(context.senses.continuity.broken_at)
         else:
-            self.belief = Belief.of(checkup.refined, sighting)
+            self.belief = Belief.of(checkup.refined, observation)
             self._usual_score += 0.2 * (score - self._usual_score)
             self._audit.note(checkup)
         if self._probation and not checkup.is_sound:
@@ -141,7 +141,7 @@ class Monitoring(Phase):
         if checkup.is_sound:
             self._misfits.end()
             self._blindness.end()
-        if checkup.is_sound or checkup.sighting.is_bent:
+        if checkup.is_sound or checkup.observation.is_bent:
             return False
         return (self._blindness if checkup.grade is Grade.HIDDEN else self._misfits).extend(self.context.now)
 
@@ -158,15 +158,15 @@ class Monitoring(Phase):
 
     def _search_if_wanted(self) -> None:
         context, checkup = self.context, self.checkup
-        if self._wants_search and checkup and not checkup.sighting.is_bent and context.can_search:
+        if self._wants_search and checkup and not checkup.observation.is_bent and context.can_search:
             self._wants_search, self._searched = False, context.now
-            context.search(checkup.sighting)
+            context.search(checkup.observation)
 
     def _ask_camera(self, view: View) -> Move | None:
         """Only a place that the laser also fits can win the camera's vote."""
         if not self._audit.look_alikes:
             return None
-        odom = view.sighting.odom
+        odom = view.observation.odom
         poses = [belief.at(odom) for belief in (self.belief, *self._audit.look_alikes)]
         if index := self.context.hints.choose(poses, odom, self.context.now):
             return Recover(f"the camera keeps seeing {poses[index]}, where the scan fits too", Rivals())

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from wayfix_core.belief import Belief
+from wayfix_core.matching.belief import Belief
 
 BRIEF = 3.0  # s of monitoring, beyond any delay, within which a failure is a relapse
 SAME_TROUBLE = 2.5  # m; a robot that is found farther away was kidnapped, which is no relapse

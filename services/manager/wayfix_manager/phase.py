@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from wayfix_core.belief import Belief
 from wayfix_core.candidate import Location
+from wayfix_core.matching.belief import Belief
 from wayfix_core.pose import Pose
 from wayfix_manager.context import Context, View
 from wayfix_manager.health import Checkup
@@ -79,5 +79,5 @@ class Phase:
         return None
 
     def answer(self, view: View, location: Location) -> Move | None:
-        """Takes the answer of a search for `view.sighting`."""
+        """Takes the answer of a search for `view.observation`."""
         return None

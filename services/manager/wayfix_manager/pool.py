@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Location
-from wayfix_core.field import prepare
 from wayfix_core.grid import Grid
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.scan import Beams
-from wayfix_core.shortlist import settle
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.service import Message
 
@@ -123,5 +123,5 @@ class Pool:
         search.found[result.share] = result.leads
         if len(search.found) == search.shares:
             self._search = None
-            self._answer = settle(prepare(self._grid), search.beams, list(search.found.values()), RIVALS_KEPT)
+            self._answer = rank_proposals(prepare(self._grid), search.beams, list(search.found.values()), RIVALS_KEPT)
             self._patience = min(max(MIN_PATIENCE, 3 * (now - search.started)), WORKER_SILENCE)

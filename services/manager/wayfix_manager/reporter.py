@@ -48,18 +48,18 @@ class Reporter:
         ready, reason = (False, obstacle) if obstacle else phase.standing()
         self._note_readiness(phase, ready, reason)
 
-        stamp = checkup.sighting.stamp if checkup else context.senses.stamp
+        stamp = checkup.observation.stamp if checkup else context.senses.stamp
         last = self._status
         is_old = last and (last.state, last.ready, last.reason, last.stamp) == (phase.state, ready, reason, stamp)
         if is_old and not self._is_due():
             return
-        sighting = context.senses.sighting
+        observation = context.senses.observation
         status = Status(
             state=phase.state,
             ready=ready,
             reason=reason,
             stamp=stamp,
-            pose=checkup.tracked if checkup else context.tracked_pose(sighting) if sighting else None,
+            pose=checkup.tracked if checkup else context.tracked_pose(observation) if observation else None,
             score=checkup.refined.score if checkup else None,
             candidates=phase.places(),
             look_alikes=phase.look_alikes(),

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wayfix_core.belief import Belief
 from wayfix_core.candidate import Candidate, Location
-from wayfix_core.field import Field
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.verdict import DISTINCT, PLAUSIBLE, margin
+from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.sighting import Sighting
-from wayfix_core.verdict import DISTINCT, PLAUSIBLE, margin
 from wayfix_manager.context import View
 from wayfix_manager.evidence import DECISIVE, Mark, leads
 from wayfix_manager.health import is_believable, is_contradicted
@@ -34,14 +34,14 @@ UNMARKED = Mark(0.0)
 @dataclass(frozen=True)
 class Spot:
     entered: Pose  # in the odometry frame
-    sighting: Sighting
+    observation: Observation
     margin: float
     unlisted: Mark  # the best that a place can have done which the search did not list
 
     @classmethod
-    def tracked(cls, sighting: Sighting, fit: Candidate) -> "Spot":
+    def tracked(cls, observation: Observation, fit: Candidate) -> "Spot":
         """A spot that was passed without a search."""
-        return cls(sighting.odom, sighting, margin(sighting.beams, fit.score), Mark.of(fit))
+        return cls(observation.odom, observation, margin(observation.beams, fit.score), Mark.of(fit))
 
     def holds(self, odom: Pose) -> bool:
         return odom.near(self.entered, SPOT)
@@ -88,8 +88,8 @@ class Rivals:
 
     def observe(self, view: View, location: Location, also: Sequence[Candidate] = ()) -> None:
         """Takes a search's answer, and the fits of any other places that are worth a look."""
-        field, sighting = view.field, view.sighting
-        is_new_spot, last_leader = self.is_new_spot(sighting.odom), self.open[0] if self.open else None
+        field, observation = view.field, view.observation
+        is_new_spot, last_leader = self.is_new_spot(observation.odom), self.open[0] if self.open else None
         if is_new_spot and self._here:
             self._leave(self._here)
         self._carry(view)
@@ -97,17 +97,17 @@ class Rivals:
         if best < PLAUSIBLE:
             self._here, self.open, self.wins, self.winner = None, [], 0, None
             return
-        entered = self._here.entered if self._here else sighting.odom
-        self._here = Spot(entered, sighting, margin(sighting.beams, best), _best_unlisted(location, best))
+        entered = self._here.entered if self._here else observation.odom
+        self._here = Spot(entered, observation, margin(observation.beams, best), _best_unlisted(location, best))
         for candidate in (*location.candidates, *also):
-            self._admit(field, sighting, candidate)
+            self._admit(field, observation, candidate)
 
         is_sole = self._rank(self._here)
         leader = self.open[0]
         is_backed = location.verdict == "fix" or bool(self._past) or leader.is_incumbent
         forgiven = HEAD_START if leader.is_incumbent else self._here.margin
         fits_now = leader.score >= PLAUSIBLE and (leader.mark.is_flawless or best - leader.score <= forgiven)
-        is_same = last_leader is not None and last_leader.belief.at(sighting.odom).near(leader.belief.pose, DISTINCT)
+        is_same = last_leader is not None and last_leader.belief.at(observation.odom).near(leader.belief.pose, DISTINCT)
         if is_sole and is_backed and fits_now:
             self.wins = self.wins + 1 if is_same else 1
         else:
@@ -120,11 +120,11 @@ class Rivals:
 
     def _carry(self, view: View) -> None:
         """Once the robot may have been moved, old scans prove nothing, and a place that is contradicted is gone."""
-        field, sighting, may_be_moved = view.field, view.sighting, view.broken_at > self._steady_at
+        field, observation, may_be_moved = view.field, view.observation, view.broken_at > self._steady_at
         carried: list[Rival] = []
-        matches = [(rival, rival.belief.match(field, sighting)) for rival in self._rivals]
+        matches = [(rival, rival.belief.match(field, observation)) for rival in self._rivals]
         for rival, match in matches:
-            belief = Belief.of(match, sighting) if is_believable(match) else rival.belief.carried(sighting.odom)
+            belief = Belief.of(match, observation) if is_believable(match) else rival.belief.carried(observation.odom)
             counts = is_contradicted(match) and (may_be_moved or rival.contradictions > 0)
             contradictions = rival.contradictions + 1 if counts else 0
             if contradictions < IN_A_ROW and not any(belief.pose.near(each.belief.pose, DISTINCT) for each in carried):
@@ -132,13 +132,13 @@ class Rivals:
         favourites = [rival.belief for rival in self.standing]
         steady = (rival for rival, match in matches if is_believable(match) and match.score > rival.score - UPSET)
         if any(rival.belief in favourites for rival in steady):
-            self._steady_at = sighting.arrived
+            self._steady_at = observation.arrived
         elif may_be_moved:
             self._is_unmoved, self._past, carried = False, [], [replace(rival, marks=()) for rival in carried]
         self._rivals = carried
 
-    def _admit(self, field: Field, sighting: Sighting, candidate: Candidate) -> None:
-        belief, mark = Belief.of(candidate, sighting), Mark.of(candidate)
+    def _admit(self, field: DistanceField, observation: Observation, candidate: Candidate) -> None:
+        belief, mark = Belief.of(candidate, observation), Mark.of(candidate)
         for index, known in enumerate(self._rivals):
             if known.belief.pose.near(belief.pose, DISTINCT):
                 if mark.score > known.score + SAME_SCORE:
@@ -146,15 +146,15 @@ class Rivals:
                 return
         self._rivals.append(Rival(belief, self._look_back(field, belief), mark))
 
-    def _look_back(self, field: Field, belief: Belief) -> tuple[Mark, ...]:
+    def _look_back(self, field: DistanceField, belief: Belief) -> tuple[Mark, ...]:
         """How a new place fares on the earlier scans, followed backwards until one cannot be believed."""
         marks: list[Mark] = []
         for spot in reversed(self._past):
             if marks and not marks[-1].is_believable:
                 marks.append(marks[-1])
                 continue
-            match = belief.match(field, spot.sighting)
-            belief = Belief.of(match, spot.sighting)
+            match = belief.match(field, spot.observation)
+            belief = Belief.of(match, spot.observation)
             marks.append(Mark.of(match))
         return tuple(reversed(marks))
 

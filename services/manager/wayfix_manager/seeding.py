@@ -2,8 +2,8 @@
 
 import math
 
-from wayfix_core.belief import Belief
-from wayfix_core.sighting import Sighting
+from wayfix_core.matching.belief import Belief
+from wayfix_core.observation import Observation
 from wayfix_manager.context import Context, View
 from wayfix_manager.health import CLEAR_ERROR, is_believable
 from wayfix_manager.phase import Monitor, Move, Phase, Plant, Recover
@@ -25,7 +25,7 @@ class Seeding(Phase):
         super().__init__(context, move.reason)
         self.belief, self._score = move.belief, move.score
         self._judged_score = move.score
-        self._followed: Sighting | None = None
+        self._followed: Observation | None = None
         self._misses = 0
         self._sent = -math.inf
         self._heard: TrackedPose | None = context.tracker.estimate
@@ -36,11 +36,11 @@ class Seeding(Phase):
 
     def step(self, view: View) -> Move | None:
         context, name = self.context, self.context.tracker.name
-        if view.sighting is not self._followed:
+        if view.observation is not self._followed:
             self._follow(view)
         if self._misses >= MAX_MISSES:
             return Recover(f"the seed no longer fits the scan: score {self._score:.2f}", Rivals(self.belief))
-        if self._is_taken(view.sighting):
+        if self._is_taken(view.observation):
             return Monitor(f"{name} has taken the seed", self.belief, self._judged_score)
         waited, suspects = context.now - self.entered, SUSPECTS[context.tracker.kind]
         if waited >= context.settings.seed_timeout:
@@ -54,19 +54,19 @@ class Seeding(Phase):
 
     def _follow(self, view: View) -> None:
         """Odometry alone would drift while a robot walks on and a late tracker starts."""
-        match = self.belief.match(view.field, view.sighting)
-        self._followed, self._score = view.sighting, match.score
+        match = self.belief.match(view.field, view.observation)
+        self._followed, self._score = view.observation, match.score
         if is_believable(match):
-            self.belief, self._misses = Belief.of(match, view.sighting), 0
+            self.belief, self._misses = Belief.of(match, view.observation), 0
         else:
             self._misses += 1
 
-    def _is_taken(self, sighting: Sighting) -> bool:
+    def _is_taken(self, observation: Observation) -> bool:
         """A latched or in-flight pose proves nothing. It takes a later one near the seed, and its `map → odom`."""
         context, estimate = self.context, self.context.tracker.estimate
         if estimate and estimate is not self._heard and not context.tracker.garbage():
             self._heard = estimate
-            odom = context.senses.odometry.seen_at(estimate.stamp) or sighting.odom
+            odom = context.senses.odometry.seen_at(estimate.stamp) or observation.odom
             self._is_answered = math.isfinite(self._sent) and estimate.pose.near(self.belief.at(odom), CLEAR_ERROR)
-        tracked = context.tracked_pose(sighting)
-        return self._is_answered and tracked is not None and tracked.near(self.belief.at(sighting.odom), CLEAR_ERROR)
+        tracked = context.tracked_pose(observation)
+        return self._is_answered and tracked is not None and tracked.near(self.belief.at(observation.odom), CLEAR_ERROR)

@@ -5,9 +5,9 @@ from collections import deque
 from itertools import pairwise
 from statistics import median_low
 
+from wayfix_core.observation import Observation
 from wayfix_core.odometry import MAX_EXTRAPOLATION, OdometryHistory
 from wayfix_core.scan import MIN_RETURNS, Scan
-from wayfix_core.sighting import Sighting
 from wayfix_manager.continuity import Continuity
 from wayfix_proto.messages import InputStatus, Odometry
 
@@ -46,7 +46,7 @@ class Senses:
         self.odometry = OdometryHistory()
         self.continuity = Continuity()
         self.scan: Scan | None = None
-        self.sighting: Sighting | None = None
+        self.observation: Observation | None = None
         """The latest scan, unless it is of no use."""
         self._scans, self._odometry = Pulse("scan"), Pulse("odometry")
         self._patience = MIN_PATIENCE
@@ -64,25 +64,25 @@ class Senses:
         self._scans.beat(now)
         self._patience = max(MIN_PATIENCE, MISSED_SCANS * self._scans.period())
         self.scan = scan
-        self.sighting = Sighting.of(scan, self.odometry, now)
-        if self.sighting is None:
+        self.observation = Observation.of(scan, self.odometry, now)
+        if self.observation is None:
             self._flaw = self._why_unpaired(now)
-        elif len(self.sighting.beams) < MIN_RETURNS:
-            self.sighting = None
+        elif len(self.observation.beams) < MIN_RETURNS:
+            self.observation = None
             self._flaw = f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return"
         else:
-            self.continuity.add(self.sighting)
+            self.continuity.add(self.observation)
 
-    def is_recent(self, sighting: Sighting, now: float) -> bool:
-        return now - sighting.arrived <= self._patience
+    def is_recent(self, observation: Observation, now: float) -> bool:
+        return now - observation.arrived <= self._patience
 
     def fault(self, now: float) -> str | None:
-        """Why there is no recent sighting."""
+        """Why there is no recent observation."""
         if self.stamp is None:
             return "no scan has arrived yet"
-        if self.sighting is None:
+        if self.observation is None:
             return self._flaw
-        return None if self.is_recent(self.sighting, now) else "the laser has fallen silent"
+        return None if self.is_recent(self.observation, now) else "the laser has fallen silent"
 
     def clock_fault(self) -> str | None:
         offset, newest = self.odometry.clock_offset, self.odometry.newest

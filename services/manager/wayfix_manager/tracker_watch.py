@@ -3,8 +3,8 @@
 import math
 from collections import deque
 
+from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose
-from wayfix_core.sighting import Sighting
 from wayfix_proto.messages import Correction, TrackedPose, TrackerKind
 
 PATIENCE = 0.5  # s; a live tracker sends `map → odom` for every scan, even at rest
@@ -15,19 +15,19 @@ class TrackerWatch:
         self.kind = kind
         self.name = "AMCL" if kind == "amcl" else "the tracker"
         self.estimate: TrackedPose | None = None
-        self.covered: Sighting | None = None
-        """The newest sighting that `map → odom` is valid for. Only there can the tracked pose be judged."""
+        self.covered: Observation | None = None
+        """The newest observation that `map → odom` is valid for. Only there can the tracked pose be judged."""
         self._correction: Correction | None = None
-        self._waiting: deque[Sighting] = deque(maxlen=100)
+        self._waiting: deque[Observation] = deque(maxlen=100)
         self._unanswered_since: float | None = None
         self._is_ahead = False  # its answer has overtaken the scan
 
-    def add_sighting(self, sighting: Sighting) -> None:
-        is_answered = self._is_ahead and self._correction is not None and self._correction.stamp >= sighting.stamp
+    def add_observation(self, observation: Observation) -> None:
+        is_answered = self._is_ahead and self._correction is not None and self._correction.stamp >= observation.stamp
         if self._unanswered_since is None and not is_answered:
-            self._unanswered_since = sighting.arrived
+            self._unanswered_since = observation.arrived
         self._is_ahead = False
-        self._waiting.append(sighting)
+        self._waiting.append(observation)
         self._cover()
 
     def add_correction(self, correction: Correction, now: float) -> None:

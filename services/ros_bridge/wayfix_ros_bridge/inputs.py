@@ -21,9 +21,9 @@ from wayfix_core.grid import Grid
 from wayfix_core.scan import Scan
 from wayfix_proto import ros
 from wayfix_proto.client import Client
-from wayfix_proto.folder import is_alive
 from wayfix_proto.messages import Correction, Fault, Image, Odometry, Relocalize, ResetRequest, TrackedPose
 from wayfix_proto.ros_settings import RosSettings, frame_name
+from wayfix_proto.transport.folder import is_alive
 from wayfix_ros_bridge import graph, qos
 from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
 from wayfix_ros_bridge.names import Names

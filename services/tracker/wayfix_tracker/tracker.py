@@ -1,18 +1,18 @@
-"""Tracks the robot from a seed. To the manager it looks like Nav2's AMCL."""
+"""Monte Carlo localization with a scan-matched proposal (Grisetti et al., 2007). To the manager it looks like AMCL."""
 
 import numpy as np
 
-from wayfix_core.belief import Belief
 from wayfix_core.candidate import Candidate
-from wayfix_core.field import Field, prepare
-from wayfix_core.fit import closeness, thin
 from wayfix_core.grid import Grid
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.distance_field import DistanceField, prepare
+from wayfix_core.matching.fit import closeness, thin
+from wayfix_core.matching.verdict import PLAUSIBLE
+from wayfix_core.observation import Observation
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Scan
-from wayfix_core.sighting import Sighting
 from wayfix_core.spread import Spread
-from wayfix_core.verdict import PLAUSIBLE
 from wayfix_proto.messages import Correction, Odometry, Seed, TrackedPose
 from wayfix_proto.service import Message, Service
 from wayfix_tracker.particles import Particles
@@ -34,10 +34,10 @@ class Tracker(Service):
         self._settings = settings
         self._random = np.random.default_rng(0)
         self._odometry = OdometryHistory()
-        self._field: Field | None = None
+        self._field: DistanceField | None = None
         self._map_digest = ""
         self._scan: Scan | None = None
-        self._sighting: Sighting | None = None
+        self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
         self._usual_score = 1.0
 
@@ -58,7 +58,7 @@ class Tracker(Service):
         if scan.jumps_back(self._scan):
             self._filter = None
         self._scan = scan
-        self._sighting = Sighting.of(scan, self._odometry, now)
+        self._observation = Observation.of(scan, self._odometry, now)
         return self._answer(even_at_rest=False)
 
     def _on_seed(self, seed: Seed) -> list[Message]:
@@ -71,33 +71,33 @@ class Tracker(Service):
 
     def _answer(self, even_at_rest: bool) -> list[Message]:
         """The correction for the latest scan, and the pose too if the filter has run."""
-        if not (self._field and self._sighting and self._filter):
+        if not (self._field and self._observation and self._filter):
             return []
-        sighting, (particles, belief) = self._sighting, self._filter
+        observation, (particles, belief) = self._observation, self._filter
         said: list[Message] = []
-        if even_at_rest or not sighting.odom.near(belief.odom, AT_REST):
-            particles.move(belief.odom.inverse() @ sighting.odom)
-            if len(sighting.beams) >= MIN_RETURNS:
-                self._observe(self._field, particles, sighting)
-            belief = Belief(*particles.estimate(), sighting.odom)
+        if even_at_rest or not observation.odom.near(belief.odom, AT_REST):
+            particles.move(belief.odom.inverse() @ observation.odom)
+            if len(observation.beams) >= MIN_RETURNS:
+                self._observe(self._field, particles, observation)
+            belief = Belief(*particles.estimate(), observation.odom)
             particles.resample()
             self._filter = particles, belief
-            said.append(TrackedPose(sighting.stamp, belief.pose, belief.covariance))
-        return [*said, Correction(sighting.stamp, belief.at(Pose()))]
+            said.append(TrackedPose(observation.stamp, belief.pose, belief.covariance))
+        return [*said, Correction(observation.stamp, belief.at(Pose()))]
 
-    def _observe(self, field: Field, particles: Particles, sighting: Sighting) -> None:
+    def _observe(self, field: DistanceField, particles: Particles, observation: Observation) -> None:
         """Draws the particles anew where the scan matches, since after a long step none may have landed there."""
-        match = self._match(field, Belief(*particles.estimate(), sighting.odom), sighting)
+        match = self._match(field, Belief(*particles.estimate(), observation.odom), observation)
         if match.score < USABLE:
             return
         particles.draw(match.pose, match.covariance)
-        if not sighting.is_bent:
-            particles.weigh(SHARPNESS * closeness(field, thin(sighting.beams, WEIGHED_POINTS), particles.poses))
+        if not observation.is_bent:
+            particles.weigh(SHARPNESS * closeness(field, thin(observation.beams, WEIGHED_POINTS), particles.poses))
 
-    def _match(self, field: Field, predicted: Belief, sighting: Sighting) -> Candidate:
-        match = predicted.match(field, sighting)
+    def _match(self, field: DistanceField, predicted: Belief, observation: Observation) -> Candidate:
+        match = predicted.match(field, observation)
         if match.score < self._usual_score - STUMBLE_DROP:
-            wider = predicted.widened(STUMBLE).match(field, sighting)
+            wider = predicted.widened(STUMBLE).match(field, observation)
             match = wider if wider.score > max(match.score + STUMBLE_GAIN, PLAUSIBLE) else match
         self._usual_score += 0.3 * (match.score - self._usual_score)
         return match

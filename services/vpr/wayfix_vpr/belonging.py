@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from wayfix_core.errors import WayfixError
-from wayfix_core.field import Field
-from wayfix_core.fit import fit
+from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.fit import fit
+from wayfix_core.matching.verdict import PLAUSIBLE
 from wayfix_core.pose import Tolerance
-from wayfix_core.verdict import PLAUSIBLE
 from wayfix_vpr.places import Frame, PlacesFile
 
 Item = TypeVar("Item")
@@ -24,12 +24,12 @@ def spread(items: Sequence[Item], at_most: int) -> list[Item]:
     return [items[(2 * step + 1) * len(items) // (2 * count)] for step in range(count)]
 
 
-def still_fits(field: Field, file: PlacesFile, frame: Frame) -> bool:
+def still_fits(field: DistanceField, file: PlacesFile, frame: Frame) -> bool:
     found = fit(field, file.beams(frame), frame.pose)
     return found.score >= PLAUSIBLE and found.pose.near(frame.pose, DRIFT)
 
 
-def belonging(field: Field, file: PlacesFile, frames: Sequence[Frame]) -> list[Frame]:
+def belonging(field: DistanceField, file: PlacesFile, frames: Sequence[Frame]) -> list[Frame]:
     """The frames of those runs that fit this map."""
     runs = defaultdict(list)
     for frame in frames:

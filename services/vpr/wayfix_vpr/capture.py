@@ -8,9 +8,9 @@ from typing import NamedTuple
 import structlog
 
 from wayfix_core.errors import WayfixError
-from wayfix_core.field import prepare
-from wayfix_core.fit import thin
 from wayfix_core.grid import Grid
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.fit import thin
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Beams, Scan

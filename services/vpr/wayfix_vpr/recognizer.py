@@ -11,11 +11,11 @@ import numpy as np
 import structlog
 
 from wayfix_core.arrays import Singles
-from wayfix_core.field import Field, prepare
 from wayfix_core.grid import Grid
+from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.votes import SAME_PLACE, backing, gaps, leaning
 from wayfix_proto.camera_messages import Hint
-from wayfix_proto.votes import SAME_PLACE, backing, gaps, leaning
 from wayfix_vpr.belonging import belonging, from_another_map, still_fits
 from wayfix_vpr.embedder import Embedder
 from wayfix_vpr.images import Picture
@@ -47,7 +47,7 @@ class Recognition(NamedTuple):
 
 
 class Recognizer:
-    def __init__(self, index: Index, field: Field, threshold: float) -> None:
+    def __init__(self, index: Index, field: DistanceField, threshold: float) -> None:
         self.index, self._field, self._threshold = index, field, threshold
         self._stored = lru_cache(REMEMBERED)(lambda row: details(index.patches(index.frames[row])))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayfix_core.arrays import Singles
-from wayfix_core.kernel import kernel
+from wayfix_core.matching.kernel import kernel
 from wayfix_vpr.embedder import unit
 
 Codes = NDArray[np.uint64]  # a frame's is clusters × words

@@ -1,0 +1,1 @@
+"""Scan matching: how well a scan fits a map, and where."""

@@ -1,0 +1,143 @@
+"""A truncated distance transform of the map, on which every likelihood field (Thrun et al., 2005) here is built."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wayfix_core.arrays import Floats
+from wayfix_core.grid import FREE, Grid
+from wayfix_core.matching.kernel import kernel, plain
+from wayfix_core.pose import Pose
+
+Bytes = NDArray[np.uint8]
+
+UNSEEN, OPEN, WALL = 0, 1, 2  # in the order in which they win when cells merge
+WALL_OCCUPANCY, OPEN_OCCUPANCY = 65, 25  # map_server's usual thresholds, for maps that hold the values between
+FINEST, COARSEST = 0.05, 0.1  # m; other cell sizes are merged or split to about this range
+UNIT = 0.004  # m for each step of `DistanceField.distance`
+FAR = 255  # steps; the distance is cut off here
+SKIN = 2  # cells; a wall is only its skin, or a black region would fit any scan
+
+
+def bell(sigma: float) -> Floats:
+    """A Gaussian of the distance to a wall, as a table that `DistanceField.distance` indexes."""
+    table: Floats = np.exp(-0.5 * (np.arange(FAR + 1) * UNIT / sigma) ** 2)
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class DistanceField:
+    """`origin` is the centre of cell (0, 0). The outermost cells are unseen and far from any wall."""
+
+    kinds: Bytes
+    distance: Bytes
+    resolution: float
+    origin: Pose
+
+    def to_local(self, poses: Floats) -> Floats:
+        """N × 3 map poses in the frame of `origin`, which the kernels work in."""
+        return _compose(*self._inverse, plain(poses, np.float64))
+
+    def to_map(self, poses: Floats) -> Floats:
+        return _compose(*self.origin, poses)
+
+    @cached_property
+    def _inverse(self) -> Pose:
+        return self.origin.inverse()
+
+
+_latest: dict[str, DistanceField] = {}
+
+
+def prepare(grid: Grid) -> DistanceField:
+    """The latest field is kept, so that the services of one process share it."""
+    field = _latest.get(grid.digest)
+    if field is None:
+        _latest.clear()
+        field = _latest[grid.digest] = _build(grid)
+    return field
+
+
+def _build(grid: Grid) -> DistanceField:
+    # ROS rounds the resolution to float32, and the same map must give the same field however it came.
+    given = float(f"{np.float32(grid.resolution):.7g}")
+    merge, split = max(1, round(FINEST / given)), math.ceil(given / COARSEST - 0.25) or 1
+    resolution = given * merge / split
+    reach = math.ceil(FAR * UNIT / resolution)
+    border = reach + 2
+
+    known = grid.cells >= FREE
+    rows, columns = _span(known.any(axis=1)), _span(known.any(axis=0))
+    del known
+    kinds = _classify(plain(grid.cells[rows, columns], np.int8), merge)
+    if split > 1:
+        kinds = kinds.repeat(split, axis=0).repeat(split, axis=1)
+    kinds = np.pad(kinds, border)
+
+    offsets = np.arange(-reach, reach + 1) * resolution / UNIT
+    cone = np.minimum(np.hypot(offsets[:, None], offsets).round(), FAR).astype(np.uint8)
+    distance = np.full(kinds.shape, FAR, np.uint8)
+    _stamp_walls(kinds, cone, distance)
+
+    inset = (0.5 - border) * resolution
+    origin = grid.origin @ Pose(columns.start * given + inset, rows.start * given + inset)
+    return DistanceField(kinds, distance, resolution, origin)
+
+
+def _span(flags: NDArray[np.bool_] | np.bool_) -> slice:
+    where = np.flatnonzero(flags)
+    return slice(int(where[0]), int(where[-1]) + 1) if len(where) else slice(0, 1)
+
+
+@kernel
+def _classify(cells: NDArray[np.int8], merge: int) -> Bytes:
+    height, width = cells.shape
+    kinds = np.zeros((-(-height // merge), -(-width // merge)), np.uint8)
+    for row in range(height):
+        source, merged = cells[row], kinds[row // merge]
+        for phase in range(merge):
+            for column in range((width - phase + merge - 1) // merge):
+                value = source[np.uint64(column * merge + phase)]
+                kind = WALL if value >= WALL_OCCUPANCY else OPEN if 0 <= value <= OPEN_OCCUPANCY else UNSEEN
+                merged[column] = max(merged[column], kind)
+    return kinds
+
+
+@kernel
+def _stamp_walls(kinds: Bytes, cone: Bytes, distance: Bytes) -> None:
+    """Lowers `distance` to a cone around each cell of a wall's skin. The work grows with the walls, not the area."""
+    reach = len(cone) // 2
+    for row in range(kinds.shape[0]):
+        for column in range(kinds.shape[1]):
+            if kinds[row, column] != WALL:
+                continue
+            across = min(kinds[row, column - 1], kinds[row, column + 1], kinds[row - 1, column], kinds[row + 1, column])
+            if across != WALL:
+                for line in range(len(cone)):
+                    lowered, slope = distance[row - reach + line, column - reach :], cone[line]
+                    for cell in range(len(slope)):
+                        lowered[cell] = min(lowered[cell], slope[cell])
+            elif (
+                min(
+                    kinds[row, column - SKIN],
+                    kinds[row, column + SKIN],
+                    kinds[row - SKIN, column],
+                    kinds[row + SKIN, column],
+                )
+                != WALL
+            ):
+                distance[row, column] = 0
+
+
+@kernel
+def _compose(x: float, y: float, yaw: float, poses: Floats) -> Floats:
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    composed = np.empty((len(poses), 3))
+    for n in range(len(poses)):
+        composed[n, 0] = x + cos * poses[n, 0] - sin * poses[n, 1]
+        composed[n, 1] = y + sin * poses[n, 0] + cos * poses[n, 1]
+        composed[n, 2] = (yaw + poses[n, 2] + math.pi) % math.tau - math.pi
+    return composed

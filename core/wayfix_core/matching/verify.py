@@ -1,0 +1,96 @@
+"""A beam model: scores a pose by ray casting. People shorten beams, but only a wrong pose sends them through walls.
+
+Unknown space counts as free, so a map that lost it on the way to `/map` gives the same scores.
+"""
+
+import math
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+from wayfix_core.matching.distance_field import FAR, UNIT, Bytes, DistanceField, bell
+from wayfix_core.matching.kernel import kernel
+from wayfix_core.matching.refine import misses
+
+# Each is indexed by how far a return is from the nearest wall. One that just misses is neither a hit nor excused:
+# people seldom stand flat against a wall, so it speaks for a room of another shape.
+ON_WALL = bell(0.06)
+OFF_WALL = 1 - bell(0.15)
+IN_THE_OPEN = 1 - bell(0.2)
+BY_A_WALL = np.interp(np.arange(FAR + 1) * UNIT, (0.15, 0.25), (1, 0))  # as near as a floor plan can be trusted
+CURVES = np.stack([ON_WALL, OFF_WALL, IN_THE_OPEN, BY_A_WALL], axis=1)
+
+GLASS = 0.75  # of a hit, for a ray that passes one wall and ends on another, as through a pane or an opened door
+EXCUSED = 0.6  # of a near return in the open, which may be a person, is left out of the count
+CROWD_RANGE = 4.0  # m; people farther off hide too little to need excusing
+FLAWLESS = 0.97  # the share explained
+CLEAR = 0.2  # m; a ray has gone through a wall, and not grazed it, once it is this far from any
+
+
+def verify(field: DistanceField, points: Floats, origin: tuple[float, float], poses: Floats) -> Floats:
+    """N × 4: the score, hits, conflicts and the share explained but for near misses, at poses of the field's frame."""
+    pierced = _cast(field.distance, field.resolution, UNIT, points, float(origin[0]), float(origin[1]), poses)
+    return _tally(misses(field, points, poses), pierced, points, CURVES)
+
+
+def score_at_most(field: DistanceField, points: Floats, poses: Floats) -> Floats:
+    """The score at each pose if no ray met a wall on its way. It costs a tenth of `verify`."""
+    pierced = np.zeros((len(poses), len(points)), np.uint8)
+    return _tally(misses(field, points, poses), pierced, points, CURVES)[:, 0]
+
+
+@kernel
+def _tally(missed_by: Bytes, pierced: Bytes, points: Floats, curves: Floats) -> Floats:
+    shares, count = np.empty((len(missed_by), 4)), max(missed_by.shape[1], 1)
+    for n in range(len(missed_by)):
+        hits = conflicts = excused = explained = 0.0
+        for k in range(missed_by.shape[1]):
+            miss = missed_by[n, k]
+            on_wall, off_wall, in_the_open, by_a_wall = (
+                curves[miss, 0],
+                curves[miss, 1],
+                curves[miss, 2],
+                curves[miss, 3],
+            )
+            if pierced[n, k]:
+                hits, conflicts, explained = hits + GLASS * on_wall, conflicts + off_wall, explained + GLASS * by_a_wall
+            else:
+                is_near = points[k, 0] ** 2 + points[k, 1] ** 2 < CROWD_RANGE**2
+                hits, excused, explained = (
+                    hits + on_wall,
+                    excused + is_near * EXCUSED * in_the_open,
+                    explained + by_a_wall,
+                )
+        shares[n, 0] = min(max((hits - conflicts) / (count - excused), 0.0), 1.0)
+        shares[n, 1], shares[n, 2], shares[n, 3] = hits / count, conflicts / count, (explained - conflicts) / count
+    return shares
+
+
+@kernel
+def _cast(
+    distance: Bytes, resolution: float, unit: float, points: Floats, laser_x: float, laser_y: float, poses: Floats
+) -> Bytes:
+    """Whether each ray, from each pose, meets a wall and comes clear of it again. It leaps as the field allows."""
+    pierced = np.zeros((len(poses), len(points)), np.uint8)
+    height, width = distance.shape
+    cells_per_step, clear = unit / resolution, round(CLEAR / unit)
+    for n in range(len(poses)):
+        cos, sin = math.cos(poses[n, 2]), math.sin(poses[n, 2])
+        x = (poses[n, 0] + cos * laser_x - sin * laser_y) / resolution + 0.5
+        y = (poses[n, 1] + sin * laser_x + cos * laser_y) / resolution + 0.5
+        for k in range(len(points)):
+            ahead, left = points[k, 0] - laser_x, points[k, 1] - laser_y
+            length = math.sqrt(ahead * ahead + left * left)
+            along_x, along_y = (cos * ahead - sin * left) / length, (sin * ahead + cos * left) / length
+            travelled, end, met = 0.0, length / resolution, False
+            while travelled < end:
+                column, row = x + travelled * along_x, y + travelled * along_y
+                if not (0 <= column < width and 0 <= row < height):
+                    break
+                room = distance[np.uint32(row), np.uint32(column)]
+                if met and room > clear:
+                    pierced[n, k] = 1
+                    break
+                met |= room == 0
+                travelled += max(room * cells_per_step - 0.5, 0.7)
+    return pierced

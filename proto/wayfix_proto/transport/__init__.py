@@ -1,0 +1,1 @@
+"""How messages travel: the codec and the ZeroMQ sockets."""

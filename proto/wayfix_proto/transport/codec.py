@@ -1,0 +1,63 @@
+"""A message on the wire is one frame of msgpack: `[version, topic, sent, fields]`."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import msgpack
+
+from wayfix_core.errors import WayfixError
+from wayfix_proto.service import Message
+from wayfix_proto.topics import TOPIC_OF, TOPICS, Topic
+from wayfix_proto.transport.serializers import record, serializer_of
+
+VERSION = 1
+MAX_ITEMS = 4096  # in one list or map
+
+_SERIALIZERS = {topic.name: record(topic.type, topic.unchecked) for topic in TOPICS}
+_SENT = serializer_of(float | None)
+
+
+class Decoded(NamedTuple):
+    message: Message
+    sent: float | None  # Unix time, if the sender gave it
+
+
+def topic_of(kind: type) -> Topic:
+    if kind not in TOPIC_OF:
+        raise WayfixError(f"{kind.__name__} is no message. Use one of {', '.join(t.type.__name__ for t in TOPICS)}")
+    return TOPIC_OF[kind]
+
+
+def encode(message: Message, sent: float | None = None) -> bytes:
+    name = topic_of(type(message)).name
+    frame: bytes = msgpack.packb([VERSION, name, sent, _SERIALIZERS[name].write(message)], unicode_errors="replace")
+    return frame
+
+
+def decode(frame: bytes | memoryview, expected: Collection[Topic] = TOPICS) -> Decoded:
+    """Gives a valid message of an expected topic, or raises WayfixError with the reason."""
+    _check_size(frame, max(topic.max_bytes for topic in expected))
+    try:
+        envelope = msgpack.unpackb(frame, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise WayfixError("it is not msgpack") from None
+    if not (type(envelope) is list and envelope and type(envelope[0]) is int):
+        raise WayfixError("it does not start with a version")
+    if envelope[0] != VERSION:
+        raise WayfixError(f"it has wire version {envelope[0]}, not {VERSION}. Run the same Wayfix everywhere")
+    if len(envelope) < 4 or type(envelope[1]) is not str:
+        raise WayfixError("it is not [version, topic, sent, fields]")
+    _, name, sent, fields, *_ = envelope
+    topic = next((topic for topic in expected if topic.name == name), None)
+    if topic is None:
+        raise WayfixError(f"the topic {name[:40]!r} does not belong on this socket")
+    _check_size(frame, topic.max_bytes)
+    try:
+        return Decoded(_SERIALIZERS[name].read(fields), _SENT.read(sent))
+    except (WayfixError, ValueError, OverflowError) as error:
+        raise WayfixError(f"{name}: {error}") from None
+
+
+def _check_size(frame: bytes | memoryview, limit: int) -> None:
+    if len(frame) > limit:
+        raise WayfixError(f"it has {len(frame):,} bytes, over the limit of {limit:,}")

@@ -1,0 +1,72 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from PIL import Image, ImageColor
+
+from tests.files.messages import laser_scan, link, tf, write_bag
+from tests.files.sites import HALL, floor, map_file, wayfix
+from wayfix.doctor import examine
+from wayfix.pictures.view import DOUBTFUL
+from wayfix.sim import Laser, cast
+from wayfix_core.pose import Pose
+from wayfix_core.transform import Transform
+from wayfix_proto.ros_settings import RosSettings
+
+LASER = Laser(beams=360, max_range=12, mount=Transform())
+CELL = [(13, 1, 15, 4)]
+
+
+def walk(grid=None, *, mount=True, odometry=lambda time: time, change=lambda scan: scan):
+    if mount:
+        yield 100, "/tf_static", tf(link("base_link", "laser"))
+    for step in range(40):
+        time, pose = 100 + step / 5, Pose(2 + step / 10, 2.5, 0.3)
+        if (stamp := odometry(time)) is not None:
+            yield time, "/tf", tf(link("odom", "base_link", Transform.from_pose(pose), stamp))
+        yield time, "/scan", laser_scan(time, scan=change(cast(grid or floor(), pose, LASER)))
+
+
+def problems(tmp_path, entries):
+    return examine(map_file(tmp_path, floor()), write_bag(tmp_path / "bag", entries), RosSettings()).problems
+
+
+def test_a_healthy_map_and_bag_have_no_problem(tmp_path):
+    assert problems(tmp_path, walk()) == []
+
+
+@pytest.mark.parametrize(
+    ("fault", "named"),
+    [
+        ({"mount": False}, "/tf_static"),
+        ({"odometry": lambda time: time - 12}, "two clocks: odometry's stamps are 12.0 s behind"),
+        ({"odometry": lambda time: time if time < 103 else None}, "have no odometry near their time"),
+        ({"odometry": lambda _: None}, "has no odometry"),
+        ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges[::-1].copy())}, "only when mirrored"),
+        ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges * 1000)}, "in metres"),
+        ({"grid": floor([(0.5, 0.5, 7, 13)])}, "fit this map nowhere"),
+    ],
+    ids=["no mount", "two clocks", "odometry stops", "no odometry", "upside down", "millimetres", "another floor"],
+)
+def test_each_fault_of_a_bag_is_named_alone(tmp_path, fault, named):
+    (problem,) = problems(tmp_path, walk(**fault))
+    assert named in problem
+
+
+def test_twin_rooms_are_ambiguous_and_the_hall_is_not(tmp_path):
+    twins = [(13, 1, 16, 3), (13, 3, 14, 5), (13, 7, 16, 9), (13, 9, 14, 11)]
+    survey = examine(map_file(tmp_path, floor(HALL + twins)), None, RosSettings()).survey
+    assert {spot.outlook for spot in survey.spots if spot.pose.x > 12} == {"ambiguous"}
+    assert np.mean([spot.outlook == "clear" for spot in survey.spots if spot.pose.x < 12]) > 0.85
+    for spot, _ in survey.patches()[:2]:
+        assert (spot.rival.x, abs(spot.rival.y - spot.pose.y)) == pytest.approx((spot.pose.x, 6), abs=0.1)
+
+
+def test_the_command_names_a_map_s_traps_and_shows_where_it_is_ambiguous(tmp_path):
+    path = map_file(tmp_path, floor(HALL + CELL, origin=Pose(yaw=0.5)), free_thresh="0.25")
+    done = wayfix("doctor", path, "--plot", tmp_path / "survey.png")
+    assert (done.returncode, done.stderr) == (0, "")
+    for finding in ("Set free_thresh to 0.196", "yaw of 0.5, which Nav2's AMCL ignores", "turned by 180°"):
+        assert finding in done.stdout
+    below_legend = np.asarray(Image.open(tmp_path / "survey.png"))[50:]
+    assert (below_legend == ImageColor.getrgb(DOUBTFUL)).all(axis=2).sum() > 200

@@ -1,5 +1,0 @@
-"""Reads ROS 1 and ROS 2 recordings, without ROS."""
-
-from wayfix.bags.recording import Recording
-
-__all__ = ["Recording"]

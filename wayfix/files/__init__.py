@@ -1,0 +1,1 @@
+"""What users have on disk: maps, settings files and recordings, and how results are written."""

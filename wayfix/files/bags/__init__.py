@@ -1,0 +1,5 @@
+"""Reads ROS 1 and ROS 2 recordings, without ROS."""
+
+from wayfix.files.bags.recording import Recording
+
+__all__ = ["Recording"]

@@ -1,0 +1,72 @@
+"""What each process of `wayfix run` and `wayfix up` does. Each imports only what it needs, to start quickly."""
+
+import os
+import threading
+import time
+
+import structlog
+
+from wayfix.settings import Settings
+from wayfix.system import build
+from wayfix_core.errors import WayfixError
+from wayfix_core.grid import Grid
+from wayfix_proto.client import Client
+from wayfix_proto.transport.runner import serve
+from wayfix_proto.transport.tcp import Remote
+
+GRACE = 3.0  # s to stop by itself, which a process in the middle of compiling cannot
+
+log = structlog.get_logger()
+
+
+def services(settings: Settings, workers: int) -> list[str]:
+    """Those that the settings call for. Whatever stands for the robot is not among them."""
+    names = ["manager", *["csm"] * workers, "lost_detector"]
+    if settings.tracker != "amcl":
+        names.append("tracker")
+    if settings.camera.places:
+        names.append("vpr")
+    return names
+
+
+def run(name: str, stop: threading.Event, settings: Settings, grid: Grid | None, remote: Remote | None) -> None:
+    """Returns once `stop` is set. `grid` is for `map` and `sim`, and `remote` for `manager` and `csm`."""
+    if name != "capture":  # it has a file to finish
+        threading.Thread(target=_exit_when_overdue, args=(stop,), daemon=True).start()
+    if name == "map":
+        with Client("map") as client:
+            client.publish(grid)
+            log.info("started")
+            stop.wait()
+    elif name == "sim":
+        from wayfix.sim.walk import walk
+
+        walk(grid, settings.camera.places is not None, stop)
+    elif name == "ros_bridge":
+        from wayfix_ros_bridge.main import run_bridge
+
+        if settings.tracker is None:
+            log.warning("the bridge assumes AMCL, and the other services do not. Set WAYFIX_TRACKER for all of them")
+        run_bridge(settings.ros, settings.bridge, settings.tracker or "amcl", stop)
+    elif name == "capture":
+        from wayfix_vpr.capture import Capture
+
+        serve(Capture(settings.camera), stop)
+    else:
+        if name == "tracker" and settings.tracker == "amcl":
+            raise WayfixError("the setting `tracker` is amcl, so the built-in tracker must not run. Set it to builtin")
+        serve(build(name, settings, settings.tracker or "builtin"), stop, remote=remote, warm_up=lambda: _warm_up(name))
+    log.info("stopped")
+
+
+def _warm_up(name: str) -> None:
+    if name in ("manager", "csm", "tracker"):
+        from wayfix.live.warm_up import warm_up
+
+        warm_up(searches=name != "tracker")
+
+
+def _exit_when_overdue(stop: threading.Event) -> None:
+    stop.wait()
+    time.sleep(GRACE)
+    os._exit(0)

@@ -1,0 +1,35 @@
+"""Loads the kernels, or compiles them the first time, so that the first scan does not wait for that."""
+
+import gc
+
+import numpy as np
+
+from wayfix_core.grid import FREE, OCCUPIED, Grid
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.fit import closeness, fit
+from wayfix_core.matching.shortlist import rank_proposals
+from wayfix_core.pose import Pose
+from wayfix_core.scan import Scan
+from wayfix_csm.lattice import Lattice
+from wayfix_csm.search import search
+
+SIDE, RESOLUTION, BEAMS = 80, 0.05, 90
+
+
+def warm_up(*, searches: bool = True) -> None:
+    """Fits a scan from the middle of a square room."""
+    cells = np.pad(np.full((SIDE, SIDE), FREE, np.int8), 1, constant_values=OCCUPIED)
+    half = (SIDE + 1) * RESOLUTION / 2
+    grid = Grid(cells, RESOLUTION, Pose(-half, -half))
+    angles = np.linspace(0, 2 * np.pi, BEAMS, endpoint=False)
+    ranges = half / np.maximum(np.abs(np.cos(angles)), np.abs(np.sin(angles)))
+    scan = Scan(ranges.astype(np.float32), 0.0, float(angles[1]))
+    field, beams = prepare(grid), scan.beams()
+    fit(field, beams, Pose(), np.eye(3))
+    closeness(field, beams.points, np.zeros((1, 3)))
+    if searches:
+        lattice = Lattice.of(field)
+        rank_proposals(
+            field, beams, [search(lattice, beams, share, 2) for share in range(2)]
+        )  # a share takes the most kernels
+    gc.freeze()  # a full collection over Numba's objects would hold up a scan, and unshare a fork's memory
