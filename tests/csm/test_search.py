@@ -93,7 +93,7 @@ def test_no_crowd_makes_one_twin_a_fix(locator, hidden):
         assert locator.locate(among_people(pose, hidden, seed)).verdict != "fix", seed
 
 
-def test_a_lead_that_barely_made_a_full_list_is_no_fix():
+def test_a_proposal_that_barely_made_a_full_list_is_no_fix():
     field, beams = prepare(hall()), cast(hall(), IN_HALL).beams()
     proposals = np.zeros((MAX_PROPOSALS, 5))
     proposals[:, 3] = np.linspace(0.7, 0.6, MAX_PROPOSALS)
