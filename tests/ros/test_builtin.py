@@ -15,8 +15,9 @@ def test_it_publishes_the_pose_and_tf_in_a_namespace_and_names_a_second_localize
         assert robot.is_right
         assert pose_of(robot.heard["amcl_pose"][-1].pose.pose).near(robot.sim.pose, USABLE)
         assert not any("second localizer" in status.data for status in robot.heard["wayfix/status"])
-        # Dated ahead, so that Nav2 can look up the present between two scans.
-        robot.run_until(lambda: 0.5 < seconds(robot.heard["map → odom"][-1]) - robot.sim.time <= 1)
+        # Dated ahead, so that Nav2 can look up the present, but only a little, as Nav2 sees it that much later.
+        robot.run_until(lambda: 0 < seconds(robot.heard["map → odom"][-1]) - robot.sim.time < 0.25)
+        assert max(map(seconds, robot.heard["map → odom"])) < robot.sim.time + 0.25
 
         robot.each_step = lambda: robot.publish("tf", tf_message(robot.sim.time + 1, "map", "odom", Pose()))
         robot.run_until(lambda: robot.names("besides the built-in tracker") and not robot.ready)

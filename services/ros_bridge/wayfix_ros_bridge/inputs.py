@@ -52,6 +52,7 @@ class Inputs:
     ) -> None:
         self.translator = ros.Translator(settings)
         self.faults: tuple[Fault, ...] = ()
+        self.odometry_stamp = 0.0
         self._node, self._client, self._names, self._watch = node, client, names, watch
         self._map_frame = settings.map_frame
         self._inputs: dict[str, _Input] = {}
@@ -138,6 +139,7 @@ class Inputs:
     def _on_tf(self, message: Any, *, static: bool = False) -> None:
         for found in self.translator.transforms(message, static=static):
             if isinstance(found, Odometry):
+                self.odometry_stamp = found.stamp
                 self._client.publish(found)
             elif not static:
                 self._watch.hear(found, time.monotonic())
@@ -150,6 +152,7 @@ class Inputs:
 
     def _on_odometry(self, message: Any) -> None:
         if odometry := self.translator.odometry(message):
+            self.odometry_stamp = odometry.stamp
             self._client.publish(odometry)
 
     def _on_scan(self, message: Any) -> None:

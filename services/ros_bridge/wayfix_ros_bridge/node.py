@@ -46,6 +46,8 @@ def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: t
                 if message := client.receive(POLL):
                     tracking.take(message)
                     reports.take(message)
+                if isinstance(tracking, BuiltinPoses):
+                    tracking.broadcast(inputs.odometry_stamp)
                 reports.update(client.status, inputs.faults)
             reports.update(None, ())
             time.sleep(LAST_WORD)

@@ -21,6 +21,7 @@ from wayfix_proto.status_text import as_plain
 from wayfix_ros_bridge import qos, to_ros
 from wayfix_ros_bridge.conflict import BesideBuiltin
 from wayfix_ros_bridge.names import Names
+from wayfix_ros_bridge.repeater import Repeater
 
 STATUS_REPEAT, DIAGNOSTICS_REPEAT = 0.2, 1.0  # s; a change goes out at once
 HINT_HEADING_SIGMA = math.pi / 4  # rad; a place looks alike over about a camera's field of view
@@ -118,7 +119,7 @@ class BuiltinPoses:
     def __init__(
         self, node: Any, names: Names, map_frame: str, frames: ros.Translator, tolerance: float, watch: BesideBuiltin
     ) -> None:
-        self._map_frame, self._frames, self._tolerance, self._watch = map_frame, frames, tolerance, watch
+        self._map_frame, self._frames, self._repeater, self._watch = map_frame, frames, Repeater(tolerance), watch
         self._poses = _publisher(node, PoseWithCovarianceStamped, names.pose, qos.LATCHED)
         self._tf = _publisher(node, TFMessage, names["tf"], qos.TF)
 
@@ -126,7 +127,11 @@ class BuiltinPoses:
         match message:
             case TrackedPose(stamp, pose, covariance) if pose.is_finite():
                 self._poses.publish(to_ros.pose_with_covariance(stamp, self._map_frame, pose, covariance))
-            case Correction(stamp, pose) if pose.is_finite() and (odom := self._frames.odom_frame):
-                sent = to_ros.transform(stamp + self._tolerance, self._map_frame, odom, pose)
-                self._watch.say(Correction(ros.stamp_of(sent.transforms[0]), pose))
-                self._tf.publish(sent)
+            case Correction():
+                self._repeater.take(message, time.monotonic())
+
+    def broadcast(self, odometry_stamp: float) -> None:
+        if (odom := self._frames.odom_frame) and (due := self._repeater.due(odometry_stamp, time.monotonic())):
+            sent = to_ros.transform(due.stamp, self._map_frame, odom, due.pose)
+            self._watch.say(Correction(ros.stamp_of(sent.transforms[0]), due.pose))
+            self._tf.publish(sent)

@@ -29,5 +29,5 @@ class BridgeSettings(Section):
     """Other names for the topics that have no setting under `ros`, such as `{tf: /tf, map: floor_2/map}`."""
     use_sim_time: bool = False
     """Whether ROS time comes from `/clock`."""
-    transform_tolerance: float = Field(default=1.0, ge=0, le=10)
-    """Seconds by which the built-in tracker's `map → odom` is dated ahead, as with AMCL's parameter."""
+    transform_tolerance: float = Field(default=0.2, ge=0, le=10)
+    """Seconds by which the built-in tracker's `map → odom` is dated ahead of odometry. Nav2 sees it that much later."""
