@@ -86,7 +86,7 @@ def _approach(surface: Surface, points: Floats, guesses: Floats, prior: Floats) 
 
 @kernel
 def _shift(surface: Surface, points: Floats, pose: Floats, costs: NDArray[np.int64]) -> None:
-    """Moves the pose by the best of a few shifts. Gauss-Newton alone may rank_proposals on the wrong face of a wall."""
+    """Moves the pose by the best of a few shifts. Gauss-Newton alone may settle on the wrong face of a wall."""
     distance, resolution, unit = surface
     stride, cutoff = round(SHIFT / resolution), round(WIDE / unit)
     cos, sin, reach = math.cos(pose[2]) / resolution, math.sin(pose[2]) / resolution, SHIFTS * stride
