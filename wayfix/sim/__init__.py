@@ -12,6 +12,22 @@ for message in robot.run(seconds=10):
 from wayfix.sim.building import Building, Room, generate_building
 from wayfix.sim.camera import Camera
 from wayfix.sim.laser import GO2_MOUNT, Laser, cast
+from wayfix.sim.mismatch import aged, cut, move_furniture, paint_block, paint_line, unknown_as_free
 from wayfix.sim.simulator import Simulator
 
-__all__ = ["GO2_MOUNT", "Building", "Camera", "Laser", "Room", "Simulator", "cast", "generate_building"]
+__all__ = [
+    "GO2_MOUNT",
+    "Building",
+    "Camera",
+    "Laser",
+    "Room",
+    "Simulator",
+    "aged",
+    "cast",
+    "cut",
+    "generate_building",
+    "move_furniture",
+    "paint_block",
+    "paint_line",
+    "unknown_as_free",
+]
