@@ -66,7 +66,7 @@ class Scenario:
         self.grid = grid or building().grid
         self.robot = Simulator(world or self.grid, start or building().start, seed, laser)
         self.amcl = FakeAmcl(seed) if tracker == "amcl" else None
-        self._build = lambda name: system.build(name, settings or Settings(), tracker)
+        self._build = lambda name, **options: system.build(name, settings or Settings(), tracker, **options)
         self.bus = LateBus(
             [*map(self._build, ("manager", "lost_detector", "csm")), self.amcl or self._build("tracker")]
         )
@@ -86,7 +86,7 @@ class Scenario:
         self.bus.services = [service for service in self.bus.services if service.name != name]
 
     def start(self, name):
-        self.bus.services.append(self._build(name))
+        self.bus.services.append(self._build(name, joins_late=True))
 
     def tick(self):
         self._record(self.bus.advance(self.now))

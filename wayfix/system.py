@@ -9,11 +9,12 @@ from wayfix_proto.messages import TrackerKind
 from wayfix_proto.service import Service
 
 
-def build(name: str, settings: Settings, tracker: TrackerKind) -> Service:
+def build(name: str, settings: Settings, tracker: TrackerKind, *, joins_late: bool = False) -> Service:
+    """`joins_late` is for a process of its own, as the other services may have been running for long."""
     if name == "manager":
         from wayfix_manager.manager import Manager
 
-        return Manager(settings.manager, tracker, settings.ros.map_frame)
+        return Manager(settings.manager, tracker, settings.ros.map_frame, joins_late)
     if name == "csm":
         from wayfix_csm.worker import Worker
 

@@ -10,7 +10,7 @@ from wayfix.sim import Laser
 from wayfix_core.grid import UNKNOWN
 from wayfix_core.pose import Pose
 from wayfix_manager.settings import ManagerSettings
-from wayfix_proto.messages import Relocalize, State
+from wayfix_proto.messages import Correction, Relocalize, State
 from wayfix_proto.search_messages import SearchShare
 
 
@@ -116,6 +116,7 @@ def test_a_robot_inside_an_unknown_patch_is_found_and_a_click_there_passes():
 def test_a_restarted_manager_keeps_a_tracked_pose_that_fits(tracker):
     scene = Scenario(tracker=tracker).settled()
     scene.restart("manager")
+    scene.bus.delays[Correction] = 0.25  # so the first search answers before the tracker is heard
     scene.until_ready()
     assert not scene.seeds
 

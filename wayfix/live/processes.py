@@ -55,7 +55,8 @@ def run(name: str, stop: threading.Event, settings: Settings, grid: Grid | None,
     else:
         if name == "tracker" and settings.tracker == "amcl":
             raise WayfixError("the setting `tracker` is amcl, so the built-in tracker must not run. Set it to builtin")
-        serve(build(name, settings, settings.tracker or "builtin"), stop, remote=remote, warm_up=lambda: _warm_up(name))
+        service = build(name, settings, settings.tracker or "builtin", joins_late=True)
+        serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name))
     log.info("stopped")
 
 

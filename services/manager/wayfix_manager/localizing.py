@@ -30,6 +30,8 @@ class Localizing(Phase):
         return tuple(Place(self.context.here(rival.belief), rival.score) for rival in self._ranked())
 
     def step(self, view: View) -> Move | None:
+        if self.context.tracker.may_yet_speak(self.context.now):
+            return None
         if winner := self._rivals.winner:
             return self._settle(view, winner, "the scan fits")
         if chosen := self._camera_choice(view):

@@ -32,8 +32,10 @@ MAX_MOVES = 4  # for one message; what is left waits for the next
 class Manager(Service):
     name = "manager"
 
-    def __init__(self, settings: ManagerSettings, tracker: m.TrackerKind, map_frame: str = "map") -> None:
-        self._context = Context(settings, TrackerWatch(tracker))
+    def __init__(
+        self, settings: ManagerSettings, tracker: m.TrackerKind, map_frame: str = "map", joins_late: bool = False
+    ) -> None:
+        self._context = Context(settings, TrackerWatch(tracker, joins_late))
         self._reporter = Reporter(self._context)
         self._phase = Phase(self._context, "no map has arrived yet")
         self._map_frame = map_frame

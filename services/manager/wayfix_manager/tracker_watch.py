@@ -11,8 +11,9 @@ PATIENCE = 0.5  # s; a live tracker sends `map → odom` for every scan, even at
 
 
 class TrackerWatch:
-    def __init__(self, kind: TrackerKind) -> None:
+    def __init__(self, kind: TrackerKind, joins_late: bool = False) -> None:
         self.kind = kind
+        self._joins_late = joins_late
         self.name = "AMCL" if kind == "amcl" else "the tracker"
         self.estimate: TrackedPose | None = None
         self.covered: Observation | None = None
@@ -44,6 +45,10 @@ class TrackerWatch:
     def silence(self, now: float) -> float:
         """For how long a scan has been waiting for its `map → odom`."""
         return 0.0 if self._unanswered_since is None else now - self._unanswered_since
+
+    def may_yet_speak(self, now: float) -> bool:
+        """Whether a tracker may hold a pose that has not reached this manager yet. A seed would overwrite it."""
+        return self._joins_late and self.covered is None and self.silence(now) <= PATIENCE
 
     def garbage(self) -> str | None:
         """Names what the tracker sends that is not a number."""
