@@ -1,6 +1,7 @@
 """A Gaussian belief: odometry predicts it, as in an extended Kalman filter, and scan matching corrects it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.fit import closeness, fit, thin
 from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.scan import Beams
 from wayfix_core.spread import Spread, odometry_error
 
 SLACK = Spread(0.03, 0.015)  # what timing, gait and the map add to any prediction
@@ -51,9 +53,13 @@ class Belief:
 
     def match(self, field: DistanceField, observation: Observation) -> Candidate:
         """The best fit of the scan within the window that the covariance and the motion allow."""
-        expected = self.carried(observation.odom).widened(SLACK)
-        guesses = [expected.pose, *expected._peaks(field, thin(observation.beams, WINDOW_POINTS))]
-        fits = [fit(field, beams, guess, expected.covariance) for beams in observation.readings() for guess in guesses]
+        return self.carried(observation.odom).match_beams(field, observation.readings())
+
+    def match_beams(self, field: DistanceField, readings: Sequence[Beams]) -> Candidate:
+        """The best fit of any reading of a scan that was taken at this very pose."""
+        expected = self.widened(SLACK)
+        guesses = [expected.pose, *expected._peaks(field, thin(readings[0], WINDOW_POINTS))]
+        fits = [fit(field, beams, guess, expected.covariance) for beams in readings for guess in guesses]
         surprises = expected.surprise(np.array([each.pose for each in fits]))
         return fits[int(np.argmax([each.score for each in fits] - SURPRISE_COST * surprises))]
 

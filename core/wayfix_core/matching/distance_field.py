@@ -66,8 +66,6 @@ def _build(grid: Grid) -> DistanceField:
     given = float(f"{np.float32(grid.resolution):.7g}")
     merge, split = max(1, round(FINEST / given)), math.ceil(given / COARSEST - 0.25) or 1
     resolution = given * merge / split
-    reach = math.ceil(FAR * UNIT / resolution)
-    border = reach + 2
 
     known = grid.cells >= FREE
     rows, columns = _span(known.any(axis=1)), _span(known.any(axis=0))
@@ -75,6 +73,13 @@ def _build(grid: Grid) -> DistanceField:
     kinds = _classify(plain(grid.cells[rows, columns], np.int8), merge)
     if split > 1:
         kinds = kinds.repeat(split, axis=0).repeat(split, axis=1)
+    return of_kinds(kinds, resolution, grid.origin @ Pose(columns.start * given, rows.start * given))
+
+
+def of_kinds(kinds: Bytes, resolution: float, corner: Pose) -> DistanceField:
+    """`corner` is the outer corner of `kinds[0, 0]`."""
+    reach = math.ceil(FAR * UNIT / resolution)
+    border = reach + 2
     kinds = np.pad(kinds, border)
 
     offsets = np.arange(-reach, reach + 1) * resolution / UNIT
@@ -83,8 +88,7 @@ def _build(grid: Grid) -> DistanceField:
     _stamp_walls(kinds, cone, distance)
 
     inset = (0.5 - border) * resolution
-    origin = grid.origin @ Pose(columns.start * given + inset, rows.start * given + inset)
-    return DistanceField(kinds, distance, resolution, origin)
+    return DistanceField(kinds, distance, resolution, corner @ Pose(inset, inset))
 
 
 def _span(flags: NDArray[np.bool_] | np.bool_) -> slice:
