@@ -35,6 +35,15 @@ def test_the_environment_takes_lists_and_names(monkeypatch):
     assert (settings.modified_prob_classifier.slice_mu, settings.tracker) == ((1, 2, 3, 4), "builtin")
 
 
+def test_words_are_taken_in_any_letter_case_and_names_are_kept(file, monkeypatch):
+    file.write_text("tracker: AMCL\nbridge.use_sim_time: TRUE\nros.base_frame: Body\nros.odom_frame: NULL")
+    settings = load_settings(file)
+    assert (settings.tracker, settings.bridge.use_sim_time) == ("amcl", True)
+    assert (settings.ros.base_frame, settings.ros.odom_frame) == ("Body", None)
+    monkeypatch.setenv("WAYFIX_TRACKER", "BuiltIn")
+    assert load_settings(file).tracker == "builtin"
+
+
 def test_a_file_from_windows_gives_the_clean_result_and_its_paths_are_relative_to_it(file):
     text = 'manager:\r\n\tseed_timeout:\t"5e1"\r\nros.base_frame: no\r\ncamera:\r\n  places: site.places\r\n'
     file.write_bytes(text.encode("utf-16"))

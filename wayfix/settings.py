@@ -116,7 +116,7 @@ def _from_environment() -> Given:
         if not (variable.startswith(PREFIX) and text):
             continue
         if name in FIELDS:
-            is_yaml = text.startswith("[") or text == "null"
+            is_yaml = text.startswith("[") or text.lower() == "null"
             yield name, parse_yaml(text, variable) if is_yaml else text, variable
         elif "." in name or difflib.get_close_matches(name, spellings, cutoff=0.85):
             raise WayfixError(f"{variable} is no setting. {_suggestion(name, as_variable=True)}")

@@ -13,7 +13,7 @@ from wayfix_core.errors import WayfixError
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 10
-NULLS = ("", "~", "null", "Null", "NULL")
+NULLS = ("", "~", "null")
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 
@@ -70,7 +70,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             if UNDECODED in event.value:
                 raise self._error(event, "it is not UTF-8 or UTF-16 text. Save the file as UTF-8")
-            value = None if not event.style and event.value in NULLS else event.value.strip()
+            value = None if not event.style and event.value.lower() in NULLS else event.value.strip()
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.build(item, depth + 1) for item in self._items()]
         else:
