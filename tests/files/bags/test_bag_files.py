@@ -11,6 +11,7 @@ import pytest
 
 from tests.files.messages import laser_scan, link, tf, write_bag
 from wayfix.files.bags import Recording
+from wayfix.files.bags.storage import zstd
 from wayfix_core.errors import WayfixError
 from wayfix_core.transform import Transform
 
@@ -58,6 +59,15 @@ def test_a_file_cut_short_gives_what_is_whole_and_says_so(tmp_path, form):
         assert numbers == list(range(len(numbers)))
         assert len(numbers) > 300 * share - (120 if "bz2" in form else 25)  # the block that was cut is lost
         assert "cut short" in warning
+
+
+def test_a_chunk_of_several_zstd_frames_is_read_whole(tmp_path, monkeypatch):
+    compress = zstd.compress
+    skippable = struct.pack("<II", 0x184D2A50, 3) + b"abc"
+    monkeypatch.setattr(zstd, "compress", lambda data, **_: compress(data[:999]) + skippable + compress(data[999:]))
+    bag = write_bag(tmp_path / "bag", entries(range(20)), "mcap-storage")
+    assert skippable in only_file(bag).read_bytes()
+    assert read(bag) == (list(range(20)), [])
 
 
 def test_a_ros1_bag_whose_recorder_was_killed_in_its_first_chunk_opens(tmp_path):

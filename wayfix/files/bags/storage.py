@@ -10,7 +10,6 @@ import sys
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -130,15 +129,23 @@ def unpack(data: bytes, compression: str) -> bytes:
         "lz4": lz4.frame.LZ4FrameDecompressor,
         "bz2": bz2.BZ2Decompressor,
     }
-    unpacker, pieces, step = unpackers[compression](), [], 1 << 20
-    with suppress(zstd.ZstdError, OSError, RuntimeError):
-        while not unpacker.eof and (piece := unpacker.decompress(data, step)):
-            pieces.append(piece)
-            data = b""
-            if len(pieces) * step > MAX_CHUNK:
-                raise WayfixError(f"the bag has a chunk over the limit of {MAX_CHUNK >> 20} MiB. Record smaller chunks")
-        return b"".join(pieces)
-    raise ValueError("damaged compressed data")
+    unpacked, whole = bytearray(), 0
+    try:
+        while data:  # one frame after another
+            unpacker = unpackers[compression]()
+            while not unpacker.eof and (piece := unpacker.decompress(data, 1 << 20)):
+                unpacked += piece
+                data = b""
+                if len(unpacked) > MAX_CHUNK:
+                    raise WayfixError(
+                        f"the bag has a chunk over the limit of {MAX_CHUNK >> 20} MiB. Record smaller chunks"
+                    )
+            data, whole = unpacker.unused_data if unpacker.eof else b"", len(unpacked)
+    except (zstd.ZstdError, OSError, RuntimeError) as error:
+        if not whole:
+            raise ValueError("damaged compressed data") from error
+        del unpacked[whole:]
+    return bytes(unpacked)
 
 
 def unpack_file(source: Path, target: Path) -> bool:
