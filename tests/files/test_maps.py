@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from wayfix.files.maps import load_map, save_map
+from wayfix.files.maps import humble_differences, load_map, save_map
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
@@ -91,9 +91,27 @@ def test_jpeg_text_and_deep_images_give_the_clean_map(load):
     ],
 )
 def test_each_mode_reads_colours_and_transparency_as_nav2_does(load, change, cells):
-    pixels = [(0, 0, 0, 255), (180, 0, 0, 255), (100, 100, 100, 255), (150, 150, 150, 255), (255,) * 4, (0, 0, 0, 0)]
+    pixels = [(0, 0, 0, 255), (200, 0, 0, 255), (100, 100, 100, 255), (150, 150, 150, 255), (255,) * 4, (0, 0, 0, 0)]
     image = Image.fromarray(np.array([pixels], np.uint8))
     assert load(TEXT.replace("negate: 0", change), image, "PNG").cells.tolist() == [cells]
+
+
+@pytest.mark.parametrize(
+    ("pixel", "mode", "cell", "differs"),
+    [
+        ((0, 255, 0), "trinary", -1, True),  # a wall on Humble
+        ((255, 255, 0), "trinary", 0, True),
+        ((200, 0, 0), "trinary", 100, False),
+        ((205, 205, 205), "trinary", -1, False),
+        ((205, 205, 205, 255), "trinary", -1, True),  # free on Humble, as its opacity counts as white
+        ((0, 0, 0, 128), "trinary", -1, True),
+        ((0, 0, 0, 128), "SCALE", -1, False),
+    ],
+)
+def test_a_pixel_that_humble_reads_otherwise_is_counted(load, tmp_path, pixel, mode, cell, differs):
+    pixels = [each[: len(pixel)] for each in (pixel, (0, 0, 0, 255), (255,) * 4)]
+    grid = load(f"{TEXT}mode: {mode}", Image.fromarray(np.array([pixels], np.uint8)), "PNG")
+    assert (grid.cells[0, 0], humble_differences(tmp_path / "map.yaml")) == (cell, differs)
 
 
 def test_unknown_space_that_would_load_as_free_stays_unknown_with_a_warning(load, warnings):

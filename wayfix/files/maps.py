@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Literal
 
@@ -48,7 +49,7 @@ def load_map(path: Path | str, warn: Callable[[str], object] | None = None) -> G
     """`warn` hears of what had to be put right. By default that is logged."""
     path, warn = Path(path).expanduser(), warn or log_warning
     described = _describe(path)
-    shades, counts = _read_shades(_find_image(path, described.image, warn), described.resolution)
+    shades, counts = _read_shades(_find_image(path, described.image, warn), described.resolution, _shades)
     if _unknown_loads_as_free(described, counts):
         warn(
             f"{path.name} has free_thresh {described.free_thresh:g}, so its grey unknown space loads as free. "
@@ -87,6 +88,17 @@ def image_of(path: Path) -> Path:
     return _find_image(path, _describe(path).image, lambda _: None)
 
 
+def humble_differences(path: Path) -> int:
+    """How many cells Humble's map_server reads otherwise than the newest one, which Wayfix follows."""
+    described, image = _describe(path.expanduser()), image_of(path)
+    table = _cell_of_each_shade(described)
+    readers = _shades, partial(_humble_shades, mode=described.mode)
+    # AMCL tells only walls, free space and the rest apart.
+    kinds = np.where(np.isin(table, (FREE, OCCUPIED)), table, UNKNOWN)
+    newest, humble = (kinds[_read_shades(image, described.resolution, read)[0]] for read in readers)
+    return int(np.count_nonzero(newest != humble))
+
+
 def _describe(path: Path) -> MapFile:
     if path.is_dir():
         raise WayfixError(f"{path} is a folder, not a map. Give the map's YAML file first, and then the bag")
@@ -118,7 +130,9 @@ def _find_image(yaml_path: Path, name: str, warn: Callable[[str], object]) -> Pa
     return beside
 
 
-def _read_shades(path: Path, resolution: float) -> tuple[Shades, NDArray[np.int64]]:
+def _read_shades(
+    path: Path, resolution: float, read: Callable[[Image.Image], NDArray[np.integer]]
+) -> tuple[Shades, NDArray[np.int64]]:
     """Each pixel's shade, and how many pixels have each."""
     try:
         with warnings.catch_warnings():
@@ -129,7 +143,7 @@ def _read_shades(path: Path, resolution: float) -> tuple[Shades, NDArray[np.int6
                 rows = max(1, STRIP_PIXELS // image.width)
                 for top in range(0, image.height, rows):
                     strip = shades[top : top + rows]
-                    strip[:] = _shades(image.crop((0, top, image.width, top + len(strip))))
+                    strip[:] = read(image.crop((0, top, image.width, top + len(strip))))
                     counts += np.bincount(strip.ravel(), minlength=len(counts))
                 return shades, counts
     except Image.DecompressionBombError as error:
@@ -141,7 +155,7 @@ def _read_shades(path: Path, resolution: float) -> tuple[Shades, NDArray[np.int6
 
 
 def _shades(image: Image.Image) -> NDArray[np.integer]:
-    """As in Nav2, colours are averaged, 16 bits are cut to 8, and what is not opaque is unknown."""
+    """As in the newest Nav2: colours turn grey by their luma, 16 bits are cut to 8, and only the opaque is known."""
     if image.mode == "F":
         raise ValueError("its pixels are floating-point numbers, not 8 or 16 bits")
     if image.mode.startswith("I"):
@@ -149,10 +163,20 @@ def _shades(image: Image.Image) -> NDArray[np.integer]:
         return np.where(deep == image.info.get("transparency", -1), TRANSPARENT, np.clip(deep >> 8, 0, 255))
     if image.mode == "L" and not image.has_transparency_data:
         return np.asarray(image)
-    red, green, blue, alpha = (np.asarray(band) for band in image.convert("RGBA").split())
-    shades: Shades = (red.astype(np.uint16) + green + blue + 1) // 3
-    shades[alpha < 255] = TRANSPARENT
+    coloured = image.convert("RGBA")
+    shades = np.array(coloured.convert("L"), np.uint16)
+    shades[np.asarray(coloured.getchannel("A")) < 255] = TRANSPARENT
     return shades
+
+
+def _humble_shades(image: Image.Image, mode: str) -> NDArray[np.integer]:
+    """Humble averages the colours, and in a trinary map the opacity with them."""
+    if image.mode.startswith(("I", "F")) or (image.mode == "L" and not image.has_transparency_data):
+        return _shades(image)
+    pixels = np.asarray(image.convert("RGBA"))
+    channels = 4 if mode == "trinary" and image.has_transparency_data else 3
+    shades = np.rint(pixels[..., :channels].mean(axis=2)).astype(np.uint16)
+    return np.where(pixels[..., 3] < 255, TRANSPARENT, shades) if mode == "scale" else shades
 
 
 def _cell_of_each_shade(described: MapFile) -> Cells:
