@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats, Singles
 from wayfix_core.errors import WayfixError
@@ -15,6 +16,7 @@ MIN_RETURNS = 10  # fewer say nothing about the pose
 BODY_RADIUS = 0.25  # m; a nearer return is on the robot itself
 MAX_SWEEP = 0.5  # s; a driver that claims a slower scan has its units wrong
 MAX_RANGE = 100.0  # m
+FLAT = 0.05  # m; equal ranges that bulge by less may lie on a wall
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +66,25 @@ class Scan:
         """Whether time has started again, as when a bag loops."""
         return earlier is not None and self.stamp < earlier.stamp - TIME_JUMP
 
-    def beams(self, bend: float = 0.0) -> Beams:
-        """`bend` is how far the robot turned from the first beam to the last, and is undone about the middle one."""
+    def returns(self) -> NDArray[np.intp]:
+        """The index of each beam that struck something."""
         # Drivers that do not know their limits write 0 or NaN. A range at the maximum means no return.
         nearest = self.range_min if self.range_min > BODY_RADIUS else BODY_RADIUS
         farthest = self.range_max if nearest < self.range_max < MAX_RANGE else MAX_RANGE
         index = np.flatnonzero((self.ranges >= np.float32(nearest)) & (self.ranges < np.float32(farthest)))
+        # Others write one fixed range for no return. It draws an arc around the laser, as no wall does.
+        ranges = self.ranges[index]
+        longest = ranges.max(initial=0)
+        alike = index[ranges == longest]
+        if 2 < len(alike) < len(index):
+            arc = min(abs(self.angle_increment) * (alike[-1] - alike[0]), math.pi)
+            if longest * (1 - math.cos(arc / 2)) > FLAT:
+                return index[ranges != longest]
+        return index
+
+    def beams(self, bend: float = 0.0) -> Beams:
+        """`bend` is how far the robot turned from the first beam to the last, and is undone about the middle one."""
+        index = self.returns()
         rotation = self.mount.rotation()
         angles = self.angle_min + self.angle_increment * index
         if bend:
