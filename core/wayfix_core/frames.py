@@ -1,10 +1,13 @@
-"""The TF tree: the latest transform from each frame to its parent, in full 3D."""
+"""The TF tree: the transform from each frame to its parent, in full 3D."""
 
 import math
+from collections import deque
 
 from wayfix_core.transform import Transform
 
 MAX_FRAMES = 2000
+HISTORY = 100  # transforms of a moving link
+SAME_CLOCK = 1.0  # s; a stamp further from any of them is on another clock
 
 
 def compose(outer: Transform, inner: Transform) -> Transform:
@@ -35,13 +38,13 @@ def normalised(transform: Transform) -> Transform:
 
 
 class FrameTree:
-    """Keeps no history, and at most `MAX_FRAMES` frames."""
+    """Keeps at most `MAX_FRAMES` frames."""
 
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, Transform]] = {}
-        self._moving: dict[str, None] = {}  # frames that came on /tf, the stalest first
+        self._moving: dict[str, deque[tuple[float, Transform]]] = {}  # frames that came on /tf, the stalest first
 
-    def add(self, parent: str, child: str, transform: Transform, *, static: bool) -> None:
+    def add(self, parent: str, child: str, transform: Transform, *, static: bool, stamp: float = 0.0) -> None:
         """Ignores what tf2 would: an invalid transform, a nameless parent, or a loop."""
         if not (parent and transform.is_valid()):
             return
@@ -52,10 +55,13 @@ class FrameTree:
             stalest = next(iter(self._moving or self._links))
             self._moving.pop(stalest, None)
             del self._links[stalest]
-        self._links[child] = (parent, normalised(transform))
-        self._moving.pop(child, None)
+        history = self._moving.pop(child, None)
+        if history is None or self.parent(child) != parent:
+            history = deque(maxlen=HISTORY)
+        self._links[child] = (parent, transform := normalised(transform))
         if not static:
-            self._moving[child] = None
+            history.appendleft((stamp, transform))
+            self._moving[child] = history
 
     def names(self) -> list[str]:
         return sorted({*self._links, *(parent for parent, _ in self._links.values())})
@@ -74,18 +80,26 @@ class FrameTree:
             chain.append(self._links[chain[-1]][0])
         return chain
 
-    def lookup(self, reference: str, frame: str) -> Transform | None:
-        """Where `frame` is in `reference`, or None when nothing connects them."""
+    def lookup(self, reference: str, frame: str, stamp: float | None = None) -> Transform | None:
+        """Where `frame` is in `reference`, at a stamp or else of late. None when nothing connects them."""
         up, down = self.chain(reference), self.chain(frame)
         if up[-1] != down[-1]:
             return None
         while up and down and up[-1] == down[-1]:
             up.pop()
             down.pop()
-        return compose(invert(self._along(up)), self._along(down)) if up else self._along(down)
+        below = self._along(down, stamp)
+        return compose(invert(self._along(up, stamp)), below) if up else below
 
-    def _along(self, chain: list[str]) -> Transform:
-        total = self._links[chain[0]][1] if chain else Transform()
+    def _along(self, chain: list[str], stamp: float | None) -> Transform:
+        total = self._link(chain[0], stamp) if chain else Transform()
         for frame in chain[1:]:
-            total = compose(self._links[frame][1], total)
+            total = compose(self._link(frame, stamp), total)
         return total
+
+    def _link(self, frame: str, stamp: float | None) -> Transform:
+        if stamp is not None and frame in self._moving:
+            nearest, transform = min(self._moving[frame], key=lambda entry: abs(entry[0] - stamp))
+            if abs(nearest - stamp) < SAME_CLOCK:
+                return transform
+        return self._links[frame][1]

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import deque
 from typing import NamedTuple
 
-from wayfix_core.pose import Pose
+from wayfix_core.pose import Pose, Tolerance
 
 HISTORY = 5.0  # s
 MAX_SAMPLES = 5_000
@@ -17,6 +17,12 @@ CLOCK_EVIDENCE = 3, 1.0  # scans and seconds out of step that tell two clocks fr
 # No indoor robot moves faster, so a larger step between two samples is a jump.
 JUMP_METRES, JUMP_SPEED = 0.3, 5.0
 JUMP_RADIANS, JUMP_TURN_RATE = 0.35, 8.0
+AT_ZERO = Tolerance(0.1, 0.05)  # a driver's first reading, even on a robot that is moving
+
+
+def is_restart(before: Pose, after: Pose) -> bool:
+    """Whether odometry has leapt to zero. After a silence, that need not be faster than a robot."""
+    return after.near(Pose(), AT_ZERO) and not before.near(after, Tolerance(2 * JUMP_METRES, 2 * JUMP_RADIANS))
 
 
 class Jump(NamedTuple):
@@ -26,7 +32,7 @@ class Jump(NamedTuple):
     after: Pose
 
     def __str__(self) -> str:
-        return self.before.gap(self.after)
+        return self.before.gap(self.after) + " to zero, as when its driver restarts" * is_restart(*self)
 
     def bridge(self, odom: Pose) -> Pose:
         """What a reading from before the jump would be now."""
@@ -123,6 +129,7 @@ class OdometryHistory:
         if (
             last.distance(pose) > JUMP_METRES + JUMP_SPEED * elapsed
             or last.turn(pose) > JUMP_RADIANS + JUMP_TURN_RATE * elapsed
+            or is_restart(last, pose)
         ):
             earlier = self._jump
             self._jump = Jump(earlier.before @ (earlier.after.inverse() @ last) if earlier else last, pose)
