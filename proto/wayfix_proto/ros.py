@@ -4,20 +4,27 @@ A message with impossible contents raises `WayfixError`.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from wayfix_core.cloud import Slicer
 from wayfix_core.errors import WayfixError
-from wayfix_core.frames import FrameTree, compose, normalised
+from wayfix_core.frames import FrameTree, compose, invert
 from wayfix_core.grid import Grid, check_size
 from wayfix_core.pose import Pose
-from wayfix_core.scan import MAX_SWEEP, Scan
+from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
-from wayfix_proto.messages import Correction, Image, InitialPose, Odometry, TrackedPose
+from wayfix_proto import ros_lidar
+from wayfix_proto.messages import Correction, Fault, Image, InitialPose, Odometry, TrackedPose
 from wayfix_proto.ros_settings import RosSettings, frame_name
+from wayfix_proto.tf_faults import Link, OdometryWatch
 
 BASE_NAMES = ("base_footprint", "base_link")  # REP 105 and REP 120
+LASER_WORDS = ("laser", "lidar", "scan", "velodyne", "livox", "hokuyo")
+MAX_LISTED = 12
+MAX_LINKS = 2000
 
 
 def stamp_of(message: Any) -> float:
@@ -71,6 +78,15 @@ def initial_pose(message: Any) -> InitialPose:
     return InitialPose(_transform(pose.position, pose.orientation), frame_of(message))
 
 
+def listed(names: Sequence[str], quote: str = "") -> str:
+    shown = [quote + (name if name.isprintable() else ascii(name)) + quote for name in names[:MAX_LISTED]]
+    return ", ".join(shown) + (f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else "")
+
+
+def is_laser_like(frame: str) -> bool:
+    return any(word in frame.lower() for word in LASER_WORDS)
+
+
 def _short(frame: str) -> str:
     """Without the robot's prefix."""
     return frame.rpartition("/")[2]
@@ -92,6 +108,11 @@ class Translator:
         self.follows_topic = settings.odom_topic is not None
         self._settings = settings
         self._topic_frames: tuple[str, str] | None = None  # the parent and the child in the odometry topic
+        self._topic_tree = FrameTree()  # of that one link
+        self._links: dict[str, Link] = {}  # by child
+        self._odometry_watch = OdometryWatch()
+        self._slicer, self._echoes = Slicer(settings.cloud_band), ros_lidar.Echoes()
+        self._laser = ""  # the latest scan's frame
         self._unmounted: str | None = None
         self._has_odometry = False
 
@@ -110,77 +131,91 @@ class Translator:
         below = chain[: chain.index(odom)] if odom in chain else []
         return next((frame for frame in reversed(below) if self.tree.moves(frame)), None)
 
-    def transforms(self, message: Any, *, static: bool) -> list[Odometry | Correction]:
+    def transforms(self, message: Any, *, static: bool, now: float = 0.0) -> list[Odometry | Correction]:
         """Takes in a tf2_msgs/TFMessage, and gives the odometry and any `map → odom` in it."""
-        links = [self._add(link, static) for link in message.transforms]
+        links = [self._add(link, static, now) for link in message.transforms]
         found: list[Odometry | Correction] = []
         odom, moving = self.odom_frame, None if self.follows_topic else self.odometry_link()
-        for link, (parent, child, transform) in zip(message.transforms, links, strict=True):
+        for parent, child, transform, stamp in links:
             if child == odom and parent == self._settings.map_frame:
-                found.append(Correction(stamp_of(link), _planar(transform)))
-            elif child == moving and odom and self.base_frame and transform.is_valid():
-                self.tree.add(parent, child, transform, static=static)  # one message may hold several moments
-                if base := self.tree.lookup(odom, self.base_frame):
-                    self._has_odometry = True
-                    found.append(Odometry(stamp_of(link), base.planar()))
+                found.append(Correction(stamp, _planar(transform)))
+            elif child == moving and parent == self.tree.parent(child) and transform.is_valid():
+                self.tree.add(parent, child, transform, static=static, stamp=stamp)  # a message may hold several
+                if odom and self.base_frame and (base := self.tree.lookup(odom, self.base_frame)):
+                    found += filter(None, [self._watched(Odometry(stamp, base.planar()), now)])
         return found
 
     def preview(self, message: Any, *, static: bool) -> None:
-        """Learns the unknown frames of a TFMessage that lies ahead in a recording."""
+        """Learns the unknown links of a TFMessage that lies ahead in a recording."""
         for link in message.transforms:
-            if self.tree.parent(frame_name(link.child_frame_id)) is None:
-                self._add(link, static)
+            known = self.tree.parent(frame_name(link.child_frame_id))
+            if known is None or (known != frame_of(link) and not static):
+                self._add(link, static, now=0.0)
 
-    def odometry(self, message: Any) -> Odometry | None:
+    def odometry(self, message: Any, now: float = 0.0) -> Odometry | None:
         """From nav_msgs/Odometry. None until TF connects its child frame to the base."""
-        child = frame_name(message.child_frame_id)
-        self._topic_frames = (frame_of(message), child)
-        if not (self.follows_topic and self.base_frame):
+        self._topic_frames = (frame_of(message), frame_name(message.child_frame_id))
+        if not self.follows_topic:
             return None
         pose = _transform(message.pose.pose.position, message.pose.pose.orientation)
         if not pose.is_valid():
             raise WayfixError("odometry holds NaN or a zero quaternion")
-        base = self.tree.lookup(child or self.base_frame, self.base_frame)
-        if base is None:
-            return None
-        self._has_odometry = True
-        return Odometry(stamp_of(message), compose(normalised(pose), base).planar())
+        self._topic_tree.add("parent", "child", pose, static=False, stamp=stamp_of(message))
+        body = self._body(None)
+        return self._watched(Odometry(stamp_of(message), body.planar()), now) if body else None
 
     def scan(self, message: Any) -> Scan | None:
-        """From sensor_msgs/LaserScan. None until TF says where its laser is mounted."""
-        frame = frame_of(message)
+        """From any lidar's message. None until TF says where the lidar is mounted, and for a later echo."""
+        frame = self._laser = self.laser_frame(message)
         mount = self.mount(frame)
         if mount is None:
             self._unmounted = frame
             return None
         if frame == self._unmounted:
             self._unmounted = None
-        ranges = np.array(message.ranges, np.float32)
-        sweep = abs(message.time_increment) * len(ranges)
-        return Scan(
-            ranges,
-            message.angle_min,
-            message.angle_increment,
-            stamp_of(message),
-            message.range_min,
-            message.range_max,
-            next((time for time in (sweep, message.scan_time) if 0 < time <= MAX_SWEEP), 0.0),
-            mount,
-        )
+        if ros_lidar.is_cloud(message):
+            return self._slice(message, frame, mount)
+        scan = ros_lidar.scan(message, stamp_of(message), mount)
+        return None if self._echoes.is_later_echo(scan, frame) else scan
+
+    def laser_frame(self, message: Any) -> str:
+        return self._settings.laser_frame or frame_of(message)
 
     def mount(self, laser: str) -> Transform | None:
         """The laser's pose on the base. The first laser that TF connects to a base settles which frame that is."""
+        if self._is_base_cut_off(laser):
+            self.base_frame = self._base_above(laser)
         self.base_frame = self.base_frame or self._base_above(laser)
+        if self.follows_topic and self._topic_frames and laser == self._topic_frames[0]:
+            body = self._body(None)  # a cloud may be given in the odometry frame
+            return invert(body) if body else None
         return self.tree.lookup(self.base_frame, laser) if self.base_frame else None
+
+    def faults(self, now: float) -> tuple[Fault, ...]:
+        """What is wrong with odometry, and with the links between it and the laser."""
+        odom, moving = self.odom_frame, self.odometry_link()
+        source = "one topic" if self.follows_topic else f"`{odom} → {moving}`"
+        found = [self._odometry_watch.fault(source, now)]
+        chains = (self.tree.chain(frame) for frame in (self._laser, self.base_frame or ""))
+        above = self.tree.chain(odom) if odom else []
+        for frame in dict.fromkeys(frame for chain in chains for frame in chain):
+            if frame in self._links and frame not in above:
+                found.append(self._links[frame].fault(frame, now, is_odometry=frame == moving))
+        return tuple(filter(None, found))
+
+    def why_unmounted(self, laser: str) -> str:
+        base = f"`{self.base_frame}`" if self.base_frame else "the robot's base"
+        frames = sorted(self.tree.names(), key=lambda frame: not is_laser_like(frame))
+        if frames and laser not in frames:
+            return f"the scans are in the frame `{laser}`, which TF lacks. It has {listed(frames, '`')}"
+        return f"TF does not connect the laser's frame `{laser}` to {base}"
 
     def missing(self) -> str | None:
         """What scans or odometry are waiting for, with the cure."""
         base = f"`{self.base_frame}`" if self.base_frame else "the robot's base"
         if self._unmounted is not None:
-            return (
-                f"TF does not connect the laser's frame `{self._unmounted}` to {base}. "
-                "Publish the mount on /tf_static, or set ros.base_frame"
-            )
+            cure = "Publish the mount on /tf_static, or set ros.laser_frame or ros.base_frame"
+            return f"{self.why_unmounted(self._unmounted)}. {cure}"
         if self._has_odometry or not self.base_frame:
             return None
         if not self.follows_topic:
@@ -190,11 +225,50 @@ class Translator:
             return f"TF does not connect odometry's frame `{self._topic_frames[1]}` to {base}. Publish that link"
         return f"no odometry has come on {self._settings.odom_topic}. Check ros.odom_topic"
 
-    def _add(self, link: Any, static: bool) -> tuple[str, str, Transform]:
-        parent, child = frame_of(link), frame_name(link.child_frame_id)
+    def _add(self, link: Any, static: bool, now: float) -> tuple[str, str, Transform, float]:
+        parent, child, stamp = frame_of(link), frame_name(link.child_frame_id), stamp_of(link)
         transform = _transform(link.transform.translation, link.transform.rotation)
-        self.tree.add(parent, child, transform, static=static)
-        return parent, child, transform
+        self.tree.add(parent, child, transform, static=static, stamp=stamp)
+        if self.tree.parent(child) == parent and transform.is_valid():
+            if len(self._links) >= MAX_LINKS:
+                self._links.clear()
+            self._links.setdefault(child, Link()).add(parent, transform, stamp, now, static=static)
+        return parent, child, transform, stamp
+
+    def _watched(self, odometry: Odometry, now: float) -> Odometry | None:
+        """Odometry that flickers is held back, as each leap would look like a kidnapping."""
+        self._has_odometry = True
+        self._odometry_watch.add(odometry, now)
+        return None if self._odometry_watch.flicker.is_on(now) else odometry
+
+    def _body(self, stamp: float | None) -> Transform | None:
+        """The base in the odometry frame, with its tilt."""
+        if not self.base_frame:
+            return None
+        if not self.follows_topic:
+            return self.tree.lookup(odom, self.base_frame, stamp) if (odom := self.odom_frame) else None
+        child = self._topic_tree.lookup("parent", "child", stamp)
+        if not (child and self._topic_frames):
+            return None
+        base = self.tree.lookup(self._topic_frames[1] or self.base_frame, self.base_frame, stamp)
+        return compose(child, base) if base else None
+
+    def _slice(self, message: Any, frame: str, mount: Transform) -> Scan:
+        cloud, stamp = ros_lidar.points(message), stamp_of(message)
+        on_base, body = self.tree.lookup(self.base_frame or "", frame, stamp) or mount, self._body(stamp)
+        if body is None:
+            return self._slicer.scan(cloud, on_base, stamp, None)
+        odom = body.planar()
+        level_base = Transform.from_pose(odom)._replace(z=body.z)
+        in_odom = Transform() if frame == self.odom_frame else compose(body, on_base)
+        return self._slicer.scan(cloud, compose(invert(level_base), in_odom), stamp, odom)
+
+    def _is_base_cut_off(self, laser: str) -> bool:
+        """Whether the base that was found is one of two parents, and the other has taken the laser from it."""
+        base, chain = self.base_frame, self.tree.chain(laser)
+        if self._settings.base_frame or base in chain:
+            return False
+        return any(base in self._links[frame].parents for frame in chain if frame in self._links)
 
     def _base_above(self, laser: str) -> str | None:
         chain = self.tree.chain(laser)
@@ -203,7 +277,16 @@ class Translator:
         if self._topic_frames and self._topic_frames[1] and self.tree.lookup(self._topic_frames[1], laser):
             return self._topic_frames[1]
         odom = self._settings.odom_frame or _odom_among(chain[1:])
-        return chain[chain.index(odom) - 1] if odom in chain[1:] else None
+        return chain[chain.index(odom) - 1] if odom in chain[1:] else self._base_below(laser)
+
+    def _base_below(self, odom: str) -> str | None:
+        """For a cloud that is given in the odometry frame."""
+        if self._topic_frames and self._topic_frames[0] == odom:
+            return self._topic_frames[1] or None
+        below = [frame for frame in self.tree.names() if odom in self.tree.chain(frame)[1:]]
+        named = [frame for frame in below if _short(frame) in BASE_NAMES]
+        moved = [frame for frame in below if self.tree.parent(frame) == odom and self.tree.moves(frame)]
+        return next(iter(named or (moved if len(moved) == 1 else [])), None)
 
     def _odom_above(self, base: str) -> str | None:
         chain = self.tree.chain(base)

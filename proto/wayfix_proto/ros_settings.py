@@ -12,12 +12,18 @@ def frame_name(name: str) -> str:
     return name.lstrip("/")
 
 
+def _ascending(band: tuple[float, float]) -> tuple[float, float]:
+    if band[0] >= band[1]:
+        raise ValueError("the lower height must come first, and lie below the other")
+    return band
+
+
 Frame = Annotated[str, AfterValidator(frame_name)]
 
 
 class RosSettings(Section):
     scan_topic: str | None = None
-    """The LaserScan topic. By default a bag's only one, and `scan` on a robot."""
+    """The LaserScan, MultiEchoLaserScan or PointCloud2 topic. By default a bag's only one, and `scan` on a robot."""
     odom_topic: str | None = None
     """An Odometry topic to follow. By default odometry comes from TF, or else from a bag's only such topic."""
     image_topic: str | None = None
@@ -30,3 +36,7 @@ class RosSettings(Section):
     """The frame of odometry. By default it is found in TF, above the base."""
     base_frame: Frame | None = None
     """The frame whose pose is reported. By default it is found in TF, above the laser."""
+    laser_frame: Frame | None = None
+    """The laser's frame in TF, for scans that name another. By default each scan's own."""
+    cloud_band: Annotated[tuple[float, float], AfterValidator(_ascending)] = (0.25, 1.25)
+    """The lowest and highest points of a cloud that count, in metres above the base frame."""

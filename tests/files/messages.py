@@ -48,6 +48,27 @@ def laser_scan(stamp, frame="laser", scan=RING, **changes):
     return dataclasses.replace(make("sensor_msgs/LaserScan", *fields), **changes)
 
 
+def multi_echo(stamp, scan):
+    """Every third beam has a second echo, and one without a return has none."""
+    beams = [[each, each + 1][: (1 + (n % 3 == 0)) * (each < np.inf)] for n, each in enumerate(scan.ranges.tolist())]
+    echoes = [make("sensor_msgs/LaserEcho", np.array(beam, np.float32)) for beam in beams]
+    plain = laser_scan(stamp, scan=scan)
+    fields = [getattr(plain, field.name) for field in dataclasses.fields(plain)[:8]]
+    return make("sensor_msgs/MultiEchoLaserScan", *fields, echoes, [])
+
+
+def cloud(stamp, points, frame="laser", *, order="xyz", kind="<f4", padding=0, rows=1, row_padding=0):
+    """`order` may hold other letters than x, y and z, for other fields."""
+    size = np.dtype(kind).itemsize
+    step = size * len(order) + padding
+    table = np.zeros(len(points), {"names": list(order), "formats": [kind] * len(order), "itemsize": step})
+    table["x"], table["y"], table["z"] = np.transpose(points)
+    data = np.pad(table.view(np.uint8).reshape(rows, -1), ((0, 0), (0, row_padding)))
+    fields = [make("sensor_msgs/PointField", name, size * n, 6 + size // 4, 1) for n, name in enumerate(order)]
+    layout = rows, len(points) // rows, fields, kind[0] == ">", step, data.shape[1]
+    return make("sensor_msgs/PointCloud2", header(stamp, frame), *layout, data.ravel(), False)
+
+
 def odometry(stamp, transform, child="base_link"):
     still = make("geometry_msgs/Vector3", 0.0, 0.0, 0.0)
     twist = make("geometry_msgs/TwistWithCovariance", make("geometry_msgs/Twist", still, still), np.zeros(36))

@@ -10,6 +10,6 @@ BagPath = Annotated[Path, Argument(metavar="BAG", help="A ROS 1 or ROS 2 recordi
 SettingsFile = Annotated[
     Path | None, Option("--settings", metavar="FILE", envvar="WAYFIX_SETTINGS", help="A YAML file of settings.")
 ]
-ScanTopic = Annotated[str | None, Option(metavar="TOPIC", help="The laser's topic, when the bag has several.")]
+ScanTopic = Annotated[str | None, Option(metavar="TOPIC", help="The lidar's topic, when the bag has several.")]
 OdomTopic = Annotated[str | None, Option(metavar="TOPIC", help="The odometry topic, when the bag has several.")]
 ImageTopic = Annotated[str | None, Option(metavar="TOPIC", help="The camera's topic, when the bag has several.")]

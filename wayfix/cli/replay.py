@@ -8,6 +8,7 @@ from typer import Option
 
 from wayfix.cli.options import BagPath, ImageTopic, MapFile, OdomTopic, ScanTopic, SettingsFile
 from wayfix.cli.progress import with_progress
+from wayfix_core.errors import WayfixError
 
 
 class TrackerChoice(str, Enum):
@@ -21,7 +22,7 @@ def replay(
     out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")],
     places: Annotated[Path | None, Option(metavar="FILE", help="A places file, for the camera.")] = None,
     tracker: Annotated[
-        TrackerChoice, Option(help="`recorded` judges the bag's own /amcl_pose.")
+        TrackerChoice, Option(case_sensitive=False, help="`recorded` judges the bag's own /amcl_pose.")
     ] = TrackerChoice.builtin,
     scan_topic: ScanTopic = None,
     odom_topic: OdomTopic = None,
@@ -65,6 +66,9 @@ def replay(
     if settings.camera.places and tally.last:
         print(f"Camera: {tally.last.camera}")
     print(f"Wrote trajectory.tum, events.jsonl and report.html into {out}")
+    if not tally.usable:
+        cause = tally.last.reason if tally.last else "no odometry goes with them"
+        raise WayfixError(f"none of the {tally.scans} scans could be used: {cause}. `wayfix doctor` names the cure")
 
 
 COMMANDS = (replay,)

@@ -12,12 +12,12 @@ import numpy as np
 
 from wayfix.doctor.ambiguity import Locate, Survey, survey
 from wayfix.files.bags import Recording
-from wayfix.files.bags.recording import NoOdometryError
-from wayfix.files.maps import load_map
+from wayfix.files.bags.recording import NoOdometryError, WiringError
+from wayfix.files.maps import humble_differences, load_map
 from wayfix.locator import Locator
 from wayfix.sim import Laser
 from wayfix_core.candidate import Verdict
-from wayfix_core.grid import Grid
+from wayfix_core.grid import OCCUPIED, Grid
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.scan import MAX_RANGE, MIN_RETURNS, Scan
 from wayfix_core.transform import Transform
@@ -70,7 +70,16 @@ def examine(map_file: Path, bag: Path | None, ros: RosSettings) -> Examination:
             f"the map's origin has a yaw of {grid.origin.yaw:g}, which Nav2's AMCL ignores, so its poses would be "
             "wrong. Set that yaw to 0, which moves the map's coordinates, or use `tracker: builtin`"
         )
-    run = _read(bag, ros, problems) if bag else None
+    if (cells := humble_differences(map_file)) > NOTABLE**2 * np.count_nonzero(grid.cells == OCCUPIED):
+        problems.append(
+            f"Humble's map_server reads {cells:,} cells of this image otherwise than the newest one and Wayfix, "
+            "as it averages colours and transparency. Save the image in plain grey, with no alpha channel"
+        )
+    run = None
+    try:
+        run = _read(bag, ros, problems) if bag else None
+    except WiringError as error:
+        problems.append(str(error))
     locate = Locator(grid).locate
     laser = _laser_of(run.sample) if run and run.sample else USUAL_LASER
     assumed = "" if run and run.sample else ", assumed. Give a bag to use your own"

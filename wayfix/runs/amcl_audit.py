@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wayfix.files.bags import Recording
+from wayfix.files.bags.choice import POSE
 from wayfix.runs.replay import Step, Timed
 from wayfix_core.errors import WayfixError
 from wayfix_core.matching.verdict import DISTINCT
@@ -24,7 +25,8 @@ BLIP = 1.0  # s; a spell of doubt shorter than this does not split the spell aro
 def as_tracker(recording: Recording) -> Iterator[Timed]:
     """Sends `map → odom` for each scan from AMCL's latest pose, as AMCL did, whether or not that was recorded."""
     if recording.pose_topic is None:
-        raise WayfixError(f"{recording.path} holds no pose of AMCL's. Record /amcl_pose too")
+        whose = recording.topics.withheld(POSE)
+        raise WayfixError(f"{recording.path} holds no pose of AMCL's{whose}. Record /amcl_pose too")
     odometry = OdometryHistory()
     correction: Pose | None = None
     estimate: TrackedPose | None = None

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from wayfix_core.grid import Grid
-from wayfix_core.scan import Scan
+from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_proto.bus import Bus
-from wayfix_proto.messages import Event, State, Status
+from wayfix_proto.messages import Event, Odometry, State, Status
 from wayfix_proto.service import Message
 
 Timed = tuple[float, Message]
@@ -68,17 +68,21 @@ class Tally:
     """The figures of a run, for a person."""
 
     scans: int = 0
+    usable: int = 0
     ready: int = 0
     recoveries: int = 0
+    has_odometry: bool = False
     began: float | None = None
     first_ready: Status | None = None
     last: Status | None = None
 
     def add(self, step: Step) -> None:
         self.recoveries += sum(e.event == "state" and e.state is State.RECOVERING for e in step.events)
+        self.has_odometry |= isinstance(step.message, Odometry)
         if not isinstance(step.message, Scan):
             return
         self.scans += 1
+        self.usable += self.has_odometry and len(step.message.returns()) >= MIN_RETURNS
         self.began = step.message.stamp if self.began is None else self.began
         self.last = step.status or self.last
         if step.status and step.status.ready:

@@ -8,25 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from wayfix.files.bags import choice
-from wayfix.files.bags.bag import Bag
+from wayfix.files.bags.bag import TF, Bag
 from wayfix.logs import log_warning
 from wayfix_core.errors import WayfixError
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto import ros as translate
-from wayfix_proto.messages import Correction, Image, Odometry, TrackedPose
+from wayfix_proto.messages import Correction, Fault, Heartbeat, Image, Odometry, TrackedPose
 from wayfix_proto.ros_settings import RosSettings, frame_name
 
-Message = Scan | Odometry | Image | Correction | TrackedPose
+Message = Scan | Odometry | Image | Correction | TrackedPose | Heartbeat
 
 SURVEY = 5.0  # s of odometry that are read to choose its source
 PATIENCE = 60.0  # s for which TF may lack odometry before a topic takes its place
 UNSTEADY = 1.0  # s by which a source's delay may vary
 MAX_BAD_START = 100  # scans
 MAX_WARNINGS = 20
+AT_BASE = 0.3, math.cos(math.radians(5))  # a mount within these metres, and this cosine of its axes, changes little
 
 
-class NoOdometryError(WayfixError):
+class WiringError(WayfixError):
+    """The file is sound, and the fault is the recorded robot's."""
+
+
+class NoOdometryError(WiringError):
     """The scans can still be read, with `odometry=False`."""
 
 
@@ -34,6 +39,7 @@ class Recording:
     """Iterating streams `(time of recording, message)`.
 
     Scans always come; `localizer` adds the recorded `map → odom` and `/amcl_pose`.
+    While TF or odometry has a fault, a `Heartbeat` before each scan names it, as the bridge's would.
     `warn` hears once of each thing that had to be skipped or assumed. By default that is logged.
     """
 
@@ -55,15 +61,18 @@ class Recording:
         self._translator = translate.Translator(self._settings)
         self._bag = bag = Bag(self.path, self._warn)
         try:
-            self.scan_topic = choice.scan_topic(bag, self._settings, self.path)
-            self.image_topic = choice.image_topic(bag, self._settings) if images else None
-            self.pose_topic = choice.pose_topic(bag, self._settings) if localizer else None
-            self._tf_topics = choice.tf_topics(bag, self.scan_topic)
+            self.topics = choice.Topics(bag, self._settings, self.path)
+            self.scan_topic = self.topics.scan
+            self.image_topic = self.topics.image() if images else None
+            self.pose_topic = self.topics.pose() if localizer else None
+            self._tf_topics = self.topics.tf()
             self._ahead = bag.messages(self._tf_topics)
             self.odom_topic = self._survey()  # None when odometry comes from TF
         except BaseException:
             bag.close()
             raise
+        if images and not self.image_topic and (withheld := self.topics.withheld(*choice.IMAGES)):
+            self._warn(f"the bag has no camera{withheld}")
         self.scan_count = bag.counts[self.scan_topic]
         self.image_count = bag.counts[self.image_topic] if self.image_topic else 0
 
@@ -74,75 +83,98 @@ class Recording:
         self._bag.close()
 
     def __iter__(self) -> Iterator[tuple[float, Message]]:
-        readers: dict[str | None, Callable[[Any], Message | None]] = {
-            self.odom_topic: self._translator.odometry,
-            self.image_topic: translate.image,
-            self.pose_topic: translate.tracked_pose,
-            self.scan_topic: self._scan,
-        }
-        topics = {topic for topic in readers if topic} | self._needed_tf_topics()
-        for now, topic, recorded in self._bag.messages(topics):
-            if topic in self._tf_topics:
-                for found in self._translator.transforms(recorded, static=self._tf_topics[topic]):
-                    if self._localizer if isinstance(found, Correction) else self._odometry:
-                        yield now, found
-                continue
+        topics = {self.scan_topic, self.odom_topic, self.image_topic, self.pose_topic, *self._needed_tf_topics()}
+        faults: tuple[Fault, ...] = ()
+        scans = 0
+        for now, topic, recorded in self._bag.messages(set(filter(None, topics))):
+            if topic == self.scan_topic and self._odometry:
+                before, faults = faults, self._translator.faults(now)
+                for fault in faults:
+                    self._warn(fault.text)
+                if faults or before:
+                    yield now, Heartbeat("bag", 0, "", faults=faults)
             try:
-                message = readers[topic](recorded)
+                for message in self._read(now, topic, recorded):
+                    scans += isinstance(message, Scan)
+                    yield now, message
+            except WiringError:
+                raise
             except WayfixError as error:
                 self._warn(f"some messages on {topic} are skipped: {error}")
-                continue
-            if message is not None:
-                yield now, message
+        if not scans:
+            causes = [fault.text for fault in faults] or [self._translator.missing() or "they are damaged"]
+            raise WiringError(f"no scan on {self.scan_topic} could be used: {causes[0]}")
+
+    def _read(self, now: float, topic: str, recorded: Any) -> Iterator[Message]:
+        if topic in self._tf_topics:
+            for found in self._translator.transforms(recorded, static=self._tf_topics[topic], now=now):
+                if self._localizer if isinstance(found, Correction) else self._odometry:
+                    yield found
+        elif topic == self.scan_topic:
+            self._find_mount(self._translator.laser_frame(recorded))
+            yield from filter(None, [self._translator.scan(recorded)])
+        elif topic == self.odom_topic:
+            odometry = self._translator.odometry(recorded, now)
+            yield from [odometry] if odometry and self._odometry else []
+        else:
+            yield translate.image(recorded) if topic == self.image_topic else translate.tracked_pose(recorded)
 
     def _needed_tf_topics(self) -> set[str]:
         """/tf is the busiest topic, and is left unread when only fixed mounts are wanted of it."""
         tree, base = self._translator.tree, self._translator.base_frame
         below_base = [frame for frame in tree.chain(self._laser) if frame not in tree.chain(base or "")]
-        moving = self._odometry or self._localizer or any(map(tree.moves, below_base))
+        moving = self._odometry or self._localizer or self._is_cloud or any(map(tree.moves, below_base))
         return {topic for topic, static in self._tf_topics.items() if static or moving}
 
-    def _scan(self, recorded: Any) -> Scan | None:
-        scan = self._translator.scan(recorded)
-        if scan is None:
-            self._find_mount(translate.frame_of(recorded))
-        return scan or self._translator.scan(recorded)
+    @property
+    def _is_cloud(self) -> bool:
+        return self._bag.kinds[self.scan_topic] == choice.CLOUD
 
     def _survey(self) -> str | None:
         """Finds the base, the first laser's mount and the source of odometry."""
-        self._laser = self._first_laser()
-        if not self._odometry:
+        self._find_first_laser()
+        if self._translator.follows_topic and (self._odometry or self._is_cloud):
+            topic: str | None = self.topics.odometry()
+        elif self._odometry:
+            topic = self._odometry_source()
+        else:
             return None
-        topic = choice.odom_topic(self._bag, self._settings) if self._settings.odom_topic else self._odometry_source()
         self._translator.follows_topic = topic is not None
         for _, _, recorded in self._bag.messages({topic} if topic else ()):
             child = frame_name(recorded.child_frame_id)
             if child and not self._look_ahead(child):
-                self._assume_at_base(child, "odometry's frame")
+                if self._is_foreign(child):
+                    raise NoOdometryError(
+                        f"{self.path} has no odometry for the robot of {self.scan_topic}: {topic} moves "
+                        f"`{child}`, which is another robot's frame. Record this robot's too"
+                    )
+                self._assume_at_base(child, f"the bag does not say where odometry's frame `{child}` is mounted")
             break
         return topic
 
-    def _first_laser(self) -> str:
-        """The frame of the first scan that can be used."""
+    def _find_first_laser(self) -> None:
+        """Finds the frame of the first scan that can be used."""
         problem = "they are damaged. Record it again"
         for _, _, recorded in islice(self._bag.messages({self.scan_topic}), MAX_BAD_START):
-            self._find_mount(laser := translate.frame_of(recorded))
+            self._laser = self._translator.laser_frame(recorded)
+            self._find_mount(self._laser)
             try:
                 self._translator.scan(recorded)
             except WayfixError as error:
                 problem = str(error)
             else:
-                return laser
+                return
         raise WayfixError(f"the scans on {self.scan_topic} cannot be used: {problem}")
 
     def _odometry_source(self) -> str | None:
         """TF, as for AMCL, unless it has no odometry or delivers it less steadily than the bag's only topic."""
-        topics = choice.of_kind(self._bag, choice.ODOMETRY)
+        topics = self.topics.of_kind(choice.ODOMETRY)
         delays: dict[str | None, list[float]] = {}  # by topic, or by TF's child frame
         link, start, until = None, math.inf, math.inf
         for now, topic, recorded in self._bag.messages({*topics, *self._tf_topics} if self._tf_topics else ()):
             if topic in self._tf_topics:
                 self._translator.preview(recorded, static=self._tf_topics[topic])
+                self._translator.mount(self._laser)  # a second parent may change which frame is the base
                 link = self._translator.odometry_link()
                 for part in recorded.transforms:
                     if frame_name(part.child_frame_id) == link:
@@ -154,12 +186,15 @@ class Recording:
             if now > until or now > start + PATIENCE:
                 break
         if None not in delays:
+            if not topics and (faults := self._translator.faults(0.0)):
+                raise NoOdometryError(f"TF does not connect the base to odometry: {faults[0].text}")
             if not topics:
                 raise NoOdometryError(
-                    f"{self.path} has no odometry, in TF or on a topic. Record /tf or /odom, or set ros.odom_frame "
-                    "if TF has it under another name. `wayfix locate` needs none"
+                    f"{self.path} has no odometry{self.topics.withheld(choice.ODOMETRY, TF)}, in TF or on a topic. "
+                    "Record /tf or /odom, or set ros.odom_frame if TF has it under another name. "
+                    "`wayfix locate` needs none"
                 )
-            return choice.odom_topic(self._bag, self._settings)
+            return self.topics.odometry()
         spread = {source: max(times) - min(times) for source, times in delays.items()}
         # A recorded correction belongs to TF's odometry, and to no other.
         if len(topics) == 1 and not self._localizer and spread[None] > spread.get(topics[0], math.inf) + UNSTEADY:
@@ -178,36 +213,65 @@ class Recording:
         if self._look_ahead(laser):
             return
         translator, frames = self._translator, self._translator.tree.names()
-        if frames and translator.base_frame not in (None, *frames):
+        if frames and self._settings.base_frame not in (None, *frames):
             raise WayfixError(
-                f"the bag has no frame `{translator.base_frame}`. Set ros.base_frame to one of {choice.listed(frames)}"
+                f"the bag has no frame `{translator.base_frame}`. "
+                f"Set ros.base_frame to one of {translate.listed(frames)}"
             )
-        translator.base_frame = translator.base_frame or self._guess_base(laser)
-        if translator.mount(laser) is None:
-            self._assume_at_base(laser, "the laser's frame")
+        odometry = self._first_odometry()
+        if self._is_cloud and odometry and translate.frame_of(odometry) == laser:
+            translator.follows_topic = True
+            translator.odometry(odometry)
+        elif translator.base_frame is None:
+            translator.base_frame = self._guess_base(laser, odometry)
+        if translator.mount(laser) is not None:
+            return
+        cause = translator.why_unmounted(laser)
+        if laser not in frames and (meant := self._lasers_away_from_base()):
+            raise WiringError(
+                f"{cause}. Set ros.laser_frame to `{meant[0]}` if that is this laser, or rename the frame"
+            )
+        self._assume_at_base(laser, cause)
 
-    def _guess_base(self, laser: str) -> str:
-        """For a TF tree that has no usual name above the laser, or does not reach it."""
-        tree, named = self._translator.tree, []
+    def _first_odometry(self) -> Any:
         with suppress(WayfixError):
-            topic = choice.odom_topic(self._bag, self._settings)
-            named = [frame_name(recorded.child_frame_id) for _, _, recorded in islice(self._bag.messages({topic}), 1)]
+            return next((recorded for *_, recorded in self._bag.messages({self.topics.odometry()})), None)
+        return None
+
+    def _lasers_away_from_base(self) -> list[str]:
+        """The frames that a misnamed scan may mean, unless it would not matter."""
+        tree, base = self._translator.tree, self._translator.base_frame or ""
+        mounts = {frame: tree.lookup(base, frame) for frame in tree.names() if translate.is_laser_like(frame)}
+        return [
+            frame
+            for frame, mount in mounts.items()
+            if mount and (math.hypot(mount.x, mount.y) > AT_BASE[0] or mount.rotation().diagonal().min() < AT_BASE[1])
+        ]
+
+    def _is_foreign(self, frame: str) -> bool:
+        """Whether the frame has another robot's prefix than the laser's."""
+        theirs, ours = (name.partition("/")[0] if "/" in name else "" for name in (frame, self._laser))
+        return theirs != ours and bool(self.topics.others or (theirs and ours))
+
+    def _guess_base(self, laser: str, odometry: Any) -> str:
+        """For a TF tree that has no usual name above the laser, or does not reach it."""
+        tree = self._translator.tree
+        named = [frame_name(odometry.child_frame_id)] if odometry else []
         usual = [frame for frame in tree.names() if frame.endswith(translate.BASE_NAMES)]
-        named += [frame for frame in (*usual, *tree.names()) if "odom" in (tree.parent(frame) or "")] + usual
+        moved = [frame for frame in (*usual, *tree.names()) if "odom" in (tree.parent(frame) or "")]
+        named += moved + usual
         # Failing those, the body is the outermost frame that the laser is fixed to.
         chain = tree.chain(laser)
         named += [next(filter(tree.moves, chain), chain[-1])] if len(chain) > 1 else []
-        return next(filter(None, named), "base_link")
+        prefix = laser.partition("/")[0] + "/" if "/" in laser and self._is_foreign("base_link") else ""
+        return next((frame for frame in named if frame and not self._is_foreign(frame)), prefix + "base_link")
 
-    def _assume_at_base(self, frame: str, role: str) -> None:
+    def _assume_at_base(self, frame: str, cause: str) -> None:
         tree, base = self._translator.tree, self._translator.base_frame or ""
         # The side that odometry moves must stay on top.
         above, below = (frame, base) if any("odom" in name for name in tree.chain(frame)[1:]) else (base, frame)
         tree.add(above, tree.chain(below)[-1], Transform(), static=True)
-        self._warn(
-            f"the bag does not say where {role} `{frame}` is mounted on `{base}`, so it is taken to "
-            "be at the base, facing forward. Record /tf_static too"
-        )
+        self._warn(f"{cause}. It is taken to be at `{base}`, facing forward. Record its mount on /tf_static too")
 
     def _warn(self, text: str) -> None:
         if text not in self._warned and len(self._warned) < MAX_WARNINGS:
