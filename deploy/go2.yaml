@@ -4,6 +4,9 @@ ros:
   base_frame: base_link
   odom_frame: odom
 
-# To use the front camera, uncomment both.
+# To stop the robot while it is not ready, send Nav2's velocities to /wayfix/cmd_vel, and uncomment this.
+# bridge.gate: true
+
+# To use the front camera, uncomment both. The SDK publishes it only with OM_API_KEY and OM_API_KEY_ID set.
 # ros.image_topic: camera/go2/image_raw/best_effort
 # camera.places: /places/site.places

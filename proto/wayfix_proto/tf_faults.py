@@ -74,7 +74,7 @@ class Link:
         link = f"`{parents[0]} → {child}`"
         if not is_odometry and self.flicker.is_on(now):
             return Fault(f"two nodes publish {link}, and they disagree. Stop one of them", blocks=True)
-        if now - self._contradicted < MEMORY:
+        if not is_odometry and now - self._contradicted < MEMORY:  # the Go2's URDF holds a placeholder for odometry
             return Fault(f"two values of {link} were published, one of them as static. The later counts. Keep only one")
         return None
 

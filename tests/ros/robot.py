@@ -145,7 +145,7 @@ class Robot:
             ("/diagnostics", DiagnosticArray, 10),
         ):
             self.node.create_subscription(kind, topic, self.heard[topic].append, qos)
-        self.node.create_subscription(TFMessage, "tf", self._on_tf, 100)
+        self._tf = self.node.create_subscription(TFMessage, "tf", self._on_tf, 100)
 
     def __enter__(self):
         return self
@@ -167,6 +167,9 @@ class Robot:
         self._executor.remove_node(self.amcl.node)
         self.amcl.node.destroy_node()
         self.amcl = None
+
+    def stop_hearing_tf(self):
+        self.node.destroy_subscription(self._tf)
 
     def publish(self, topic, message):
         if topic in self.publishers:
@@ -203,14 +206,15 @@ class Robot:
         end = self.sim.time + seconds
         self.run_until(lambda: self.sim.time >= end, math.inf)
 
-    def run_until(self, condition, patience=PATIENCE):
+    def run_until(self, condition, patience=PATIENCE, *, is_paused=False):
         deadline = time.monotonic() + patience
         while not condition():
             now = time.monotonic()
             assert now < deadline, f"still waiting, and Wayfix says {dict(self.status)}"
             if now >= self._next_step:
                 self._next_step = now + 1 / self.sim.laser.rate
-                self._step()
+                if not is_paused:
+                    self._step()
             self._executor.spin_once(max(self._next_step - time.monotonic(), 0.0))
 
     def _on_tf(self, message):

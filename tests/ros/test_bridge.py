@@ -9,18 +9,20 @@ import time
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CompressedImage, LaserScan, PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from tests.ros.go2 import Go2
 from tests.ros.robot import BUILDING, LATCHED, PATIENCE, Robot, header, map_message, seconds, tf_message
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
 from wayfix_proto.client import Client
-from wayfix_proto.messages import Image, Odometry, State, Status
+from wayfix_proto.messages import Correction, Image, Odometry, State, Status
 from wayfix_ros_bridge import to_ros
 
 BRIDGE = [sys.executable, "-m", "wayfix", "run", "ros_bridge"]
@@ -87,7 +89,7 @@ def test_each_missing_input_is_named_until_it_is_mended(wayfix):
         robot.run_until(lambda: robot.heard["/diagnostics"][-1].status[1].message == "every input arrives")
 
 
-def test_a_bad_map_or_a_static_rival_voids_the_managers_word(wayfix):
+def test_a_bad_map_voids_the_managers_word(wayfix):
     with Robot() as robot, wayfix(only=[]) as folder, Client(folder=folder) as manager:
         robot.each_step = lambda: manager.publish(Status(State.MONITORING, True, "it fits"))
         robot.run_until(lambda: robot.ready)
@@ -100,8 +102,35 @@ def test_a_bad_map_or_a_static_rival_voids_the_managers_word(wayfix):
         robot.publish("map", map_message(BUILDING.grid))
         robot.run_until(lambda: robot.ready)
 
-        robot.node.create_publisher(TFMessage, "tf_static", LATCHED).publish(tf_message(0, "map", "odom", Pose()))
-        robot.run_until(lambda: robot.names("map → odom is on /tf_static") and not robot.ready)
+
+def test_a_static_map_to_odom_counts_only_while_tf2_would_show_it(wayfix):
+    with Go2() as robot, wayfix(only=[]) as folder, Client(listen=[Correction], folder=folder) as manager:
+
+        def step():
+            manager.publish(Status(State.MONITORING, True, "it fits"))
+            robot.publish("tf", tf_message(robot.sim.time + 1, "map", "odom", Pose(3.0)))
+
+        robot.each_step = step
+        came = collect(robot, manager, lambda came: len(came) > 30 and robot.ready)
+        robot.publish_urdf()
+        robot.run_until(lambda: robot.names("map → odom came on /tf_static") and not robot.ready)
+        came += collect(robot, manager, lambda _: robot.ready)
+    assert {correction.pose for correction in came} == {Pose(3.0)}
+
+
+def test_a_relay_that_sends_nothing_is_taken_for_no_source(wayfix):
+    with Go2() as robot, wayfix(only=[]):
+        relay = robot.add_node("zenoh_bridge_ros2dds")
+        relay.create_publisher(OccupancyGrid, "map", 1)
+        relay.create_publisher(PoseWithCovarianceStamped, "amcl_pose", 1)
+        relay.create_subscription(PoseWithCovarianceStamped, "initialpose", print, 1)
+        robot.each_step = lambda: robot.publish("tf", tf_message(robot.sim.time, "map", "odom", Pose(robot.sim.time)))
+        robot.run_until(lambda: robot.names("nothing listens to /initialpose_validated"))
+        robot.run_until(lambda: len(robot.status["faults"]) == 1)  # SLAM's transform has no pose, and is no rival
+
+        robot.each_step = None
+        robot.start_amcl()
+        robot.run_until(lambda: not robot.status["faults"])
 
 
 def test_images_are_thinned_to_the_query_rate_and_come_faster_for_a_capture(wayfix):

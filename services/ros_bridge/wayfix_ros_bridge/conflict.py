@@ -8,6 +8,7 @@ from wayfix_proto.messages import Correction
 WINDOW = 5.0  # s for which a sign of a second localizer counts
 REWIND = 0.25  # s; two lasers can put one localizer's stamps out of order, but by less
 MIN_REWINDS = 3  # a bag that loops gives one
+NEXT_TRANSFORM = 1.0  # s within which a working localizer sends another
 # AMCL's pose topic keeps only one message, so a busy reader can miss some.
 CHANGES_PER_POSE, SPARE_CHANGES = 1.5, 4
 
@@ -25,6 +26,28 @@ class _Recent:
         while self._times and self._times[0] < now - WINDOW:
             self._times.popleft()
         return len(self._times)
+
+
+class StaticLink:
+    """tf2 keeps whichever came last, so the localizer's first transform ends a static one, as in the Go2's URDF.
+
+    A static one that comes later wipes out the localizer's, and the next of those counts only from its stamp on.
+    """
+
+    def __init__(self) -> None:
+        self._lead: float | None = None
+        self._ends = -math.inf
+
+    def hear_moving(self, lead: float) -> None:
+        """`lead` is how far the localizer's transform is dated ahead of odometry."""
+        self._lead = min(max(lead, 0.0), WINDOW)
+
+    def hear_static(self, now: float) -> None:
+        if self._lead is not None:
+            self._ends = now + self._lead + NEXT_TRANSFORM
+
+    def overrides(self, now: float) -> bool:
+        return now < self._ends
 
 
 class BesideAmcl:
@@ -47,7 +70,7 @@ class BesideAmcl:
         self._poses.add(now)
 
     def has_rival(self, now: float, *, hears_poses: bool) -> bool:
-        """`hears_poses` is false while nobody publishes the pose topic, as during SLAM."""
+        """`hears_poses` is false while nobody has spoken on the pose topic, as during SLAM."""
         unexplained = self._changes.count(now) - CHANGES_PER_POSE * self._poses.count(now)
         return self._rewinds.count(now) >= MIN_REWINDS or (hears_poses and unexplained > SPARE_CHANGES)
 

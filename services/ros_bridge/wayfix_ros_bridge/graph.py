@@ -1,6 +1,6 @@
 """Reads the ROS graph to say why a topic is silent, or why AMCL would not hear a seed."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
@@ -26,6 +26,12 @@ def _mismatch(offered: Any, wanted: Any) -> tuple[str, str] | None:
     if offered.durability == DurabilityPolicy.VOLATILE and wanted.durability == DurabilityPolicy.TRANSIENT_LOCAL:
         return "volatile", "transient local"
     return None
+
+
+def offered(node: Any, topic: str, kinds: Sequence[Any]) -> Any:
+    """The first of these types that somebody publishes on the topic, or None."""
+    types = {publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)}
+    return next((kind for kind in kinds if type_name(kind) in types), None)
 
 
 def mismatches(node: Any, topic: str, kind: Any, qos: Any) -> Iterator[str]:
@@ -55,15 +61,16 @@ def why_silent(node: Any, topic: str, kind: Any, setting: str, ours: Container[s
     )
 
 
-def deaf_amcl(node: Any, names: Names) -> str | None:
-    """AMCL is whichever node publishes the pose topic."""
+def deaf_amcl(node: Any, names: Names, *, has_spoken: bool) -> str | None:
+    """AMCL is among the nodes on the pose topic. Another may be an idle relay, such as Zenoh's bridge."""
     raw, validated = names["initialpose"], names["initialpose_validated"]
-    amcl = {_node(publisher) for publisher in node.get_publishers_info_by_topic(names.pose)}
-    if not amcl:
+    publishers = {_node(publisher) for publisher in node.get_publishers_info_by_topic(names.pose)}
+    if not publishers:
         return f"nothing publishes {names.pose}. Start AMCL, or set ros.pose_topic, or use the built-in tracker"
-    ungated = (amcl - {"a node"}) & {_node(listener) for listener in node.get_subscriptions_info_by_topic(raw)}
-    if ungated:
-        return f"{min(ungated)} lacks the remap, and listens to {raw}. Start it with -r initialpose:={validated}"
-    if not node.get_subscriptions_info_by_topic(validated):
+    amcl = {name for name in publishers if "amcl" in name} or (publishers if has_spoken else set())
+    gated, ungated = (set(map(_node, node.get_subscriptions_info_by_topic(topic))) for topic in (validated, raw))
+    if (deaf := amcl & ungated - {"a node"}) and not amcl & gated:
+        return f"{min(deaf)} lacks the remap, and listens to {raw}. Start it with -r initialpose:={validated}"
+    if not gated:
         return f"nothing listens to {validated}. Start AMCL with the remap -r initialpose:={validated}"
     return None

@@ -22,11 +22,12 @@ from wayfix_core.scan import Scan
 from wayfix_proto import ros
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Correction, Fault, Image, Odometry, Relocalize, ResetRequest, TrackedPose
-from wayfix_proto.ros_settings import RosSettings, frame_name
+from wayfix_proto.ros_settings import RosSettings
 from wayfix_proto.transport.folder import is_alive
 from wayfix_ros_bridge import graph, qos
-from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
+from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin, StaticLink
 from wayfix_ros_bridge.names import Names
+from wayfix_ros_bridge.velocity_gate import VelocityGate
 
 DISCOVERY_TIME = 3.0  # s in which DDS finds a running robot; until then, silence is no fault
 SURVEY_PERIOD = 1.0  # s between looks at the graph
@@ -59,8 +60,8 @@ class Inputs:
         self._started, self._next_survey = time.monotonic(), -math.inf
         self._suspected: list[str] = []
         self._surveyed: list[str] = []
-        self._hears_poses = False
-        self._static_children: set[str] = set()  # of the map frame
+        self._pose_publishers = 0
+        self._static_link = StaticLink()
         self._next_image, self._is_capturing = -math.inf, False
 
         client.advertise(Grid, Scan, Odometry, Image)
@@ -78,15 +79,16 @@ class Inputs:
         self._subscribe(names["lost_detector/reset"], Empty, qos.RELIABLE, lambda _: client.publish(ResetRequest()))
         node.create_service(Trigger, names["wayfix/relocalize"], self._relocalize)
 
-    def check(self) -> None:
+    def check(self, gate: VelocityGate | None) -> None:
         """Brings `faults` up to date, and tells the manager at once of any change."""
         now = time.monotonic()
         if now >= self._next_survey:
             self._next_survey = now + SURVEY_PERIOD
             self._find_camera()
             self._is_capturing = is_alive("capture", any_host=True)
-            self._hears_poses = self._node.count_publishers(self._names.pose) > 0
-            before, self._suspected = self._suspected, list(dict.fromkeys(filter(None, self._survey())))
+            self._forget_departed_amcl()
+            found = (*self._survey(), *(gate.survey() if gate else ()))
+            before, self._suspected = self._suspected, list(dict.fromkeys(filter(None, found)))
             if now > self._started + DISCOVERY_TIME:
                 # Seen twice, as a node that is starting looks faulty for a moment.
                 self._surveyed = [text for text in self._suspected if text in before]
@@ -141,14 +143,13 @@ class Inputs:
             if isinstance(found, Odometry):
                 self.odometry_stamp = found.stamp
                 self._client.publish(found)
-            elif not static:
+            elif static:
+                self._static_link.hear_static(time.monotonic())
+            else:
+                self._static_link.hear_moving(found.stamp - self.odometry_stamp)
                 self._watch.hear(found, time.monotonic())
                 if isinstance(self._watch, BesideAmcl):
                     self._client.publish(found)
-        if static:
-            self._static_children.update(
-                frame_name(link.child_frame_id) for link in message.transforms if ros.frame_of(link) == self._map_frame
-            )
 
     def _on_odometry(self, message: Any) -> None:
         if odometry := self.translator.odometry(message):
@@ -181,12 +182,15 @@ class Inputs:
 
     def _find_camera(self) -> None:
         """Only a publisher can tell whether the images are compressed."""
-        topic = self._names.image
-        if topic and topic not in self._inputs and (publishers := self._node.get_publishers_info_by_topic(topic)):
-            compressed = publishers[0].topic_type == graph.type_name(sensor.CompressedImage)
-            kind = sensor.CompressedImage if compressed else sensor.Image
-            if publishers[0].topic_type == graph.type_name(kind):
-                self._subscribe(topic, kind, qos.NEWEST, partial(self._on_image, kind), "ros.image_topic", raw=True)
+        topic, kinds = self._names.image, (sensor.Image, sensor.CompressedImage)
+        if topic and topic not in self._inputs and (kind := graph.offered(self._node, topic, kinds)):
+            self._subscribe(topic, kind, qos.NEWEST, partial(self._on_image, kind), "ros.image_topic", raw=True)
+
+    def _forget_departed_amcl(self) -> None:
+        """A relay such as Zenoh's bridge stays on the pose topic when AMCL makes way for SLAM."""
+        before, self._pose_publishers = self._pose_publishers, self._node.count_publishers(self._names.pose)
+        if self._pose_publishers < before and self._names.pose in self._inputs:
+            self._inputs[self._names.pose].arrived = False
 
     def _survey(self) -> Iterator[str | None]:
         awaited = dict(self._inputs)
@@ -194,23 +198,27 @@ class Inputs:
             awaited.setdefault(self._names.image, _Input(sensor.Image, qos.NEWEST, "ros.image_topic"))
         elif self._is_capturing:
             yield "capturing needs a camera. Set ros.image_topic"
+        missing = self.translator.missing()
         for topic, each in awaited.items():
+            # A publisher that does not match may be an idle relay, so it is blamed only for what is lacking.
+            if each.arrived and not (missing and each.kind is TFMessage):
+                continue
             if mismatches := list(graph.mismatches(self._node, topic, each.kind, each.qos)):
                 yield from mismatches
             elif each.setting and not each.arrived:
                 yield graph.why_silent(self._node, topic, each.kind, each.setting, awaited)
-        yield self.translator.missing()
+        yield missing
         if isinstance(self._watch, BesideAmcl) and not self._is_capturing:  # SLAM needs no seed
-            yield graph.deaf_amcl(self._node, self._names)
+            yield graph.deaf_amcl(self._node, self._names, has_spoken=self._inputs[self._names.pose].arrived)
         if self._node.get_clock().now().nanoseconds == 0:
             yield "nothing has arrived on /clock. Start the simulator, or unset bridge.use_sim_time"
 
     def _conflict(self, now: float) -> str | None:
         link = f"{self._map_frame} → {self.translator.odom_frame}"
-        if self.translator.odom_frame in self._static_children:
-            return f"{link} is on {self._names['tf_static']}. Remove that transform, then restart Nav2 and Wayfix"
+        if self._static_link.overrides(now):
+            return f"{link} came on {self._names['tf_static']}, in place of the tracker's. Remove that transform"
         if isinstance(self._watch, BesideAmcl):
-            rival, ours = self._watch.has_rival(now, hears_poses=self._hears_poses), "AMCL"
+            rival, ours = self._watch.has_rival(now, hears_poses=self._inputs[self._names.pose].arrived), "AMCL"
         else:
             rival, ours = self._watch.has_rival(now), "the built-in tracker"
         return f"a second localizer publishes {link} besides {ours}. Switch it off" if rival else None

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -22,9 +22,10 @@ from wayfix_ros_bridge.inputs import Inputs
 from wayfix_ros_bridge.names import Names
 from wayfix_ros_bridge.outputs import AmclSeeds, BuiltinPoses, Reports
 from wayfix_ros_bridge.settings import BridgeSettings
+from wayfix_ros_bridge.velocity_gate import VelocityGate
 
 POLL = 0.05  # s; the longest that a fault, a silent manager or a stop goes unnoticed
-LAST_WORD = 0.1  # s for DDS to deliver the final `ready: false`
+LAST_POLLS = 3  # for DDS to deliver the final `ready: false` and zero velocity
 
 log = structlog.get_logger()
 
@@ -41,16 +42,22 @@ def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: t
             else BuiltinPoses(node, names, ros.map_frame, inputs.translator, bridge.transform_tolerance, watch)
         )
 
+        def is_ready() -> bool:
+            return client.ready and not (stop.is_set() or any(fault.blocks for fault in inputs.faults))
+
+        gate = VelocityGate(node, names, is_ready) if bridge.gate else None
+
         def publish() -> None:
             while not stop.is_set():
-                if message := client.receive(POLL):
+                message = client.receive(POLL)
+                if gate:
+                    gate.brake()
+                if message:
                     tracking.take(message)
                     reports.take(message)
                 if isinstance(tracking, BuiltinPoses):
                     tracking.broadcast(inputs.odometry_stamp)
                 reports.update(client.status, inputs.faults)
-            reports.update(None, ())
-            time.sleep(LAST_WORD)
 
         log.info("started", tracker=tracker, middleware=rclpy.get_rmw_implementation_identifier())
         with ThreadPoolExecutor(1) as thread:
@@ -62,10 +69,20 @@ def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: t
                     executor.spin_once(POLL)
                     if time.monotonic() >= next_check:
                         next_check = time.monotonic() + POLL
-                        inputs.check()
+                        inputs.check(gate)
             finally:
                 stop.set()
+                wait([publishing])
+                _say_last_word(reports, gate)
             publishing.result()
+
+
+def _say_last_word(reports: Reports, gate: VelocityGate | None) -> None:
+    reports.update(None, ())
+    for _ in range(LAST_POLLS):
+        if gate:
+            gate.brake()
+        time.sleep(POLL)
 
 
 @contextmanager

@@ -41,6 +41,7 @@ class Reports:
         self._node, self._map_frame = node, map_frame
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._ready = _publisher(node, Bool, names["wayfix/ready"], qos.LATCHED)
+        self._lock = _publisher(node, Bool, names["wayfix/lock"], qos.LATCHED)
         self._status = _publisher(node, String, names["wayfix/status"], qos.LATCHED)
         self._candidates = _publisher(node, PoseArray, names["wayfix/candidates"], qos.LATCHED)
         self._diagnostics = _publisher(node, DiagnosticArray, names["/diagnostics"], qos.RELIABLE)
@@ -74,6 +75,7 @@ class Reports:
         self._next_status = now + STATUS_REPEAT
         stamp = self._node.get_clock().now().nanoseconds / 1e9
         self._ready.publish(Bool(data=status.ready))
+        self._lock.publish(Bool(data=not status.ready))
         self._status.publish(String(data=json.dumps(as_plain(status))))
         self._candidates.publish(to_ros.pose_array(stamp, self._map_frame, (each.pose for each in status.candidates)))
         if now >= self._next_diagnostics:

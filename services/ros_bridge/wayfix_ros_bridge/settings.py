@@ -18,6 +18,9 @@ Name = Literal[
     "wayfix/status",
     "wayfix/candidates",
     "wayfix/relocalize",
+    "wayfix/lock",
+    "wayfix/cmd_vel",
+    "cmd_vel",
     "/diagnostics",
 ]
 
@@ -27,6 +30,8 @@ class BridgeSettings(Section):
     """The ROS namespace, which goes before every name without a leading slash, `tf` included."""
     remap: dict[Name, str] = Field(default={})
     """Other names for the topics that have no setting under `ros`, such as `{tf: /tf, map: floor_2/map}`."""
+    gate: bool = False
+    """Whether to pass Nav2's velocities from `wayfix/cmd_vel` to `cmd_vel` while ready, and else to stop the robot."""
     use_sim_time: bool = False
     """Whether ROS time comes from `/clock`."""
     transform_tolerance: float = Field(default=0.2, ge=0, le=10)
