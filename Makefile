@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-ros test-compose bench bench-camera bench-live pins
+.PHONY: install demo test lint test-browser test-ros test-compose bench bench-camera bench-live bench-bridge pins
 
 install: .venv/installed
 
@@ -40,6 +40,9 @@ bench-camera: install
 
 bench-live: install
 	$(BIN)/python -m benchmarks.live
+
+bench-bridge:
+	PYTHON=$(PYTHON) bash tests/ros/run --quiet tests/ros/bench_bridge.py
 
 # Needs uv. One file serves every supported Python.
 pins:

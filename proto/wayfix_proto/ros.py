@@ -4,6 +4,7 @@ A message with impossible contents raises `WayfixError`.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -112,7 +113,7 @@ class Translator:
         self._links: dict[str, Link] = {}  # by child
         self._odometry_watch = OdometryWatch()
         self._slicer, self._echoes = Slicer(settings.cloud_band), ros_lidar.Echoes()
-        self._laser = ""  # the latest scan's frame
+        self._lasers: deque[str] = deque(maxlen=8)  # the latest scans' frames
         self._unmounted: str | None = None
         self._has_odometry = False
 
@@ -130,6 +131,11 @@ class Translator:
         odom, chain = self.odom_frame, self.tree.chain(self.base_frame or "")
         below = chain[: chain.index(odom)] if odom in chain else []
         return next((frame for frame in reversed(below) if self.tree.moves(frame)), None)
+
+    def frames_in_use(self) -> set[str]:
+        """Those whose link to their parent places a laser or the base."""
+        ends = {*self._lasers, self.base_frame, self.odom_frame, *(self._topic_frames or ())}
+        return {frame for end in ends if end for frame in self.tree.chain(end)}
 
     def transforms(self, message: Any, *, static: bool, now: float = 0.0) -> list[Odometry | Correction]:
         """Takes in a tf2_msgs/TFMessage, and gives the odometry and any `map → odom` in it."""
@@ -166,7 +172,7 @@ class Translator:
 
     def scan(self, message: Any) -> Scan | None:
         """From any lidar's message. None until TF says where the lidar is mounted, and for a later echo."""
-        frame = self._laser = self.laser_frame(message)
+        self._lasers.append(frame := self.laser_frame(message))
         mount = self.mount(frame)
         if mount is None:
             self._unmounted = frame
@@ -196,7 +202,7 @@ class Translator:
         odom, moving = self.odom_frame, self.odometry_link()
         source = "one topic" if self.follows_topic else f"`{odom} → {moving}`"
         found = [self._odometry_watch.fault(source, now)]
-        chains = (self.tree.chain(frame) for frame in (self._laser, self.base_frame or ""))
+        chains = (self.tree.chain(frame) for frame in (*self._lasers, self.base_frame or ""))
         above = self.tree.chain(odom) if odom else []
         for frame in dict.fromkeys(frame for chain in chains for frame in chain):
             if frame in self._links and frame not in above:

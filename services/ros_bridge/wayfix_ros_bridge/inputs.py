@@ -10,7 +10,6 @@ from typing import Any
 import structlog
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs import msg as nav
-from rclpy.serialization import deserialize_message
 from sensor_msgs import msg as sensor
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
@@ -27,10 +26,13 @@ from wayfix_proto.transport.folder import is_alive
 from wayfix_ros_bridge import graph, qos
 from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin, StaticLink
 from wayfix_ros_bridge.names import Names
+from wayfix_ros_bridge.polling import Polled, take_waiting
+from wayfix_ros_bridge.tf_reader import TfReader
 from wayfix_ros_bridge.velocity_gate import VelocityGate
 
 DISCOVERY_TIME = 3.0  # s in which DDS finds a running robot; until then, silence is no fault
 SURVEY_PERIOD = 1.0  # s between looks at the graph
+ODOMETRY_STEP = 0.015  # s; readings that are closer tell nothing that interpolation does not
 QUERY_RATE, CAPTURE_RATE = 2.0, 10.0  # images a second
 
 log = structlog.get_logger()
@@ -43,6 +45,7 @@ class _Input:
     setting: str | None  # the one that names the topic, if it must arrive
     arrived: bool = False
     refusal: str | None = None  # of the latest message
+    subscription: Any = None
 
 
 class Inputs:
@@ -61,15 +64,25 @@ class Inputs:
         self._suspected: list[str] = []
         self._surveyed: list[str] = []
         self._pose_publishers = 0
-        self._static_link = StaticLink()
+        self._static_link, self._tf_reader, self._polled = StaticLink(), TfReader(), Polled()
         self._next_image, self._is_capturing = -math.inf, False
 
         client.advertise(Grid, Scan, Odometry, Image)
         self._subscribe(names["map"], nav.OccupancyGrid, qos.LATCHED, self._on_map, "bridge.remap")
         self._subscribe(names["tf_static"], TFMessage, qos.TF_STATIC, partial(self._on_tf, static=True))
-        self._subscribe(names["tf"], TFMessage, qos.TF, self._on_tf, None if names.odometry else "bridge.remap")
+        self._subscribe(
+            names["tf"],
+            TFMessage,
+            qos.TF,
+            self._on_moving_tf,
+            None if names.odometry else "bridge.remap",
+            polled=True,
+            raw=True,
+        )
         if names.odometry:
-            self._subscribe(names.odometry, nav.Odometry, qos.ODOMETRY, self._on_odometry, "ros.odom_topic")
+            self._subscribe(
+                names.odometry, nav.Odometry, qos.ODOMETRY, self._on_odometry, "ros.odom_topic", polled=True
+            )
         if isinstance(watch, BesideAmcl):
             client.advertise(Correction, TrackedPose)
             # Not latched: an old pose says nothing about now, and Beluga's topic is volatile.
@@ -78,6 +91,12 @@ class Inputs:
         self._subscribe(names["initialpose"], PoseWithCovarianceStamped, qos.RELIABLE, self._on_initial_pose)
         self._subscribe(names["lost_detector/reset"], Empty, qos.RELIABLE, lambda _: client.publish(ResetRequest()))
         node.create_service(Trigger, names["wayfix/relocalize"], self._relocalize)
+
+    def poll(self) -> None:
+        """Takes in the topics that are too busy for the executor. An image that is not due is never taken."""
+        self._poll_motion()
+        if self._names.image in self._inputs and time.monotonic() >= self._next_image:
+            take_waiting(self._inputs[self._names.image].subscription)
 
     def check(self, gate: VelocityGate | None) -> None:
         """Brings `faults` up to date, and tells the manager at once of any change."""
@@ -114,6 +133,7 @@ class Inputs:
         take: Callable[[Any], None],
         setting: str | None = None,
         *,
+        polled: bool = False,
         raw: bool = False,
     ) -> None:
         if topic in self._inputs:
@@ -129,20 +149,32 @@ class Inputs:
             else:
                 state.refusal = None
 
-        self._node.create_subscription(
-            kind, topic, receive, quality, raw=raw, event_callbacks=qos.NO_SUBSCRIPTION_EVENTS
+        state.subscription = self._node.create_subscription(
+            kind,
+            topic,
+            receive,
+            quality,
+            raw=raw,
+            callback_group=self._polled if polled else None,
+            event_callbacks=qos.NO_SUBSCRIPTION_EVENTS,
         )
+
+    def _poll_motion(self) -> None:
+        for topic in filter(None, (self._names["tf"], self._names.odometry)):
+            take_waiting(self._inputs[topic].subscription)
 
     def _on_map(self, message: Any) -> None:
         if (frame := ros.frame_of(message)) not in (self._map_frame, ""):
             raise WayfixError(f"the map is in the frame `{frame}`, not `{self._map_frame}`. Set ros.map_frame")
         self._client.publish(ros.grid(message))
 
+    def _on_moving_tf(self, serialized: bytes) -> None:
+        self._on_tf(self._tf_reader.read(serialized, self.translator.frames_in_use(), time.monotonic()))
+
     def _on_tf(self, message: Any, *, static: bool = False) -> None:
         for found in self.translator.transforms(message, static=static):
             if isinstance(found, Odometry):
-                self.odometry_stamp = found.stamp
-                self._client.publish(found)
+                self._send_odometry(found)
             elif static:
                 self._static_link.hear_static(time.monotonic())
             else:
@@ -153,10 +185,15 @@ class Inputs:
 
     def _on_odometry(self, message: Any) -> None:
         if odometry := self.translator.odometry(message):
+            self._send_odometry(odometry)
+
+    def _send_odometry(self, odometry: Odometry) -> None:
+        if not 0 < odometry.stamp - self.odometry_stamp < ODOMETRY_STEP:
             self.odometry_stamp = odometry.stamp
             self._client.publish(odometry)
 
     def _on_scan(self, message: Any) -> None:
+        self._poll_motion()
         if scan := self.translator.scan(message):
             self._client.publish(scan)
 
@@ -167,11 +204,10 @@ class Inputs:
     def _on_initial_pose(self, message: Any) -> None:
         self._client.publish(ros.initial_pose(message))
 
-    def _on_image(self, kind: Any, serialized: bytes) -> None:
+    def _on_image(self, message: Any) -> None:
         now, period = time.monotonic(), 1 / (CAPTURE_RATE if self._is_capturing else QUERY_RATE)
-        if now >= self._next_image:
-            self._next_image = max(self._next_image + period, now + period / 2)
-            self._client.publish(ros.image(deserialize_message(serialized, kind)))
+        self._next_image = max(self._next_image + period, now + period / 2)
+        self._client.publish(ros.image(message))
 
     def _relocalize(self, _: Any, response: Any) -> Any:
         response.success = self._client.status is not None
@@ -184,7 +220,7 @@ class Inputs:
         """Only a publisher can tell whether the images are compressed."""
         topic, kinds = self._names.image, (sensor.Image, sensor.CompressedImage)
         if topic and topic not in self._inputs and (kind := graph.offered(self._node, topic, kinds)):
-            self._subscribe(topic, kind, qos.NEWEST, partial(self._on_image, kind), "ros.image_topic", raw=True)
+            self._subscribe(topic, kind, qos.NEWEST, self._on_image, "ros.image_topic", polled=True)
 
     def _forget_departed_amcl(self) -> None:
         """A relay such as Zenoh's bridge stays on the pose topic when AMCL makes way for SLAM."""

@@ -24,7 +24,7 @@ from wayfix_ros_bridge.outputs import AmclSeeds, BuiltinPoses, Reports
 from wayfix_ros_bridge.settings import BridgeSettings
 from wayfix_ros_bridge.velocity_gate import VelocityGate
 
-POLL = 0.05  # s; the longest that a fault, a silent manager or a stop goes unnoticed
+POLL = 0.05  # s; the longest that a transform, a fault, a silent manager or a stop goes unnoticed
 LAST_POLLS = 3  # for DDS to deliver the final `ready: false` and zero velocity
 
 log = structlog.get_logger()
@@ -66,9 +66,10 @@ def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: t
                 executor, next_check = SingleThreadedExecutor(), 0.0
                 executor.add_node(node)
                 while not publishing.done():
-                    executor.spin_once(POLL)
+                    executor.spin_once(max(next_check - time.monotonic(), 0.0))
                     if time.monotonic() >= next_check:
                         next_check = time.monotonic() + POLL
+                        inputs.poll()
                         inputs.check(gate)
             finally:
                 stop.set()
