@@ -20,13 +20,16 @@ RUN sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)",$/\1/p' /src/pyproject.toml \
 
 COPY . /src
 RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
-    && install --directory --owner 1000 --group 1000 --mode 700 /run/wayfix /cache /places
+    && install --directory --owner 1000 --group 1000 --mode 700 /run/wayfix /cache /kernels /places
 
 USER 1000:1000
 ENV HOME=/tmp \
     XDG_CACHE_HOME=/cache \
-    NUMBA_CACHE_DIR=/cache/numba \
+    NUMBA_CACHE_DIR=/kernels \
     WAYFIX_RUN_DIR=/run/wayfix
+
+# The kernels are compiled for the processor that builds the image. On another, each new container compiles them again.
+RUN python -c 'from wayfix.live.warm_up import warm_up; warm_up()'
 
 # A service touches its mark with each heartbeat. `wayfix status --alive` reads it too, but would have to start Python.
 HEALTHCHECK --interval=5s --start-period=60s \

@@ -1,4 +1,6 @@
 # Wayfix on a robot: `docker compose up`. docs/go2.md is the guide, and docs/docker.md lists the variables.
+# Nothing uses Docker's bridge network, which JetPack 6's kernel cannot give to Docker 28. The health check tells
+# containers apart by their host names, so those that share the host's network need their own.
 name: wayfix
 
 x-environment: &environment
@@ -30,6 +32,7 @@ services:
     build:
       context: .
       args: [BASE]
+      network: host
     command: wayfix run ros_bridge
     network_mode: host
     environment:
@@ -56,7 +59,8 @@ services:
   vpr:
     <<: *service
     command: wayfix run vpr
-    network_mode: bridge  # to fetch the model, once
+    network_mode: host  # to fetch the model, once
+    hostname: wayfix-vpr
 
   # In place of AMCL: `WAYFIX_TRACKER=builtin docker compose --profile builtin up`.
   tracker:
@@ -70,7 +74,8 @@ services:
     command: wayfix run capture
     profiles: [capture]
     depends_on: [ros_bridge]
-    network_mode: bridge  # to fetch the model, once
+    network_mode: host  # to fetch the model, once
+    hostname: wayfix-capture
     restart: on-failure
     stop_grace_period: 10m  # it indexes the places as it stops
 

@@ -2,9 +2,9 @@
 #   WAYFIX_KEYS=keys WAYFIX_LISTEN=ADDRESS:7440 docker compose -f docker-compose.yml -f deploy/remote-workers.yml up
 services:
   manager:
-    command: wayfix run manager --listen 0.0.0.0:7440 --keys /run/secrets
-    network_mode: bridge
-    ports: ["${WAYFIX_LISTEN:?set it to the address and port that the workers will reach}:7440"]
+    command: wayfix run manager --listen ${WAYFIX_LISTEN:?set it to the address and port that the workers will reach} --keys /run/secrets
+    network_mode: host
+    hostname: wayfix-manager
     secrets: [manager.key_secret, worker.key]
 
 secrets:

@@ -11,6 +11,7 @@ services:
     build:
       context: ..
       args: [BASE]
+      network: host
     command: wayfix run sim
   tracker:
     <<: *builtin

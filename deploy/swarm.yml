@@ -9,7 +9,7 @@ services:
     secrets:
       - {source: manager_public, target: manager.key, uid: "1000", mode: 0400}
       - {source: worker_secret, target: worker.key_secret, uid: "1000", mode: 0400}
-    volumes: [cache:/cache]
+    volumes: [kernels:/kernels]  # for a processor unlike the one that built the image
     init: true
     cap_drop: [ALL]
     deploy:
@@ -26,4 +26,4 @@ secrets:
     file: ${WAYFIX_KEYS}/worker.key_secret
 
 volumes:
-  cache:
+  kernels:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 RIG = ROOT / "build" / "compose"
-PATIENCE = 600.0  # s; a first start compiles the kernels in every container
+PATIENCE = 600.0  # s; generous, as the machine may be busy
 
 
 def wait_for(look, describe=lambda: ""):

@@ -41,21 +41,19 @@ def keys(docker, tmp_path):
     return tmp_path
 
 
-def kernels(project):
-    return project("exec", "-T", "csm", "find", "/cache", "-name", "*.nbc", "-printf", "%p %T@\n").splitlines()
-
-
 def test_on_a_robot_it_gets_ready_scales_and_outlives_a_killed_container(docker, robot):
     with Project(docker, **ROS, CYCLONEDDS_URI="<CycloneDDS/>") as project:
         project("up", "--detach", "--wait")
         project.wait_ready(workers=2)
         wait_for(lambda: project.status().get("faults") == [], project.status)
         for container in project.containers():
-            is_bridge = container["Config"]["Labels"]["com.docker.compose.service"] == "ros_bridge"
-            assert (container["HostConfig"]["NetworkMode"] == "host") == is_bridge
-            assert ("CYCLONEDDS_URI=<CycloneDDS/>" in container["Config"]["Env"]) == is_bridge
+            service = container["Config"]["Labels"]["com.docker.compose.service"]
+            assert container["HostConfig"]["NetworkMode"] == ("host" if service in ("ros_bridge", "vpr") else "none")
+            assert ("CYCLONEDDS_URI=<CycloneDDS/>" in container["Config"]["Env"]) == (service == "ros_bridge")
+            assert ".nbc" not in docker("diff", container["Id"]), "a kernel was missing from the image"
             assert container["HostConfig"]["LogConfig"]["Config"]["max-size"]
             assert container["State"]["Health"]["Status"] == "healthy"
+        assert len({container["Config"]["Hostname"] for container in project.containers()}) == len(project.containers())
         assert project("exec", "-T", "manager", "id", "-u").strip() == "1000"
 
         [manager] = project.containers("manager")
@@ -63,18 +61,24 @@ def test_on_a_robot_it_gets_ready_scales_and_outlives_a_killed_container(docker,
         project.wait_ready(workers=4)
         assert project.containers("manager")[0]["State"]["StartedAt"] == manager["State"]["StartedAt"]
 
-        compiled = kernels(project)
         for service in ("manager", "ros_bridge", "csm"):
             # Not `docker kill`, which the engine takes for a wish to stop it.
             os.kill(project.containers(service)[0]["State"]["Pid"], signal.SIGKILL)
             wait_for(lambda: any(each["RestartCount"] for each in project.containers(service)))  # noqa: B023
             project("up", "--detach", "--wait", "--scale", "csm=4")
             project.wait_ready(workers=4)
-        assert compiled and set(compiled) <= set(kernels(project))
 
         project("stop")
         assert {container["State"]["ExitCode"] for container in project.containers()} == {0}
     assert not project("ps", "--all", "--quiet")
+
+
+@pytest.mark.parametrize("files", [["deploy/sim.yml"], ["docker-compose.yml", "deploy/remote-workers.yml"]])
+def test_nothing_needs_dockers_bridge_network(docker, files):
+    project = Project(docker, *files, WAYFIX_KEYS="keys", WAYFIX_LISTEN="127.0.0.1:7440")
+    services = yaml.safe_load(project("--profile", "*", "config"))["services"].values()
+    assert {service.get("network_mode") for service in services} == {"host", "none"}
+    assert {service["build"].get("network") for service in services if "build" in service} == {"host"}
 
 
 def test_it_runs_on_the_simulator_and_a_hung_service_turns_unhealthy(docker):
@@ -115,9 +119,7 @@ def test_the_swarm_file_is_valid_and_its_worker_joins_the_manager(docker, robot,
     ]
     with Project(docker, "docker-compose.yml", "deploy/remote-workers.yml", **ROS, **variables) as project:
         project("up", "--detach", "--scale", "csm=0")
-        # This engine has no network between containers, so the worker borrows the manager's loopback.
-        options = [f"--network=container:{project.containers('manager')[0]['Id']}", "--volume=wayfix_cache:/cache"]
-        container = docker("run", "--detach", *options, *secrets, worker["image"], *worker["command"]).strip()
+        container = docker("run", "--detach", "--network=host", *secrets, worker["image"], *worker["command"]).strip()
         try:
             project.wait_ready(workers=1)
         finally:
