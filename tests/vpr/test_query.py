@@ -18,6 +18,7 @@ from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.messages import Image, Place, State, Status
 from wayfix_vpr import model
 from wayfix_vpr.query import Query
+from wayfix_vpr.runtime_check import check_runtime
 from wayfix_vpr.settings import CameraSettings
 
 VERSION_1 = Path(__file__).with_name("version-1.places")  # four views from the middle of the square room
@@ -160,6 +161,16 @@ def test_the_status_says_what_is_missing(path):
     assert "there is no places file" in ask(path.with_name("other"), [(1.0, AMBIGUOUS)])[1].detail
     assert "there is no model" in ask(path, [(1.0, AMBIGUOUS)], model=path.with_name("own.onnx"))[1].detail
     assert "no images" in ask(path, [(1.0, AMBIGUOUS), (9.0, AMBIGUOUS)])[1].detail
+
+
+def test_a_runtime_that_aborts_as_it_loads_is_named_in_the_status(path, tmp_path, monkeypatch):
+    abort = "import os, resource; resource.setrlimit(resource.RLIMIT_CORE, (0, 0)); os.abort()"
+    (tmp_path / "onnxruntime.py").write_text(abort)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    check_runtime.cache_clear()
+    hints, status = ask(path, [(1.0, AMBIGUOUS)])
+    assert not hints
+    assert "onnxruntime crashes as it loads (SIGABRT)" in status.detail
 
 
 def test_hints_stop_when_the_map_changes(path):

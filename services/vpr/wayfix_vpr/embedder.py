@@ -12,6 +12,7 @@ from wayfix_core.arrays import Singles
 from wayfix_core.errors import WayfixError
 from wayfix_vpr import model
 from wayfix_vpr.images import Picture
+from wayfix_vpr.runtime_check import check_runtime
 
 SIDE = 224  # pixels, for a model that takes any size
 MAX_PATCHES = 1600
@@ -33,6 +34,7 @@ class Embedder:
     """Runs the default model, or the ONNX model at `path`, on the calling thread alone."""
 
     def __init__(self, path: Path | None = None) -> None:
+        check_runtime()
         import onnxruntime
 
         self.path = path or model.default_model()
