@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wayfix.cli import capture, demo, doctor, fit, keys, locate, model, replay, run, settings, sim, status
+from wayfix.cli import capture, demo, doctor, fit, keys, locate, model, refresh, replay, run, settings, sim, status
 from wayfix.live.signals import unwind_on_signals
 from wayfix.logs import log_as_command
 from wayfix_core.errors import WayfixError
@@ -30,7 +30,7 @@ def start(
     log_as_command()
 
 
-for module in (demo, sim, doctor, locate, replay, fit, capture, model, run, status, keys, settings):
+for module in (demo, sim, doctor, locate, replay, refresh, fit, capture, model, run, status, keys, settings):
     for command in module.COMMANDS:
         app.command()(command)
 

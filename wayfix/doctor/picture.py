@@ -3,16 +3,15 @@
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw
 
 from wayfix.doctor.ambiguity import Outlook, Survey
 from wayfix.doctor.checks import NAMED_PATCHES
 from wayfix.pictures import MapView, save_picture
 from wayfix.pictures.raster import known_part
-from wayfix.pictures.view import DOUBTFUL, GOOD, INK, MUTED, font
+from wayfix.pictures.view import DOUBTFUL, GOOD, INK, MUTED, with_legend
 from wayfix_core.grid import Grid
 
-WIDTH, LEGEND = 1100, 44  # pixels
+WIDTH = 1100  # pixels
 STYLES: dict[Outlook, tuple[str, float, str]] = {
     "clear": (GOOD, 2.5, "one scan finds the robot"),
     "ambiguous": (DOUBTFUL, 6, "ambiguous: it needs motion or a camera"),
@@ -23,16 +22,11 @@ STYLES: dict[Outlook, tuple[str, float, str]] = {
 def plot_survey(grid: Grid, survey: Survey, path: Path) -> None:
     left, bottom, right, top = known_part(grid)
     height = round(WIDTH * min(max((top - bottom) / (right - left), 0.4), 1.2))
-    view, page = MapView(grid, (WIDTH, height)), Image.new("RGB", (WIDTH, LEGEND + height), "white")
-    pen, x, y = ImageDraw.Draw(page), 24.0, LEGEND / 2
-    for outlook, (colour, radius, meaning) in STYLES.items():
+    view = MapView(grid, (WIDTH, height))
+    for outlook, (colour, radius, _) in STYLES.items():
         view.dots(np.array([spot.pose[:2] for spot in survey.having(outlook)]).reshape(-1, 2), colour, radius)
-        pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour)
-        pen.text((x + 14, y), meaning, INK, font(16), "lm")
-        x += font(16).getlength(meaning) + 56
     for number, (spot, _) in enumerate(survey.patches()[:NAMED_PATCHES], 1):
         if spot.rival:
             view.line(np.array([spot.pose[:2], spot.rival[:2]]), DOUBTFUL, width=1)
         view.label(spot.pose, str(number), INK)
-    page.paste(view.image(), (0, LEGEND))
-    save_picture(page, path)
+    save_picture(with_legend(view.image(), list(STYLES.values())), path)

@@ -65,14 +65,15 @@ def load_map(path: Path | str, warn: Callable[[str], object] | None = None) -> G
 
 
 def save_map(grid: Grid, yaml_path: Path) -> None:
-    """Writes the YAML file, and a PGM image beside it."""
+    """Writes the YAML file, and a PGM image beside it. Only the raw mode keeps the costs of a graded map."""
     image_path = yaml_path.with_suffix(".pgm")
     greys = np.full(grid.cells.shape, UNKNOWN_GREY, np.uint8)
     greys[grid.cells == FREE], greys[grid.cells == OCCUPIED] = FREE_GREY, 0
-    Image.fromarray(greys[::-1]).save(image_path)
+    is_graded = ((grid.cells > FREE) & (grid.cells < OCCUPIED)).any()
+    Image.fromarray((grid.cells.view(np.uint8) if is_graded else greys)[::-1]).save(image_path)
     described = {
         "image": image_path.name,
-        "mode": "trinary",
+        "mode": "raw" if is_graded else "trinary",
         "resolution": float(grid.resolution),
         "origin": [float(value) for value in grid.origin],
         "negate": 0,

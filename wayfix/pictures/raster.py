@@ -1,12 +1,13 @@
 """A map as an image of bounded size."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
-from wayfix_core.arrays import Floats
+from wayfix_core.arrays import Cells, Floats
 from wayfix_core.grid import OCCUPIED, UNKNOWN, Grid
 from wayfix_core.pose import Pose
 
@@ -37,6 +38,17 @@ class Raster(NamedTuple):
     origin: Pose
 
 
+class Paint(NamedTuple):
+    """For each cell of a grid, an index into the palette. Where cells must merge, the higher one shows."""
+
+    shades: NDArray[np.uint8]
+    palette: list[tuple[int, ...]]
+
+
+def plain_paint(cells: Cells) -> Paint:
+    return Paint((cells > UNKNOWN).astype(np.uint8) + (cells > OCCUPIED // 2), [UNSEEN, FLOOR, WALL])
+
+
 def known_part(grid: Grid) -> Window:
     """What was mapped, in the map frame. SLAM often leaves it adrift in a vast unknown."""
     rows, columns = (np.flatnonzero(grid.cells.max(axis=axis) > UNKNOWN) for axis in (1, 0))
@@ -47,16 +59,17 @@ def known_part(grid: Grid) -> Window:
     return Window.around(grid.origin.apply(cells.corners() * grid.resolution))
 
 
-def rasterize(grid: Grid, window: Window, at_most: int) -> Raster:
+def rasterize(grid: Grid, window: Window, at_most: int, paint: Paint | None = None) -> Raster:
     """The cells under `window`, pooled to `at_most` pixels a side so that even the thinnest wall stays."""
     height, width = grid.cells.shape
     under = Window.around(grid.origin.inverse().apply(window.corners()) / grid.resolution)
     left, bottom = (int(np.clip(edge, 0, end - 1)) for edge, end in ((under.left, width), (under.bottom, height)))
     right, top = max(math.ceil(under.right), left + 1), max(math.ceil(under.top), bottom + 1)
-    cells = grid.cells[bottom:top, left:right]
+    cells: NDArray[Any] = (paint.shades if paint else grid.cells)[bottom:top, left:right]
     pool = math.ceil(max(cells.shape) / at_most)
     for axis in (1, 0):
         cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], pool), axis=axis)
-    image = Image.fromarray((cells > UNKNOWN).astype(np.uint8) + (cells > OCCUPIED // 2))
-    image.putpalette([*UNSEEN, *FLOOR, *WALL])
+    shades, palette = Paint(cells, paint.palette) if paint else plain_paint(cells)
+    image = Image.fromarray(shades)
+    image.putpalette([channel for colour in palette for channel in colour])
     return Raster(image, grid.resolution * pool, grid.origin @ Pose(left * grid.resolution, bottom * grid.resolution))

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from wayfix.files.maps import image_of
 from wayfix.files.output import staged
-from wayfix.pictures.raster import UNSEEN, Window, known_part, rasterize
+from wayfix.pictures.raster import UNSEEN, Paint, Window, known_part, rasterize
 from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
@@ -17,9 +17,10 @@ from wayfix_core.pose import Pose
 
 # The report's style sheet has the same colours.
 GOOD, DOUBTFUL, BAD, SCAN, RIVAL = "#0a8f6c", "#e8780c", "#c62f3e", "#2563eb", "#8b3fc7"
-INK, MUTED = "#1c2530", "#5b6775"
+NEW, INK, MUTED = "#00a3c4", "#1c2530", "#5b6775"
 
 FINE = 2  # Pillow draws without smoothing, so draw this much larger and shrink
+LEGEND = 44  # pixels
 
 
 @cache
@@ -30,14 +31,16 @@ def font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
 class MapView:
     """Shows all of `window`, by default all that was mapped, with x to the right and y up. Sizes are in pixels."""
 
-    def __init__(self, grid: Grid, size: tuple[int, int] = (1000, 1000), window: Window | None = None) -> None:
+    def __init__(
+        self, grid: Grid, size: tuple[int, int] = (1000, 1000), window: Window | None = None, paint: Paint | None = None
+    ) -> None:
         left, bottom, right, top = window or known_part(grid)
         width, height = FINE * size[0], FINE * size[1]
         self._metres = 1.06 * max((right - left) / width, (top - bottom) / height)  # a pixel
         self._corner = np.array([left + right - width * self._metres, bottom + top + height * self._metres]) / 2
 
         shown = self._corner + np.array([(0, 0), (width, 0), (0, height), (width, height)]) * self._scale
-        raster = rasterize(grid, Window.around(shown), max(width, height))
+        raster = rasterize(grid, Window.around(shown), max(width, height), paint)
         start, across, down, _ = raster.origin.inverse().apply(shown) / raster.resolution
         affine = np.column_stack([(across - start) / width, (down - start) / height, start]).ravel().tolist()
         self._image = raster.image.transform((width, height), Image.Transform.AFFINE, affine, fillcolor=UNSEEN)
@@ -99,6 +102,18 @@ class MapView:
         pen.line((x, y, x + metres / self._metres, y), INK, FINE * 2)
         pen.text((x, y - FINE * 5), f"{metres:g} m", INK, font(FINE * 12), "ls", stroke_width=FINE, stroke_fill="white")
         return image.reduce(FINE)
+
+
+def with_legend(image: Image.Image, entries: list[tuple[str, float, str]]) -> Image.Image:
+    """Adds a row above the picture. Each entry is a dot's colour and radius, and its meaning."""
+    page = Image.new("RGB", (image.width, LEGEND + image.height), "white")
+    page.paste(image, (0, LEGEND))
+    pen, x, y = ImageDraw.Draw(page), 24.0, LEGEND / 2
+    for colour, radius, meaning in entries:
+        pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour)
+        pen.text((x + 14, y), meaning, INK, font(16), "lm")
+        x += font(16).getlength(meaning) + 56
+    return page
 
 
 def check_destination(path: Path, map_file: Path) -> None:

@@ -1,12 +1,12 @@
 """Captures places from a recording."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from wayfix.files.bags import Recording
+from wayfix.runs.progress import Progress
 from wayfix.settings import Settings
 from wayfix.system import in_process
 from wayfix_core.errors import WayfixError
@@ -15,8 +15,6 @@ from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Correction, Image, TrackedPose
 from wayfix_vpr.capture import Capture
 from wayfix_vpr.settings import CameraSettings
-
-Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]  # items, a label and their number
 
 
 def capture_bag(grid: Grid, bag: Path, out: Path, settings: Settings, progress: Progress) -> tuple[int, Counter[str]]:

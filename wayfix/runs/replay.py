@@ -19,6 +19,7 @@ class Step:
 
     message: Message
     said: list[Message]
+    now: float
 
     @property
     def is_scan(self) -> bool:
@@ -45,7 +46,7 @@ def replay(bus: Bus, grid: Grid, recorded: Iterable[Timed]) -> Iterator[Step]:
         if not has_map and isinstance(message, Scan):
             has_map = True
             said += bus.publish(grid, now)
-        yield Step(message, said)
+        yield Step(message, said, now)
 
 
 def event_line(event: Event) -> str:

@@ -1,0 +1,1 @@
+"""Mends an out-of-date map from an ordinary drive."""
