@@ -20,7 +20,7 @@ def page(tmp_path):
 
 @pytest.fixture
 def small_limits(monkeypatch):
-    for name in ("MAX_TRAIL", "MAX_MOMENTS", "MAX_CHANGES", "MAX_EVENTS"):
+    for name in ("MAX_TRAIL", "MAX_MOMENTS", "MAX_CHANGES", "MAX_EVENTS", "MAX_VIEWS"):
         monkeypatch.setattr(limits, name, 20)
 
 

@@ -64,7 +64,9 @@ def _vote(
 ) -> None:
     height, width = votes.shape[:2]
     ranges = np.hypot(ends[:, 0] - laser[0], ends[:, 1] - laser[1])
-    for k in np.flatnonzero(ranges < SIGHT):
+    for k in range(len(ends)):
+        if ranges[k] >= SIGHT:
+            continue
         following = min(k + 1, len(ends) - 1)
         gap_x, gap_y = ends[following, 0] - ends[k, 0], ends[following, 1] - ends[k, 1]
         gap = math.hypot(gap_x, gap_y)

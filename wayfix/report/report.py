@@ -11,14 +11,18 @@ from string import Template
 from typing import Any, Generic, TypeVar
 
 from wayfix.pictures.raster import known_part, rasterize
+from wayfix.refresh.tally import STRIDE, View
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.messages import Event, State, Status
 from wayfix_proto.service import Message
+from wayfix_proto.status_text import POOR_FIT
 
 # With these limits, the page stays under about 3 MB beside its map.
 MAX_TRAIL, MAX_MOMENTS, MAX_CHANGES, MAX_EVENTS = 16_000, 1200, 600, 1000
+MAX_VIEWS = 1500  # sure scans, which are compared with the map
+MISFITS = 0.1  # of them must fit poorly, for that to be worth its time
 MAX_POINTS = 150  # of a scan
 MAX_MAP_SIDE = 4096  # pixels
 LONGEST_GAP = 60.0  # s; a clock that was set in mid-run must not squeeze the rest off the timeline
@@ -58,6 +62,8 @@ class Report:
         self._moments = _Thinned[Json](MAX_MOMENTS)
         self._changes = _Thinned[tuple[list[Any], list[Any], Json]](MAX_CHANGES)
         self._events = _Thinned[Json](MAX_EVENTS)
+        self._views = _Thinned[tuple[View, float]](MAX_VIEWS)
+        self._viewpoint: Pose | None = None
 
     def add(self, message: Message) -> None:
         """Takes any message, in the order of arrival."""
@@ -108,9 +114,16 @@ class Report:
             self._moments.items.append(self._moment(*now))
         if previous and is_change and self._changes.wants_next():
             self._changes.items.append((_step(*previous), _step(*now), self._moment(*now)))
+        if status.ready and status.pose and not (self._viewpoint and self._viewpoint.distance(status.pose) < STRIDE):
+            self._viewpoint = status.pose
+            if (scan := self._scan_of(status)) and status.score is not None and self._views.wants_next():
+                self._views.items.append((View(status.pose, scan.beams(), self._time), status.score))
+
+    def _scan_of(self, status: Status) -> Scan | None:
+        return next((scan for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
 
     def _moment(self, order: int, time: float, status: Status) -> Json:
-        scan = next((scan for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
+        scan = self._scan_of(status)
         return {
             "order": order,
             "time": round(time, 3),
@@ -136,7 +149,7 @@ class Report:
             moments.append(self._moment(*self._last))
         return {
             "title": self._title,
-            "map": _map(self._grid),
+            "map": _map(self._grid, self._views.items),
             "duration": round(self._time, 3),
             "readyTime": round(self._ready_time, 3),
             "states": [state.value for state in State],
@@ -171,13 +184,19 @@ def _packed(scan: Scan) -> str:
     return base64.b64encode((points * 100).round().astype("<i2").tobytes()).decode()
 
 
-def _map(grid: Grid) -> Json:
-    window = known_part(grid)
-    raster, png = rasterize(grid, window, MAX_MAP_SIDE), io.BytesIO()
+def _map(grid: Grid, scored: list[tuple[View, float]]) -> Json:
+    window, paint = known_part(grid), None
+    if sum(score < POOR_FIT for _, score in scored) > MISFITS * len(scored):
+        from wayfix.refresh.picture import changed_walls  # SciPy is slow to load
+        from wayfix.refresh.redraw import redraw
+
+        paint = changed_walls(grid, redraw(grid, [view for view, _ in scored]))
+    raster, png = rasterize(grid, window, MAX_MAP_SIDE, paint), io.BytesIO()
     raster.image.save(png, "PNG")
     return {
         "image": "data:image/png;base64," + base64.b64encode(png.getvalue()).decode(),
         "resolution": float(raster.resolution),
         "origin": [float(value) for value in raster.origin],
         "window": window,
+        "hasChanged": paint is not None,
     }
