@@ -85,4 +85,5 @@ def _nearest(x: NDArray[Any], y: NDArray[Any]) -> Singles:
 
 def _outline(ranges: Singles) -> Floats:
     seen = np.isfinite(ranges)
-    return _UNIT[seen] * ranges[seen, None]
+    outline: Floats = _UNIT[seen] * ranges[seen, None]
+    return outline

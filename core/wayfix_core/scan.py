@@ -79,7 +79,7 @@ class Scan:
         if 2 < len(alike) < len(index):
             arc = min(abs(self.angle_increment) * (alike[-1] - alike[0]), math.pi)
             if longest * (1 - math.cos(arc / 2)) > FLAT:
-                return index[ranges != longest]
+                index = index[ranges != longest]
         return index
 
     def beams(self, bend: float = 0.0) -> Beams:

@@ -76,7 +76,7 @@ def test_each_missing_input_is_named_until_it_is_mended(wayfix):
         robot.publishers["scan"] = robot.node.create_publisher(LaserScan, "scan", 10)
         robot.start_amcl(remapped=False)
         robot.run_until(lambda: robot.names("nothing has arrived on /map, although /robot offers it"))
-        robot.run_until(lambda: robot.names("TF does not connect the laser's frame `laser`"))
+        robot.run_until(lambda: robot.names("the frame `laser`, which TF lacks"))
         robot.run_until(lambda: robot.names("/amcl lacks the remap"))
         with Client(folder=folder) as client:
             client.wait_for(lambda status: any("lacks the remap" in fault for fault in status.faults), 30)

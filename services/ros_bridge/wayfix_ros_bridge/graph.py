@@ -43,15 +43,15 @@ def mismatches(node: Any, topic: str, kind: Any, qos: Any) -> Iterator[str]:
             yield f"QoS mismatch: {_node(publisher)} publishes {topic} as {policies[0]}, but it must be {policies[1]}"
 
 
-def why_silent(node: Any, topic: str, kind: Any, setting: str, ours: Container[str]) -> str:
+def why_silent(node: Any, topic: str, kinds: Sequence[Any], setting: str, ours: Container[str]) -> str:
     """`ours` are the bridge's own inputs, which are in the graph whether or not anything publishes them."""
     if publishers := node.get_publishers_info_by_topic(topic):
         return (
             f"nothing has arrived on {topic}, although {_node(publishers[0])} offers it. "
             "Check that this node is active, and that the network carries its data"
         )
-    known = node.get_topic_names_and_types()
-    if alike := sorted(name for name, types in known if type_name(kind) in types and name not in ours):
+    known, wanted = node.get_topic_names_and_types(), set(map(type_name, kinds))
+    if alike := sorted(name for name, types in known if wanted & set(types) and name not in ours):
         return f"nothing publishes {topic}. Start its node, or set {setting}: there is {', '.join(alike[:5])}"
     if len(node.get_node_names()) > 1:
         return f"nothing publishes {topic}. Start its node, or set {setting}"

@@ -21,9 +21,10 @@ from wayfix_core.scan import Scan
 from wayfix_proto import ros
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Correction, Fault, Image, Odometry, Relocalize, ResetRequest, TrackedPose
+from wayfix_proto.ros_lidar import is_cloud
 from wayfix_proto.ros_settings import RosSettings
 from wayfix_proto.transport.folder import is_alive
-from wayfix_ros_bridge import graph, qos
+from wayfix_ros_bridge import graph, qos, to_ros
 from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin, StaticLink
 from wayfix_ros_bridge.names import Names
 from wayfix_ros_bridge.polling import Polled, take_waiting
@@ -34,6 +35,7 @@ DISCOVERY_TIME = 3.0  # s in which DDS finds a running robot; until then, silenc
 SURVEY_PERIOD = 1.0  # s between looks at the graph
 ODOMETRY_STEP = 0.015  # s; readings that are closer tell nothing that interpolation does not
 QUERY_RATE, CAPTURE_RATE = 2.0, 10.0  # images a second
+LIDARS = sensor.LaserScan, sensor.MultiEchoLaserScan, sensor.PointCloud2
 
 log = structlog.get_logger()
 
@@ -66,7 +68,10 @@ class Inputs:
         self._pose_publishers = 0
         self._static_link, self._tf_reader, self._polled = StaticLink(), TfReader(), Polled()
         self._next_image, self._is_capturing = -math.inf, False
+        self._plain_scans: Any = None  # a publisher, once the lidar has proved to send something else
 
+        if names["wayfix/scan"] == names.scan:
+            raise WayfixError(f"the bridge would read its own scans on {names.scan}. Set ros.scan_topic to the lidar's")
         client.advertise(Grid, Scan, Odometry, Image)
         self._subscribe(names["map"], nav.OccupancyGrid, qos.LATCHED, self._on_map, "bridge.remap")
         self._subscribe(names["tf_static"], TFMessage, qos.TF_STATIC, partial(self._on_tf, static=True))
@@ -103,6 +108,7 @@ class Inputs:
         now = time.monotonic()
         if now >= self._next_survey:
             self._next_survey = now + SURVEY_PERIOD
+            self._find_lidar()
             self._find_camera()
             self._is_capturing = is_alive("capture", any_host=True)
             self._forget_departed_amcl()
@@ -118,7 +124,12 @@ class Inputs:
             if each.refusal
         ]
         conflict = self._conflict(now)
-        faults = (*([Fault(conflict, blocks=True)] if conflict else []), *refusals, *map(Fault, self._surveyed))
+        faults = (
+            *([Fault(conflict, blocks=True)] if conflict else []),
+            *refusals,
+            *self.translator.faults(now),
+            *map(Fault, self._surveyed),
+        )
         self._client.report(faults)
         for fault in faults:
             if fault not in self.faults:
@@ -172,7 +183,7 @@ class Inputs:
         self._on_tf(self._tf_reader.read(serialized, self.translator.frames_in_use(), time.monotonic()))
 
     def _on_tf(self, message: Any, *, static: bool = False) -> None:
-        for found in self.translator.transforms(message, static=static):
+        for found in self.translator.transforms(message, static=static, now=time.monotonic()):
             if isinstance(found, Odometry):
                 self._send_odometry(found)
             elif static:
@@ -184,7 +195,7 @@ class Inputs:
                     self._client.publish(found)
 
     def _on_odometry(self, message: Any) -> None:
-        if odometry := self.translator.odometry(message):
+        if odometry := self.translator.odometry(message, time.monotonic()):
             self._send_odometry(odometry)
 
     def _send_odometry(self, odometry: Odometry) -> None:
@@ -196,6 +207,9 @@ class Inputs:
         self._poll_motion()
         if scan := self.translator.scan(message):
             self._client.publish(scan)
+            if self._plain_scans:
+                frame = self.translator.base_frame if is_cloud(message) else self.translator.laser_frame(message)
+                self._plain_scans.publish(to_ros.laser_scan(scan, frame or ""))
 
     def _on_pose(self, watch: BesideAmcl, message: Any) -> None:
         watch.hear_pose(time.monotonic())
@@ -215,6 +229,18 @@ class Inputs:
         if response.success:
             self._client.publish(Relocalize())
         return response
+
+    def _find_lidar(self) -> None:
+        """Only a publisher can tell the type of the lidar's topic."""
+        topic, plain = self._names.scan, self._names["wayfix/scan"]
+        kind = graph.offered(self._node, topic, LIDARS)
+        if kind in (None, self._inputs[topic].kind):
+            return
+        self._node.destroy_subscription(self._inputs.pop(topic).subscription)
+        self._subscribe(topic, kind, qos.SENSOR, self._on_scan, "ros.scan_topic")
+        self._plain_scans = self._plain_scans or self._node.create_publisher(
+            sensor.LaserScan, plain, qos.RELIABLE, event_callbacks=qos.NO_PUBLISHER_EVENTS
+        )
 
     def _find_camera(self) -> None:
         """Only a publisher can tell whether the images are compressed."""
@@ -242,7 +268,8 @@ class Inputs:
             if mismatches := list(graph.mismatches(self._node, topic, each.kind, each.qos)):
                 yield from mismatches
             elif each.setting and not each.arrived:
-                yield graph.why_silent(self._node, topic, each.kind, each.setting, awaited)
+                kinds = LIDARS if each.kind in LIDARS else (each.kind,)
+                yield graph.why_silent(self._node, topic, kinds, each.setting, awaited)
         yield missing
         if isinstance(self._watch, BesideAmcl) and not self._is_capturing:  # SLAM needs no seed
             yield graph.deaf_amcl(self._node, self._names, has_spoken=self._inputs[self._names.pose].arrived)

@@ -17,6 +17,7 @@ Name = Literal[
     "wayfix/ready",
     "wayfix/status",
     "wayfix/candidates",
+    "wayfix/scan",
     "wayfix/relocalize",
     "wayfix/lock",
     "wayfix/cmd_vel",

@@ -1,5 +1,6 @@
 """From our messages to ROS's."""
 
+import array
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,11 +9,13 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from geometry_msgs import msg as geometry
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from wayfix_core.arrays import Floats
 from wayfix_core.pose import Pose
+from wayfix_core.scan import Scan
 from wayfix_proto.messages import Event, Status
 
 
@@ -46,6 +49,19 @@ def transform(stamp: float, parent: str, child: str, pose: Pose) -> Any:
     moved = geometry.Transform(translation=geometry.Vector3(x=float(pose.x), y=float(pose.y)), rotation=_rotation(pose))
     link = geometry.TransformStamped(header=header(stamp, parent), child_frame_id=child, transform=moved)
     return TFMessage(transforms=[link])
+
+
+def laser_scan(scan: Scan, frame: str) -> Any:
+    return LaserScan(
+        header=header(scan.stamp, frame),
+        angle_min=scan.angle_min,
+        angle_max=scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1),
+        angle_increment=scan.angle_increment,
+        scan_time=scan.duration,
+        range_min=scan.range_min,
+        range_max=scan.range_max,
+        ranges=array.array("f", scan.ranges.tobytes()),
+    )
 
 
 def localization_health(name: str, status: Status, *, alive: bool, gate: Event | None) -> Any:
