@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from tests.files.messages import laser_scan, link, tf, write_bag
 from tests.files.sites import HALL, floor, map_file, wayfix
 from wayfix.doctor import examine
 from wayfix.pictures.view import DOUBTFUL
-from wayfix.sim import Laser, cast
+from wayfix.sim import Laser, Room, cast, paint_block, paint_line
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
 from wayfix_proto.ros_settings import RosSettings
@@ -21,7 +22,7 @@ def walk(grid=None, *, mount=True, odometry=lambda time: time, change=lambda sca
     if mount:
         yield 100, "/tf_static", tf(link("base_link", "laser"))
     for step in range(40):
-        time, pose = 100 + step / 5, Pose(2 + step / 10, 2.5, 0.3)
+        time, pose = 100 + step / 5, Pose(2 + step / 10, 2.5)
         if (stamp := odometry(time)) is not None:
             yield time, "/tf", tf(link("odom", "base_link", Transform.from_pose(pose), stamp))
         yield time, "/scan", laser_scan(time, scan=change(cast(grid or floor(), pose, LASER)))
@@ -44,13 +45,38 @@ def test_a_healthy_map_and_bag_have_no_problem(tmp_path):
         ({"odometry": lambda _: None}, "has no odometry"),
         ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges[::-1].copy())}, "only when mirrored"),
         ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges * 1000)}, "in metres"),
-        ({"grid": floor([(0.5, 0.5, 7, 13)])}, "fit this map nowhere"),
+        ({"grid": floor([(0.5, 0.5, 7, 13)])}, "may be the wrong map"),
     ],
     ids=["no mount", "two clocks", "odometry stops", "no odometry", "upside down", "millimetres", "another floor"],
 )
 def test_each_fault_of_a_bag_is_named_alone(tmp_path, fault, named):
     (problem,) = problems(tmp_path, walk(**fault))
     assert named in problem
+
+
+@pytest.mark.parametrize(
+    ("painted", "named"),
+    [
+        (
+            lambda grid: paint_line(grid, (2, 3.5), (6, 3.5)),
+            "sees through what the map draws as a wall, around (4.0, 3.",
+        ),
+        (lambda grid: paint_block(grid, Room(7, 6, 11, 9)), "solid black areas, around (9.1, 7.6)"),
+    ],
+)
+def test_paint_is_found_and_a_keep_out_mask_is_advised(tmp_path, painted, named):
+    files = map_file(tmp_path, painted(floor())), write_bag(tmp_path / "bag", walk())
+    (problem,) = examine(*files, RosSettings()).problems
+    assert named in problem
+    assert "keep-out mask" in problem
+
+
+def test_a_wrong_mount_is_named_with_the_angle_that_would_fit(tmp_path):
+    def turned(scan):
+        return dataclasses.replace(scan, angle_min=scan.angle_min - np.radians(60))
+
+    (problem,) = problems(tmp_path, walk(change=turned))
+    assert re.search("Add (59|60|61)° to the mount's yaw", problem)
 
 
 def test_twin_rooms_are_ambiguous_and_the_hall_is_not(tmp_path):

@@ -10,24 +10,32 @@ from statistics import median
 
 import numpy as np
 
+from wayfix.doctor import paint
 from wayfix.doctor.ambiguity import Locate, Survey, survey
 from wayfix.files.bags import Recording
 from wayfix.files.bags.recording import NoOdometryError, WiringError
 from wayfix.files.maps import humble_differences, load_map
 from wayfix.locator import Locator
 from wayfix.sim import Laser
-from wayfix_core.candidate import Verdict
+from wayfix_core.candidate import Location
 from wayfix_core.grid import OCCUPIED, Grid
+from wayfix_core.matching.trail import Trail
+from wayfix_core.observation import Observation
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.scan import MAX_RANGE, MIN_RETURNS, Scan
 from wayfix_core.transform import Transform
+from wayfix_core.wiring.check import WiringCheck
 from wayfix_proto.messages import Odometry
+from wayfix_proto.ros import listed
 from wayfix_proto.ros_settings import RosSettings
 
 USUAL_LASER = Laser(beams=360, max_range=12.0, mount=Transform())
 SAMPLED = 40  # scans of a recording are searched for
 NOTABLE = 0.1  # of the scans; fewer faults are a hiccup
 NAMED_PATCHES = 5
+GOOD_FIT = 0.8  # the score of a scan that fits well even without a fix; in another building few reach it
+FEW = 0.25  # of the scans
+UNPAINT = "move it into a Nav2 keep-out mask, and localize on the map as it was made"
 
 
 @dataclass
@@ -87,12 +95,25 @@ def examine(map_file: Path, bag: Path | None, ros: RosSettings) -> Examination:
         f"Laser: {laser.beams} beams over {abs(math.degrees(laser.fov)):.0f}°, to {laser.max_range:.3g} m{assumed}."
     )
     if run:
-        verdicts = Counter(locate(scan).verdict for scan in run.sample)
+        locations = [locate(scan) for scan in run.sample]
+        verdicts = Counter(location.verdict for location in locations)
         facts.append(
             f"Bag: {run.scans} scans on {run.source}. Of {len(run.sample)} tried, {verdicts['fix']} give a fix, "
             f"{verdicts['ambiguous']} are ambiguous and {verdicts['no_match']} fit nowhere."
         )
-        problems += [*run.problems(), *_misfits(run.sample, verdicts, locate)]
+        problems += [*run.problems(), *_misfits(run.sample, locations, locate)]
+        fixes = [
+            (at.pose, scan.beams())
+            for scan, at in zip(run.sample, locations, strict=True)
+            if at.pose and at.verdict == "fix"
+        ]
+        if ghosts := paint.lines(grid, fixes):
+            problems.append(
+                f"the laser sees through what the map draws as a wall, {_around(ghosts)}. If that is paint, "
+                f"{UNPAINT}. If the wall has gone, map the place again"
+            )
+    if painted := paint.blocks(grid):
+        problems.append(f"the map has solid black areas, {_around(painted)}. If that is paint, {UNPAINT}")
     surveyed = survey(grid, locate, laser)
     if not surveyed.spots:
         problems.append("the map has no free space in which a robot could stand. Check its resolution and negate")
@@ -107,8 +128,17 @@ class _Run:
     unpaired: int = 0
     offsets: list[float] = field(default_factory=list)
     sample: list[Scan] = field(default_factory=list)
+    wiring: WiringCheck = field(default_factory=WiringCheck)
+    miswired: Counter[str] = field(default_factory=Counter)  # scans, by the fault that stood at the time
+
+    def miswiring(self) -> str | None:
+        """The whole run gives the best number. Failing that, a fault may have lasted for a part of it."""
+        if found := self.wiring.overall():
+            return found.describe(self.sample[0].mount)
+        return self.miswired.most_common(1)[0][0] if self.miswired.total() > NOTABLE * self.scans else None
 
     def problems(self) -> Iterator[str]:
+        yield from filter(None, [self.miswiring()])
         if len(self.offsets) > NOTABLE * self.scans:
             offset = median(self.offsets)
             gap = f"{abs(offset):.1f} s {'behind' if offset > 0 else 'ahead of'}"
@@ -137,7 +167,7 @@ def _read(bag: Path, ros: RosSettings, problems: list[str]) -> _Run:
         problems.append(str(error))
         recording = Recording(bag, ros, odometry=False, warn=problems.append)
         odometry, origin = None, "no odometry"
-    run = _Run(f"{recording.scan_topic}, with {origin}")
+    run, trail = _Run(f"{recording.scan_topic}, with {origin}"), Trail()
     with recording:
         for now, message in recording:
             if isinstance(message, Odometry) and odometry:
@@ -145,8 +175,12 @@ def _read(bag: Path, ros: RosSettings, problems: list[str]) -> _Run:
             elif isinstance(message, Scan):
                 run.scans += 1
                 if odometry:
-                    run.unpaired += odometry.pair(message.stamp, now) is None
+                    observation = Observation.of(message, odometry, now)
+                    run.unpaired += observation is None
                     run.offsets += [] if odometry.clock_offset is None else [odometry.clock_offset]
+                    if observation and len(observation.beams) >= MIN_RETURNS:
+                        run.wiring.add(trail.add(observation))
+                        run.miswired.update(filter(None, [run.wiring.fault]))
                 if len(message.beams()) < MIN_RETURNS:
                     run.empty += 1
                 elif len(run.sample) < SAMPLED * run.scans / recording.scan_count:
@@ -163,19 +197,24 @@ def _laser_of(scans: list[Scan]) -> Laser:
     return Laser(len(scan.ranges), fov, reach, mount=Transform())
 
 
-def _misfits(scans: list[Scan], verdicts: Counter[Verdict], locate: Locate) -> Iterator[str]:
-    if 2 * verdicts["fix"] >= len(scans):
+def _misfits(scans: list[Scan], locations: list[Location], locate: Locate) -> Iterator[str]:
+    if 2 * sum(location.verdict == "fix" for location in locations) >= len(scans):
         return
     mirrored = (
         dataclasses.replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment) for scan in scans
     )
+    good = sum(at.verdict == "fix" or any(each.score >= GOOD_FIT for each in at.candidates) for at in locations)
     if 2 * sum(locate(scan).verdict == "fix" for scan in mirrored) > len(scans):
         yield (
             "the scans fit this map only when mirrored. If the laser is upside down, give its mount a roll of 180°; "
             "otherwise the map's image is flipped"
         )
-    elif 3 * verdicts["no_match"] > len(scans):
+    elif good < FEW * len(scans):
         yield (
-            f"{verdicts['no_match']} of {len(scans)} scans tried fit this map nowhere. "
-            "Check that it is this floor's map and that its resolution is right, or map the place again"
+            f"only {good} of {len(scans)} scans tried fit this map well, so it may be the wrong map. "
+            "Check that it is this floor's and that its resolution is right. If it is out of date, map the place again"
         )
+
+
+def _around(spots: list[paint.Spot]) -> str:
+    return "around " + listed([f"({x:.1f}, {y:.1f})" for x, y in spots])
