@@ -33,6 +33,7 @@ test-compose: install
 	bash tests/compose/run
 
 bench: install
+	$(BIN)/python -m benchmarks.cloud
 	$(BIN)/python -m benchmarks.search $(if $(DATA),--data "$(DATA)")
 
 bench-camera: install
