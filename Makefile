@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-ros test-compose bench bench-camera bench-live bench-bridge pins
+.PHONY: install demo test lint test-browser test-ros test-compose bench bench-camera bench-live bench-bridge bench-amcl pins
 
 install: .venv/installed
 
@@ -41,6 +41,9 @@ bench-camera: install
 
 bench-live: install
 	$(BIN)/python -m benchmarks.live
+
+bench-amcl: install
+	$(BIN)/python -m benchmarks.amcl $(if $(DATA),--data "$(DATA)")
 
 bench-bridge:
 	PYTHON=$(PYTHON) bash tests/ros/run --quiet tests/ros/bench_bridge.py

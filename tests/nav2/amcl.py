@@ -2,8 +2,10 @@
 
 import math
 from collections import deque
+from pathlib import Path
 
 import numpy as np
+import yaml
 
 from tests.nav2.particle_filter import Parameters, ParticleFilter
 from tests.nav2.tf2 import Buffer
@@ -34,6 +36,15 @@ GO2 = Parameters(
     pf_z=0.95,
 )
 WAITING_SCANS = 10
+
+
+def _from_file(path):
+    given = yaml.safe_load(path.read_text())["amcl"]["ros__parameters"]
+    assert not given.pop("set_initial_pose")
+    return Parameters(**given)
+
+
+ADVISED = _from_file(Path(__file__).parents[2] / "deploy" / "amcl.yaml")
 
 
 class Amcl(Service):
