@@ -6,12 +6,15 @@ from typing import Annotated
 from typer import Argument, Option
 
 from wayfix.cli.options import MapFile, OdomTopic, ScanTopic, SettingsFile
+from wayfix.cli.progress import with_progress
 
 
 def doctor(
     map_file: MapFile,
     bag: Annotated[Path | None, Argument(metavar="[BAG]", help="A recording made on that map.")] = None,
-    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw where the map is ambiguous.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE.png", help="Draw where the map is ambiguous, or has changed.")
+    ] = None,
     scan_topic: ScanTopic = None,
     odom_topic: OdomTopic = None,
     settings_file: SettingsFile = None,
@@ -25,10 +28,10 @@ def doctor(
     if plot:
         check_destination(plot, map_file)
     settings = load_settings(settings_file, {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic})
-    examination = examine(map_file, bag, settings.ros)
+    examination = examine(map_file, bag, settings.ros, with_progress)
     print(*examination.lines(), sep="\n")
     if plot:
-        plot_survey(examination.grid, examination.survey, plot)
+        plot_survey(examination, plot)
         print(f"Wrote {plot}")
 
 

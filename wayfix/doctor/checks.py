@@ -10,12 +10,18 @@ from statistics import median
 
 import numpy as np
 
-from wayfix.doctor import paint
+from wayfix.doctor import ageing, paint
 from wayfix.doctor.ambiguity import Locate, Survey, survey
 from wayfix.files.bags import Recording
 from wayfix.files.bags.recording import NoOdometryError, WiringError
 from wayfix.files.maps import humble_differences, load_map
 from wayfix.locator import Locator
+from wayfix.pictures.raster import Paint
+from wayfix.refresh.changes import Change
+from wayfix.refresh.comparison import Comparison, compare
+from wayfix.refresh.picture import changed_walls
+from wayfix.runs.progress import Progress, silently
+from wayfix.settings import Settings
 from wayfix.sim import Laser
 from wayfix_core.candidate import Location
 from wayfix_core.grid import OCCUPIED, Grid
@@ -44,6 +50,7 @@ class Examination:
     survey: Survey
     facts: list[str]
     problems: list[str]
+    changes: Paint | None
 
     def lines(self) -> Iterator[str]:
         yield from self.facts
@@ -68,7 +75,7 @@ class Examination:
             yield f"  and {len(patches) - NAMED_PATCHES} more"
 
 
-def examine(map_file: Path, bag: Path | None, ros: RosSettings) -> Examination:
+def examine(map_file: Path, bag: Path | None, ros: RosSettings, progress: Progress = silently) -> Examination:
     problems: list[str] = []
     grid = load_map(map_file, problems.append)
     height, width = np.array(grid.cells.shape) * grid.resolution
@@ -83,7 +90,7 @@ def examine(map_file: Path, bag: Path | None, ros: RosSettings) -> Examination:
             f"Humble's map_server reads {cells:,} cells of this image otherwise than the newest one and Wayfix, "
             "as it averages colours and transparency. Save the image in plain grey, with no alpha channel"
         )
-    run = None
+    run = changes = None
     try:
         run = _read(bag, ros, problems) if bag else None
     except WiringError as error:
@@ -95,34 +102,36 @@ def examine(map_file: Path, bag: Path | None, ros: RosSettings) -> Examination:
         f"Laser: {laser.beams} beams over {abs(math.degrees(laser.fov)):.0f}°, to {laser.max_range:.3g} m{assumed}."
     )
     if run:
+        problems += run.problems()
+        comparison = None
+        if bag and run.has_odometry and not run.miswiring():
+            comparison = compare(grid, [bag], Settings(ros=ros), progress, warn=problems.append)
+            changes = changed_walls(grid, comparison.redrawing)
         locations = [locate(scan) for scan in run.sample]
         verdicts = Counter(location.verdict for location in locations)
         facts.append(
             f"Bag: {run.scans} scans on {run.source}. Of {len(run.sample)} tried, {verdicts['fix']} give a fix, "
             f"{verdicts['ambiguous']} are ambiguous and {verdicts['no_match']} fit nowhere."
         )
-        problems += [*run.problems(), *_misfits(run.sample, locations, locate)]
-        fixes = [
-            (at.pose, scan.beams())
-            for scan, at in zip(run.sample, locations, strict=True)
-            if at.pose and at.verdict == "fix"
-        ]
-        if ghosts := paint.lines(grid, fixes):
-            problems.append(
-                f"the laser sees through what the map draws as a wall, {_around(ghosts)}. If that is paint, "
-                f"{UNPAINT}. If the wall has gone, map the place again"
-            )
+        if comparison and comparison.is_sure:
+            spots = ageing.changed_spots(comparison.redrawing)
+            changed = f" The place has changed {_around(spots)}." if spots else ""
+            facts.append(f"Fit: {comparison.fit_before:.2f} where the pose is sure.{changed}")
+        else:
+            problems += _misfits(run.sample, locations, locate)
+        problems += _changes(grid, run.sample, locations, comparison)
     if painted := paint.blocks(grid):
         problems.append(f"the map has solid black areas, {_around(painted)}. If that is paint, {UNPAINT}")
     surveyed = survey(grid, locate, laser)
     if not surveyed.spots:
         problems.append("the map has no free space in which a robot could stand. Check its resolution and negate")
-    return Examination(grid, surveyed, facts, list(dict.fromkeys(problems)))
+    return Examination(grid, surveyed, facts, list(dict.fromkeys(problems)), changes)
 
 
 @dataclass
 class _Run:
     source: str
+    has_odometry: bool
     scans: int = 0
     empty: int = 0
     unpaired: int = 0
@@ -167,7 +176,7 @@ def _read(bag: Path, ros: RosSettings, problems: list[str]) -> _Run:
         problems.append(str(error))
         recording = Recording(bag, ros, odometry=False, warn=problems.append)
         odometry, origin = None, "no odometry"
-    run, trail = _Run(f"{recording.scan_topic}, with {origin}"), Trail()
+    run, trail = _Run(f"{recording.scan_topic}, with {origin}", odometry is not None), Trail()
     with recording:
         for now, message in recording:
             if isinstance(message, Odometry) and odometry:
@@ -213,6 +222,22 @@ def _misfits(scans: list[Scan], locations: list[Location], locate: Locate) -> It
         yield (
             f"only {good} of {len(scans)} scans tried fit this map well, so it may be the wrong map. "
             "Check that it is this floor's and that its resolution is right. If it is out of date, map the place again"
+        )
+
+
+def _changes(grid: Grid, scans: list[Scan], locations: list[Location], comparison: Comparison | None) -> Iterator[str]:
+    fixes = [
+        (at.pose, scan.beams()) for scan, at in zip(scans, locations, strict=True) if at.pose and at.verdict == "fix"
+    ]
+    if ghosts := paint.lines(grid, fixes):
+        yield (
+            f"the laser sees through what the map draws as a wall, {_around(ghosts)}. If that is paint, "
+            f"{UNPAINT}. If the wall has gone, run `wayfix refresh`"
+        )
+    if comparison and ageing.is_out_of_date(comparison) and (not ghosts or comparison.redrawing.area(Change.ADDED)):
+        yield (
+            f"the map is out of date: the scans fit it by {comparison.fit_before:.2f}, and would fit a refreshed "
+            f"one by {comparison.fit_after:.2f}. Run `wayfix refresh` on this map and bag"
         )
 
 

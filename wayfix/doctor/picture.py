@@ -4,29 +4,30 @@ from pathlib import Path
 
 import numpy as np
 
-from wayfix.doctor.ambiguity import Outlook, Survey
-from wayfix.doctor.checks import NAMED_PATCHES
+from wayfix.doctor.ambiguity import Outlook
+from wayfix.doctor.checks import NAMED_PATCHES, Examination
 from wayfix.pictures import MapView, save_picture
 from wayfix.pictures.raster import known_part
-from wayfix.pictures.view import DOUBTFUL, GOOD, INK, MUTED, with_legend
-from wayfix_core.grid import Grid
+from wayfix.pictures.view import BAD, DOUBTFUL, GOOD, INK, MUTED, NEW, with_legend
 
-WIDTH = 1100  # pixels
+WIDTH = 1200  # pixels
 STYLES: dict[Outlook, tuple[str, float, str]] = {
     "clear": (GOOD, 2.5, "one scan finds the robot"),
     "ambiguous": (DOUBTFUL, 6, "ambiguous: it needs motion or a camera"),
     "blind": (MUTED, 4, "too few walls in sight"),
 }
+CHANGES = (BAD, 4, "wall has gone"), (NEW, 4, "new wall")
 
 
-def plot_survey(grid: Grid, survey: Survey, path: Path) -> None:
+def plot_survey(examination: Examination, path: Path) -> None:
+    grid, survey = examination.grid, examination.survey
     left, bottom, right, top = known_part(grid)
     height = round(WIDTH * min(max((top - bottom) / (right - left), 0.4), 1.2))
-    view = MapView(grid, (WIDTH, height))
+    view = MapView(grid, (WIDTH, height), paint=examination.changes)
     for outlook, (colour, radius, _) in STYLES.items():
         view.dots(np.array([spot.pose[:2] for spot in survey.having(outlook)]).reshape(-1, 2), colour, radius)
     for number, (spot, _) in enumerate(survey.patches()[:NAMED_PATCHES], 1):
         if spot.rival:
             view.line(np.array([spot.pose[:2], spot.rival[:2]]), DOUBTFUL, width=1)
         view.label(spot.pose, str(number), INK)
-    save_picture(with_legend(view.image(), list(STYLES.values())), path)
+    save_picture(with_legend(view.image(), [*STYLES.values(), *(CHANGES if examination.changes else ())]), path)

@@ -1,5 +1,6 @@
 """Compares a map with recordings of its place."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,11 +36,18 @@ class Comparison:
         return any(not drive.flaw for drive in self.drives.values())
 
 
-def compare(grid: Grid, bags: list[Path], settings: Settings, progress: Progress, add_only: bool = False) -> Comparison:
+def compare(
+    grid: Grid,
+    bags: list[Path],
+    settings: Settings,
+    progress: Progress,
+    add_only: bool = False,
+    warn: Callable[[str], object] | None = None,
+) -> Comparison:
     drives = {}
     with Spool[View]() as views:
         for bag in bags:
-            with Recording(bag, settings.ros, images=bool(settings.camera.places)) as recording:
+            with Recording(bag, settings.ros, images=bool(settings.camera.places), warn=warn) as recording:
                 steps = replay(in_process(settings, "builtin"), grid, recording)
                 shown = progress(steps, f"Following {bag.name}", recording.scan_count, lambda step: step.is_scan)
                 drives[bag] = follow(shown, prepare(grid), views)
