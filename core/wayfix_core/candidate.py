@@ -1,5 +1,6 @@
 """What matching a scan to a map gives."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,6 +26,9 @@ class Candidate:
     hits: float  # the share of the returns that end on a wall
     conflicts: float  # the share that the map rules out: they pass through a wall, and end on none
     is_flawless: bool = False  # nothing speaks against the pose but near misses, which may be the map's own error
+    evidence: float = 0.0  # the log odds, on a fresh map, that the robot is here and not at some place that it lacks
+    changes: float = 0.0  # the log odds that conflicts and returns in the open would cost, if the map were surely true
+    unknown: float = 0.0  # the share of the returns that end where the map says nothing
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)
@@ -39,6 +43,7 @@ class Location:
     verdict: Verdict
     candidates: tuple[Candidate, ...]
     reason: str
+    unlisted: float = -math.inf  # the most evidence that a pose can have which is not among the candidates
 
     @property
     def pose(self) -> Pose | None:

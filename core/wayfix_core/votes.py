@@ -18,12 +18,13 @@ SHARE_OF_BEST = 0.8  # of the best similarity anywhere
 
 @dataclass(frozen=True)
 class Hint:
-    """A place that looks like the image. It is `verified` when their patches agree too."""
+    """A place that looks like the image. It is `verified` when their patches agree too, or nearly so `plausible`."""
 
     pose: Pose
     similarity: float
     sigma: float = 2.0
     verified: bool = False
+    plausible: bool = False
 
 
 def gaps(places: Floats, poses: Sequence[Pose]) -> tuple[Floats, Floats]:

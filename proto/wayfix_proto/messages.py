@@ -154,6 +154,7 @@ class Status:
 
     `pose` is the tracked pose, and may be wrong unless `ready`. `candidates` lists the open rivals, best first.
     `look_alikes` are the other places that the scan fits while the tracked pose stands.
+    `confidence` is the probability of the likeliest place, and `map_fit` the usual score of a sure pose on this map.
     """
 
     state: State
@@ -169,6 +170,8 @@ class Status:
     faults: tuple[str, ...] = ()
     inputs: tuple[InputStatus, ...] = ()
     services: tuple[Heartbeat, ...] = ()
+    confidence: float | None = None
+    map_fit: float | None = None
 
 
 STATUS_PERIOD = 0.2  # s; the manager never stays silent for longer

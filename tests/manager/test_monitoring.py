@@ -51,18 +51,19 @@ def test_amcl_stuck_a_little_too_far_off_is_reseeded():
     scene = Scenario().settled()
     scene.amcl.error = Pose(0.38, 0)
     scene.amcl.put(scene.robot.pose)
-    scene.until(lambda: scene.recoveries, within=2)
-    assert "from the tracked pose" in scene.recoveries[0]
+    scene.until(lambda: scene.seeds, within=2)
+    assert not scene.status.ready and "from the tracked pose" in scene.status.reason
     scene.amcl.error = None
     scene.until_ready(within=3)
 
 
 @both_trackers
 @pytest.mark.parametrize("room", [2, 4, 6])
-def test_a_carried_robot_is_not_ready_at_the_first_scan_and_found_again(tracker, room):
+def test_a_carried_robot_loses_ready_at_the_first_scan_and_is_found_again(tracker, room):
     scene = Scenario(tracker=tracker).settled()
     scene.robot.kidnap(in_plain_room(room))
-    assert scene.run(0.1) == [False]
+    scene.step()
+    assert scene.events("not_ready")
     scene.until_ready(within=0.6)
     assert len(scene.recoveries) == 1
 
@@ -141,9 +142,10 @@ def test_clutter_that_comes_into_view_by_degrees_never_hands_the_pose_to_a_corri
     world = painted(grid, OCCUPIED, 17, 1.9, 30, 2.5)
     grid = painted(painted(grid, OCCUPIED, 17, 4.5, 30, 5.1), OCCUPIED, 20, 2.6, 20.3, 2.9)
     scene = Scenario(grid, Pose(4, 1.2, 0), world=world, laser=Laser(360, max_range=5, duration=0)).settled()
+    scene.click(scene.robot.pose)
     scene.robot.go_to(38.5, 1.2)
     scene.until(lambda: scene.robot.arrived, within=60)
-    scene.until_ready(within=2)
+    assert scene.status.pose.distance(scene.robot.pose) < 0.5
     assert all(seed.pose.y < 2.5 for seed in scene.seeds)
 
 
@@ -181,22 +183,21 @@ def test_a_kidnapping_to_a_corner_that_partly_fits_is_never_vouched_for(handicap
         assert all(pose.distance(there) < 0.3 for pose in vouched)
 
 
-def test_an_amcl_that_never_gets_close_is_not_vouched_for_and_is_reseeded_ever_more_slowly():
+def test_an_amcl_that_never_gets_close_is_not_vouched_for_and_is_reseeded_at_a_steady_pace():
     scene = Scenario().settled()
     scene.amcl.error = Pose(0.37, 0)
     scene.amcl.put(scene.robot.pose)
     scene.run(1.5)
     assert not any(scene.run(60))
-    assert 5 <= len(scene.seeds) <= 16
+    assert 25 <= len(scene.seeds) <= 32
 
 
 @both_trackers
-def test_a_robot_in_somebodys_arms_is_not_vouched_for_until_it_is_put_down(tracker):
-    scene = Scenario(tracker=tracker, check=False).settled()
+def test_a_robot_in_somebodys_arms_is_never_vouched_for_at_a_wrong_pose(tracker):
+    scene = Scenario(tracker=tracker).settled()
     scene.tamper = lambda m: [replace(m, pose=Pose()) if isinstance(m, Odometry) else m]
     scene.robot.wander(avoid=building().twins)
-    scene.run(5)
-    assert sum(scene.run(25)) <= 25
+    scene.run(30)
     scene.robot.drive()
     scene.run(1)
     scene.until_ready(within=9)

@@ -13,7 +13,8 @@ from wayfix.sim import Laser, cast
 from wayfix_core.candidate import Location
 from wayfix_core.grid import Grid
 from wayfix_core.matching.distance_field import OPEN, UNIT, DistanceField, prepare
-from wayfix_core.matching.verdict import DISTINCT, margin
+from wayfix_core.matching.evidence import SURE
+from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 
@@ -21,7 +22,7 @@ CLEARANCE = 0.3  # m from a wall, for a robot to stand
 FINEST = 1.0  # m between spots
 FEWEST, MOST = 150, 500  # spots
 EFFORT = 1e6  # spots × m² of floor, since a search takes longer on more floor
-CAUTION = 2.0  # times the lead that a fix needs, since a real scan never fits as well as a simulated one
+CAUTION = 1.5  # times the lead that `ready` needs, since a real scan never fits as well as a simulated one
 SLIDE = 5.0  # m; a rival this near, with the same heading, is the same bare walls farther along
 
 Outlook = Literal["clear", "ambiguous", "blind"]
@@ -91,9 +92,9 @@ def _outlook(pose: Pose, scan: Scan, locate: Locate) -> tuple[Outlook, Pose | No
     location = locate(scan)
     if location.verdict == "no_match":
         return "blind", None
-    close = location.candidates[0].score - CAUTION * margin(scan.beams())
+    close = location.candidates[0].evidence - CAUTION * SURE
     rivals = [
-        found.pose for found in location.candidates if found.score > close and not found.pose.near(pose, DISTINCT)
+        found.pose for found in location.candidates if found.evidence > close and not found.pose.near(pose, DISTINCT)
     ]
     return "ambiguous" if rivals or location.verdict == "ambiguous" else "clear", next(iter(rivals), None)
 

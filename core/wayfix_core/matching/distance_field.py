@@ -1,7 +1,7 @@
 """A truncated distance transform of the map, on which every likelihood field (Thrun et al., 2005) here is built."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,7 @@ class DistanceField:
     distance: Bytes
     resolution: float
     origin: Pose
+    has_unknown: bool = True  # or else its free space may be unknown space that was saved as free
 
     def to_local(self, poses: Floats) -> Floats:
         """N × 3 map poses in the frame of `origin`, which the kernels work in."""
@@ -69,11 +70,13 @@ def _build(grid: Grid) -> DistanceField:
 
     known = grid.cells >= FREE
     rows, columns = _span(known.any(axis=1)), _span(known.any(axis=0))
+    has_unknown = not known.all()
     del known
     kinds = _classify(plain(grid.cells[rows, columns], np.int8), merge)
     if split > 1:
         kinds = kinds.repeat(split, axis=0).repeat(split, axis=1)
-    return of_kinds(kinds, resolution, grid.origin @ Pose(columns.start * given, rows.start * given))
+    field = of_kinds(kinds, resolution, grid.origin @ Pose(columns.start * given, rows.start * given))
+    return replace(field, has_unknown=has_unknown)
 
 
 def of_kinds(kinds: Bytes, resolution: float, corner: Pose) -> DistanceField:

@@ -7,9 +7,10 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.matching.distance_field import Bytes, DistanceField, bell
+from wayfix_core.matching.evidence import FLAWLESS, evidence, read_cues
 from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.matching.refine import refine
-from wayfix_core.matching.verify import FLAWLESS, verify
+from wayfix_core.matching.verify import cast, tally
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 
@@ -56,11 +57,13 @@ def refine_and_score(
     """Refines and verifies from each start. The arguments are in the field's frame, as for `refine`."""
     points = thin(beams, SCORED, SCORED_SPACING)
     poses, covariances = refine(field, points, starts, guesses, prior)
-    shares = verify(field, points, beams.origin, poses)
-    rows = zip(field.to_map(poses).tolist(), _turned(covariances, field.origin.yaw), shares.tolist(), strict=True)
+    rays = cast(field, points, beams.origin, poses)
+    cues = read_cues(field, points, poses, *rays)
+    figures = np.column_stack([tally(points, *rays), *evidence(cues), cues[:, -2:]]).tolist()
+    rows = zip(field.to_map(poses).tolist(), _turned(covariances, field.origin.yaw), figures, strict=True)
     return [
-        Candidate(Pose(*pose), covariance, score, hits, conflicts, explained >= FLAWLESS)
-        for pose, covariance, (score, hits, conflicts, explained) in rows
+        Candidate(Pose(*pose), covariance, score, hits, conflicts, explained >= FLAWLESS, odds, changes, unknown)
+        for pose, covariance, (score, hits, conflicts, odds, changes, unknown, explained) in rows
     ]
 
 

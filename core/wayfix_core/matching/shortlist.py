@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.evidence import SURE
 from wayfix_core.matching.fit import SCORED, WEAK_PRIOR, refine_and_score, thin
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.proposals import COARSE_SCORE, MAX_PROPOSALS, QUICK_SCORE, prune
@@ -31,16 +31,15 @@ def rank_proposals(field: DistanceField, beams: Beams, shares: Sequence[Floats],
     # A second approach starts from a better heading, and frees those that the first left on a wall's far face.
     finalists = approach(field, thin(beams, SCORED), _finalists(proposals, order, FINALISTS, *DISTINCT))
     candidates = refine_and_score(field, beams, finalists, finalists, WEAK_PRIOR)
-    location = conclude(candidates, beams, keep)
-    if location.verdict != "fix":
-        return location
-    if (
-        len(proposals) == MAX_PROPOSALS
-        and _coarse_score_at(field, proposals, location.candidates[0]) - proposals[-1, COARSE_SCORE] < HEADROOM
-    ):
-        return replace(location, verdict="ambiguous", reason="too many places fit about as well to rule out a twin")
-    on_the_ridge = conclude(candidates + _slid(field, beams, location.candidates[0]), beams, keep)
-    return location if on_the_ridge.verdict == "fix" else on_the_ridge
+    best = max(candidates, key=lambda each: each.evidence, default=None)
+    if best is None:
+        return conclude([], beams)
+    is_cut_short = len(proposals) == MAX_PROPOSALS
+    if is_cut_short and _coarse_score_at(field, proposals, best) - proposals[-1, COARSE_SCORE] < HEADROOM:
+        return conclude(candidates, beams, keep, unlisted=best.evidence)
+    unlisted = min(each.evidence for each in candidates) if len(candidates) == FINALISTS else -math.inf
+    on_the_ridge = [each for each in _slid(field, beams, best) if each.evidence > best.evidence - 2 * SURE]
+    return conclude(candidates + on_the_ridge, beams, keep, unlisted)
 
 
 def _coarse_score_at(field: DistanceField, proposals: Floats, candidate: Candidate) -> float:

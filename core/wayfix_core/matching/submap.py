@@ -22,6 +22,7 @@ BEARINGS = 360
 ASIDE = 4  # bearings by which odometry's heading may be off
 BEHIND = 0.3  # m by which a beam must pass a point to have seen through it
 JOINED = 0.45  # m; neighbouring returns that are closer are taken for one wall
+GRAZED = 5  # times that, if they are in line with a third
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +90,22 @@ def _is_within(depths: Floats, margin: float, x: float, y: float, yaw: float, po
 
 
 @kernel
+def _is_in_line(cells: Floats, k: int) -> bool:
+    """Whether a return lies within a cell of the line through its two neighbours."""
+    if not 0 < k < len(cells) - 1:
+        return False
+    x, y = cells[k + 1, 0] - cells[k - 1, 0], cells[k + 1, 1] - cells[k - 1, 1]
+    return bool(abs((cells[k, 0] - cells[k - 1, 0]) * y - (cells[k, 1] - cells[k - 1, 1]) * x) < math.hypot(x, y))
+
+
+@kernel
 def _draw_walls(kinds: Bytes, cells: Floats, joined: float, wall: int) -> None:
     for k in range(len(cells)):
         last = max(k - 1, 0)
         across, up = cells[last, 0] - cells[k, 0], cells[last, 1] - cells[k, 1]
         length = math.hypot(across, up)
-        steps = int(length) + 1 if length < joined else 1
+        # Returns on a grazed wall lie far apart. Left as dots, they would match themselves and hold the robot still.
+        is_grazed = length < GRAZED * joined and (_is_in_line(cells, k) or _is_in_line(cells, last))
+        steps = int(length) + 1 if length < joined or is_grazed else 1
         for step in range(steps):
             kinds[int(cells[k, 1] + up * step / steps), int(cells[k, 0] + across * step / steps)] = wall

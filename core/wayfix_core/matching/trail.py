@@ -10,7 +10,7 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.fit import SCORED, SCORED_SPACING, closeness, thin
+from wayfix_core.matching.fit import SCORED, SCORED_SPACING, SPACING, closeness, thin
 from wayfix_core.matching.refine import misses
 from wayfix_core.matching.submap import REACH, View, draw
 from wayfix_core.matching.verify import BY_A_WALL
@@ -21,8 +21,11 @@ from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_core.spread import Spread, odometry_error
 
 KEYFRAMES = 6
+GATHERED = 3  # keyframes, at least
 STRIDE = 0.5  # m between keyframes, unless the view changes sooner
 CHANGED = 0.2  # of the view
+FRESH_VIEW = 4.0  # m of travel after which even known walls are seen anew
+RANGE_EDGE = 0.8  # m; this near the laser's reach, a wall only seems to end
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_COST = 2.0  # in log odds
 
@@ -37,8 +40,10 @@ class Overlap(NamedTuple):
     surprise: float  # the log of one plus the squared sigmas between the match and odometry
 
 
-# The log odds of a break, from `python -m benchmarks.weights`.
-BREAK_BIAS, BREAK_WEIGHTS = -0.4, Overlap(again=-10.6, appeared=6.2, new=0.0, vanished=28.3, surprise=1.6)
+# The log odds of a break, from `make weights`.
+BREAK_BIAS, BREAK_WEIGHTS = -0.5, Overlap(again=-8.4, appeared=7.9, new=0.0, vanished=21.9, surprise=2.1)
+CARRY_PRIOR, CARRY_STEEPNESS = -6.0, 2.5
+NO_SLIP = Spread(0.0, 0.0)
 FIRST = Overlap(again=0.0, appeared=0.0, new=1.0, vanished=1.0, surprise=0.0)
 
 
@@ -52,11 +57,25 @@ class Step:
     covariance: Floats  # of `pose`, given the keyframes before it
     overlap: Overlap
     is_keyframe: bool = True
+    travel: float = 0.0  # since the last keyframe
+    slip: Spread = NO_SLIP  # half way to where odometry puts the robot, as people can drag a match along
+    number: int = 0
+
+    @property
+    def novelty(self) -> float:
+        """The share of the scan that is news. A far wall that comes nearer shows more of itself, so travel counts."""
+        return 1.0 if self.is_broken else min(self.overlap.new + self.travel / FRESH_VIEW, 1.0)
 
     @property
     def break_odds(self) -> float:
         """The log odds that the robot was moved since the last keyframe."""
         return BREAK_BIAS + sum(weight * share for weight, share in zip(BREAK_WEIGHTS, self.overlap, strict=True))
+
+    @property
+    def carry_odds(self) -> float:
+        """The same for a robot in use. It is seldom carried, and hardly ever without any change in its view."""
+        changed = self.overlap.appeared + self.overlap.vanished
+        return self.break_odds + CARRY_PRIOR + CARRY_STEEPNESS * math.log(changed / CHANGED + 0.025)
 
     @property
     def is_broken(self) -> bool:
@@ -75,11 +94,23 @@ class Trail:
         """Odometry has jumped, and the robot has not."""
         self._odom = jump.bridge(self._odom)
 
-    def add(self, observation: Observation) -> Step:
+    def gathered(self) -> Beams | None:
+        """The keyframes' returns as one wide scan at the latest step, once they have seen more than it has."""
+        if self.latest is None or len(self._views) < GATHERED:
+            return None
+        returns = np.concatenate([view.returns for view in self._views])
+        _, firsts = np.unique((returns // SPACING).astype(int), axis=0, return_index=True)
+        points = self.latest.pose.inverse().apply(returns[np.sort(firsts)])
+        return Beams(points[np.hypot(*points.T) < 2 * REACH], self.latest.beams.origin)
+
+    def try_out(self, observation: Observation) -> Step:
+        """The step that the scan would be. The trail stays as it is."""
         if self.latest is None or self._field is None:
-            step = Step(observation, observation.beams, observation.odom, np.zeros((3, 3)), FIRST)
-        else:
-            step = self._follow(self._field, self.latest.pose @ (self._odom.inverse() @ observation.odom), observation)
+            return Step(observation, observation.beams, observation.odom, np.zeros((3, 3)), FIRST)
+        return self._follow(self._field, self.latest.pose @ (self._odom.inverse() @ observation.odom), observation)
+
+    def add(self, observation: Observation) -> Step:
+        step = replace(self.try_out(observation), number=self.latest.number + 1 if self.latest else 0)
         if step.is_keyframe:
             self._keep(step)
         self.latest, self._odom = step, observation.odom
@@ -93,12 +124,14 @@ class Trail:
             step = wider if wider.break_odds + STUMBLE_COST < min(step.break_odds, 0) else step
         if step.is_broken:
             return replace(step, pose=guess, covariance=expected.covariance)
-        has_changed = step.overlap.new + step.overlap.vanished > CHANGED
-        return replace(step, is_keyframe=has_changed or step.pose.distance(self._keyframe) > STRIDE)
+        has_changed, travel = step.overlap.new + step.overlap.vanished > CHANGED, step.pose.distance(self._keyframe)
+        slip = Spread(step.pose.distance(guess) / 2, step.pose.turn(guess) / 2)
+        return replace(step, is_keyframe=has_changed or travel > STRIDE, travel=travel, slip=slip)
 
     def _match(self, field: DistanceField, observation: Observation, expected: Belief, window: Belief) -> Step:
         # New ground is left out, or the match would hold the robot back to see more of the old.
-        shared = [self._shared(beams, expected.pose) for beams in observation.readings()]
+        reach = observation.scan.range_max if observation.scan.range_max > 2 * RANGE_EDGE else math.inf
+        shared = [self._shared(beams, window, reach - RANGE_EDGE) for beams in observation.readings()]
         match = window.match_beams(field, shared)
         beams = observation.beams
         if observation.is_bent:
@@ -106,9 +139,13 @@ class Trail:
         surprise = math.log1p(expected.widened(SLACK).surprise(np.array([match.pose]))[0])
         return Step(observation, beams, match.pose, match.covariance, self._overlap(field, beams, match.pose, surprise))
 
-    def _shared(self, beams: Beams, pose: Pose) -> Beams:
-        placed = pose.apply(beams.points)
+    def _shared(self, beams: Beams, window: Belief, reach: float) -> Beams:
+        placed = window.pose.apply(beams.points)
         is_shared = np.any([view.covers(placed) for view in self._views], axis=0)
+        is_shared &= np.hypot(*(placed - self._views[-1].laser[:2]).T) < reach
+        if Spread.of(window.covariance).metres < STUMBLE.metres / 2:
+            # What stands where the laser saw through is a person, who may be walking along.
+            is_shared &= ~np.any([view.sees_through(placed) for view in self._views], axis=0)
         return Beams(beams.points[is_shared], beams.origin) if is_shared.sum() >= MIN_RETURNS else beams
 
     def _overlap(self, field: DistanceField, beams: Beams, pose: Pose, surprise: float) -> Overlap:

@@ -23,46 +23,41 @@ CURVES = np.stack([ON_WALL, OFF_WALL, IN_THE_OPEN, BY_A_WALL], axis=1)
 GLASS = 0.75  # of a hit, for a ray that passes one wall and ends on another, as through a pane or an opened door
 EXCUSED = 0.6  # of a near return in the open, which may be a person, is left out of the count
 CROWD_RANGE = 4.0  # m; people farther off hide too little to need excusing
-FLAWLESS = 0.97  # the share explained
 CLEAR = 0.2  # m; a ray has gone through a wall, and not grazed it, once it is this far from any
 
 
-def verify(field: DistanceField, points: Floats, origin: tuple[float, float], poses: Floats) -> Floats:
-    """N × 4: the score, hits, conflicts and the share explained but for near misses, at poses of the field's frame."""
+def cast(field: DistanceField, points: Floats, origin: tuple[float, float], poses: Floats) -> tuple[Bytes, Bytes]:
+    """For each ray at each pose of the field's frame: how far from a wall it ends, and whether it went through one."""
     pierced = _cast(field.distance, field.resolution, UNIT, points, float(origin[0]), float(origin[1]), poses)
-    return _tally(misses(field, points, poses), pierced, points, CURVES)
+    return misses(field, points, poses), pierced
+
+
+def tally(points: Floats, missed_by: Bytes, pierced: Bytes) -> Floats:
+    """The score, the hits and the conflicts at each pose."""
+    return _tally(missed_by, pierced, points, CURVES)
 
 
 def score_at_most(field: DistanceField, points: Floats, poses: Floats) -> Floats:
-    """The score at each pose if no ray met a wall on its way. It costs a tenth of `verify`."""
+    """The score at each pose if no ray met a wall on its way. It costs a tenth of casting them."""
     pierced = np.zeros((len(poses), len(points)), np.uint8)
     return _tally(misses(field, points, poses), pierced, points, CURVES)[:, 0]
 
 
 @kernel
 def _tally(missed_by: Bytes, pierced: Bytes, points: Floats, curves: Floats) -> Floats:
-    shares, count = np.empty((len(missed_by), 4)), max(missed_by.shape[1], 1)
+    shares, count = np.empty((len(missed_by), 3)), max(missed_by.shape[1], 1)
     for n in range(len(missed_by)):
-        hits = conflicts = excused = explained = 0.0
+        hits = conflicts = excused = 0.0
         for k in range(missed_by.shape[1]):
             miss = missed_by[n, k]
-            on_wall, off_wall, in_the_open, by_a_wall = (
-                curves[miss, 0],
-                curves[miss, 1],
-                curves[miss, 2],
-                curves[miss, 3],
-            )
+            on_wall, off_wall, in_the_open = curves[miss, 0], curves[miss, 1], curves[miss, 2]
             if pierced[n, k]:
-                hits, conflicts, explained = hits + GLASS * on_wall, conflicts + off_wall, explained + GLASS * by_a_wall
+                hits, conflicts = hits + GLASS * on_wall, conflicts + off_wall
             else:
                 is_near = points[k, 0] ** 2 + points[k, 1] ** 2 < CROWD_RANGE**2
-                hits, excused, explained = (
-                    hits + on_wall,
-                    excused + is_near * EXCUSED * in_the_open,
-                    explained + by_a_wall,
-                )
+                hits, excused = hits + on_wall, excused + is_near * EXCUSED * in_the_open
         shares[n, 0] = min(max((hits - conflicts) / (count - excused), 0.0), 1.0)
-        shares[n, 1], shares[n, 2], shares[n, 3] = hits / count, conflicts / count, (explained - conflicts) / count
+        shares[n, 1], shares[n, 2] = hits / count, conflicts / count
     return shares
 
 

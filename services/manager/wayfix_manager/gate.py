@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from wayfix_core.candidate import Location
+from wayfix_core.candidate import Candidate, Location
 from wayfix_core.matching.belief import Belief
-from wayfix_core.matching.verdict import PLAUSIBLE
+from wayfix_core.matching.evidence import weigh
+from wayfix_core.matching.hypotheses import Filter
 from wayfix_core.pose import Pose
 from wayfix_core.spread import Spread
-from wayfix_manager.context import View
 from wayfix_proto.messages import InitialPose
 
 CLICK_SPREAD = Spread(0.3, 0.12)  # a careful click is within three of these
-SHARE_OF_BEST = 0.9
+OPERATORS_WORD = 5.0  # in log odds
 DEFAULT_POSE = "it is exactly the map's origin, which scripts send when they know no pose"
 
 
@@ -19,8 +19,8 @@ DEFAULT_POSE = "it is exactly the map's origin, which scripts send when they kno
 class Ruling:
     fits: bool
     reason: str
-    belief: Belief
-    score: float | None = None
+    claim: Belief  # its `odom` is odometry's
+    found: Candidate | None = None
 
 
 def malformed(message: InitialPose, map_frame: str) -> str | None:
@@ -35,15 +35,16 @@ def claim(message: InitialPose, odom: Pose) -> Belief:
     return Belief(message.pose.planar(), CLICK_SPREAD.covariance(), odom)
 
 
-def judge(claimed: Belief, view: View, location: Location | None) -> Ruling:
+def judge(claimed: Belief, tracks: Filter, name: str, location: Location | None) -> Ruling:
     """A twin of the best place passes, since the operator knows more than the laser."""
-    match = claimed.match(view.field, view.observation)
-    score = f"it scores {match.score:.2f}"
-    if match.score < PLAUSIBLE:
-        return Ruling(False, f"{score}, and a plausible fit scores {PLAUSIBLE}", claimed, match.score)
+    found = tracks.match(name, claimed.carried(tracks.step.observation.odom), widely=True)
+    best = location.candidates[:1] if location else ()
+    own, *rival = weigh([found, *best], tracks.map_fit).tolist()
+    reason = f"it scores {found.score:.2f}"
+    if own + OPERATORS_WORD < 0:
+        return Ruling(False, f"{reason}, and the map does not fit the scan there", claimed, found)
+    if rival and own + OPERATORS_WORD < rival[0]:
+        return Ruling(False, f"{reason}, against {best[0].score:.2f} at {best[0].pose}", claimed, found)
     if location is None:
-        score += ", judged by its fit alone as no scan matcher is running"
-    elif location.candidates and match.score < SHARE_OF_BEST * (best := location.candidates[0]).score:
-        reason = f"{score}, under {SHARE_OF_BEST:.0%} of the {best.score:.2f} at {best.pose}"
-        return Ruling(False, reason, claimed, match.score)
-    return Ruling(True, score, Belief.of(match, view.observation), match.score)
+        reason += ", judged by its fit alone as no scan matcher is running"
+    return Ruling(True, reason, claimed, found)

@@ -5,28 +5,31 @@ from dataclasses import replace
 
 from wayfix_core.grid import Grid
 from wayfix_core.matching.belief import Belief
-from wayfix_core.matching.distance_field import DistanceField, prepare
-from wayfix_core.odometry import Jump
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.evidence import FRESH
 from wayfix_core.pose import Pose, wrap
 from wayfix_core.scan import Scan
 from wayfix_manager import gate
-from wayfix_manager.context import Context, View
+from wayfix_manager.camera import Ballot
 from wayfix_manager.localizing import Localizing
 from wayfix_manager.monitoring import Monitoring
-from wayfix_manager.patience import Relapses
-from wayfix_manager.phase import Monitor, Move, Phase, Plant, Recover, Search
+from wayfix_manager.phase import Action, ClearDetector, Move, Phase, Situation, Sow
+from wayfix_manager.pool import Pool
 from wayfix_manager.reporter import Reporter
-from wayfix_manager.rivals import Rivals
+from wayfix_manager.roster import Roster
 from wayfix_manager.seeding import Seeding
+from wayfix_manager.seeds import seed_of
+from wayfix_manager.senses import Senses
 from wayfix_manager.settings import ManagerSettings
 from wayfix_manager.tracker_watch import TrackerWatch
+from wayfix_manager.whereabouts import Whereabouts
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.search_messages import ShareResult, WorkerReady
 from wayfix_proto.service import Message, Service
 
 MAX_ORIGIN_YAW = 1e-3  # rad; 5 cm at 50 m
-MAX_MOVES = 4  # for one message; what is left waits for the next
+NO_WORKER = "no scan matcher is running: the tracked pose is still checked, but a lost robot cannot be found"
 
 
 class Manager(Service):
@@ -35,181 +38,192 @@ class Manager(Service):
     def __init__(
         self, settings: ManagerSettings, tracker: m.TrackerKind, map_frame: str = "map", joins_late: bool = False
     ) -> None:
-        self._context = Context(settings, TrackerWatch(tracker, joins_late))
-        self._reporter = Reporter(self._context)
-        self._phase = Phase(self._context, "no map has arrived yet")
-        self._map_frame = map_frame
-        self._map: tuple[str, DistanceField] | None = None
-        self._origin_yaw = 0.0
-        self._claim: Belief | None = None  # an outside pose that waits for its search
+        self._settings, self._map_frame = settings, map_frame
+        self._senses, self._pool, self._roster, self._ballot = Senses(), Pool(), Roster(), Ballot()
+        self._tracker = TrackerWatch(tracker, joins_late)
+        self._reporter = Reporter(self._senses)
+        self._now = 0.0
+        self._phase = Phase("no map has arrived yet", self._now)
+        self._grid: Grid | None = None
+        self._where: Whereabouts | None = None
+        self._map_fit = FRESH  # for the next filter
+        self._claim: tuple[Belief, int] | None = None  # an outside pose, and the first step whose search can judge it
 
     def handle(self, message: Message, now: float) -> list[Message]:
-        context = self._context
-        context.now = now
+        self._now = now
         match message:
             case m.Odometry():
-                context.senses.add_odometry(message, now)
+                self._senses.add_odometry(message, now)
                 return []
-            case Scan() if not message.repeats(context.senses.scan):
+            case Scan() if not message.repeats(self._senses.scan):
                 self._on_scan(message)
-            case Grid():
+            case Grid() if not (self._grid and self._grid.digest == message.digest):
                 self._on_map(message)
             case m.Correction():
-                context.tracker.add_correction(message, now)
+                self._tracker.add_correction(message, now)
             case m.TrackedPose():
-                context.tracker.estimate = message
+                self._tracker.estimate = message
             case WorkerReady() | ShareResult():
-                context.outbox += context.pool.handle(message, now)
+                self._reporter.outbox += self._pool.handle(message, now)
             case m.InitialPose():
                 self._on_initial_pose(message)
-            case m.Relocalize() if self._map:
-                context.hints.clear()
-                self._move(Search("a new search was asked for"))
-            case Hints() if math.isfinite(message.stamp) and (odom := context.senses.odometry.seen_at(message.stamp)):
-                context.hints.add(message, odom, now)
+            case m.Relocalize() if self._grid:
+                self._start_afresh("a new search was asked for")
+            case Hints() if self._where and math.isfinite(message.stamp):
+                if seen_from := self._senses.on_trail(message.stamp):
+                    self._ballot.count(message.hints, seen_from, self._where)
             case CameraStatus():
                 self._reporter.camera = message.detail
             case m.LostStatus():
-                context.lost_status = message.status
+                self._reporter.lost_status = message.status
             case m.ResetRequest():
-                context.outbox.append(m.ResetDetector())
+                self._reporter.outbox.append(m.ResetDetector())
             case m.Heartbeat():
-                self._reporter.roster.add(message, now)
+                self._roster.add(message, now)
         return self._act()
 
     def tick(self, now: float) -> list[Message]:
-        self._context.now = now
-        self._context.outbox += self._context.pool.tick(now)
-        self._reporter.roster.expire(now)
+        self._now = now
+        self._reporter.outbox += self._pool.tick(now)
+        self._roster.expire(now)
         return self._act()
 
     def _act(self) -> list[Message]:
-        context, obstacle = self._context, self._obstacle()
-        if obstacle is None and self._map and context.senses.observation:
-            view = View(self._map[1], context.senses.observation, context.senses.continuity.broken_at)
-            self._take_answer(view)
-            self._ask_about_claim(view)
-            for _ in range(MAX_MOVES):
-                if (move := self._phase.step(view)) is None:
-                    break
-                self._move(move)
+        obstacle, seen = self._obstacle(), self._situation()
+        if seen and obstacle is None:
+            if location := self._pool.take_answer():
+                seen.where.take(location)
+            self._judge_claim(seen.where)
+            self._advance(seen)
+            self._reporter.outbox += seen.where.search_if_due(self._pool, self._senses.trail, self._now)
         else:
-            context.tracker.excuse()
+            self._tracker.excuse()
             if self._claim:
-                self._rule(gate.Ruling(False, f"it cannot be judged: {obstacle}", self._claim))
-        self._reporter.report(self._phase, obstacle)
-        said, context.outbox = context.outbox, []
+                self._rule(gate.Ruling(False, f"it cannot be judged: {obstacle}", self._claim[0]))
+        self._reporter.report(self._phase, seen, obstacle, self._faults(), self._roster.alive(), self._now)
+        said, self._reporter.outbox = self._reporter.outbox, []
         return said
+
+    def _situation(self) -> Situation | None:
+        if self._where is None and self._grid and self._senses.step:
+            self._where = Whereabouts({"": prepare(self._grid)}, self._senses.step, self._map_fit)
+        if self._where is None:
+            return None
+        has_workers, lost_status = bool(self._pool.workers), self._reporter.lost_status
+        return Situation(self._now, self._where, self._tracker, self._settings, has_workers, lost_status)
+
+    def _advance(self, seen: Situation) -> None:
+        for _ in m.State:  # what is left after a round of the states waits for the next message
+            action: Action | None = self._phase.step(seen)
+            match action:
+                case Move():
+                    self._move(action)
+                    continue
+                case Sow():
+                    self._seed(replace(action.belief, odom=seen.step.observation.odom))
+                case ClearDetector():
+                    self._reporter.lost_status = "normal"
+                    self._reporter.outbox.append(m.ResetDetector())
+            return
+
+    def _move(self, move: Move) -> None:
+        leader = self._where.filter.leader if self._where else None
+        if leader and move.to in (m.State.SEEDING_AMCL, m.State.MONITORING):
+            kind = Seeding if move.to is m.State.SEEDING_AMCL else Monitoring
+            self._phase = kind(move.reason, self._now, leader)
+            self._reporter.moved(self._phase, leader.belief.pose, leader.fit.score)
+        else:
+            self._phase = Localizing(move.reason, self._now, move.to)
+            self._reporter.moved(self._phase, None, None)
+
+    def _seed(self, belief: Belief) -> None:
+        self._reporter.outbox.append(seed := seed_of(belief, self._senses.odometry))
+        self._reporter.event("seed", self._phase, f"seeded {self._tracker.name} at {seed.pose}", seed.pose)
 
     def _obstacle(self) -> str | None:
         """What keeps every state from acting. None of it means that the robot is lost."""
-        if self._map is None:
+        if self._grid is None:
             return self._phase.reason
-        return self._blockade() or self._context.senses.fault(self._context.now)
+        return self._blockade() or self._senses.fault(self._now)
 
     def _blockade(self) -> str | None:
         """What no seed can cure."""
-        context = self._context
-        if context.tracker.kind == "amcl":
-            if abs(self._origin_yaw) > MAX_ORIGIN_YAW:
+        if self._tracker.kind == "amcl":
+            if self._grid and abs(yaw := wrap(self._grid.origin.yaw)) > MAX_ORIGIN_YAW:
                 return (
-                    f"the map's origin has a yaw of {self._origin_yaw:.3f} rad, which AMCL ignores. "
+                    f"the map's origin has a yaw of {yaw:.3f} rad, which AMCL ignores. "
                     "Save the map without one, or set tracker to builtin"
                 )
-            if clocks := context.senses.clock_fault():
+            if clocks := self._senses.clock_fault():
                 return f"{clocks}. AMCL needs one clock: synchronise them, or set tracker to builtin"
-        return next((fault.text for fault in self._reporter.roster.faults() if fault.blocks), None)
+        return next((fault.text for fault in self._roster.faults() if fault.blocks), None)
 
-    def _move(self, move: Move) -> None:
-        context = self._context
-        context.cancel_search()
-        match move:
-            case Search():
-                self._phase = Localizing(context, move.reason, m.State.GLOBAL_LOCALIZING, Rivals())
-            case Recover():
-                context.hints.clear()
-                self._phase = Localizing(context, move.reason, m.State.RECOVERING, move.rivals)
-            case Plant():
-                self._phase = Seeding(context, move)
-            case Monitor():
-                self._phase = Monitoring(context, move)
-        self._reporter.moved(self._phase)
+    def _faults(self) -> list[str]:
+        clocks = self._senses.clock_fault() if self._tracker.kind == "builtin" else None
+        faults = [clocks, None if self._pool.workers else NO_WORKER, *(each.text for each in self._roster.faults())]
+        return [fault for fault in faults if fault]
 
     def _on_map(self, grid: Grid) -> None:
-        if self._map and self._map[0] == grid.digest:
-            return
-        reason = "the map has changed" if self._map else "the map has arrived"
-        self._map, self._origin_yaw = (grid.digest, prepare(grid)), wrap(grid.origin.yaw)
-        self._context.outbox += self._context.pool.set_map(grid, self._context.now)
+        reason = "the map has changed" if self._grid else "the map has arrived"
+        self._grid, self._where, self._map_fit = grid, None, FRESH
+        self._reporter.outbox += self._pool.set_map(grid, self._now)
         self._start_afresh(reason)
 
     def _on_scan(self, scan: Scan) -> None:
-        context = self._context
-        has_restarted = scan.jumps_back(context.senses.scan)
-        context.senses.add_scan(scan, context.now)
-        jump = context.senses.odometry.take_jump(scan.stamp)
+        has_restarted = scan.jumps_back(self._senses.scan)
+        jump = self._senses.add_scan(scan, self._now)
         if has_restarted:
-            context.tracker = TrackerWatch(context.tracker.kind)
-            if self._map:
+            self._tracker = TrackerWatch(self._tracker.kind)
+            if self._grid:
                 self._start_afresh("time has jumped back")
-        elif jump and self._map:
-            self._on_odometry_jump(jump)
-        if context.senses.observation:
-            context.tracker.add_observation(context.senses.observation)
+        elif jump and self._grid:
+            was_found = self._phase.state in (m.State.SEEDING_AMCL, m.State.MONITORING)
+            self._move(Move(m.State.RECOVERING if was_found else self._phase.state, f"odometry jumped {jump}"))
+        if step := self._senses.step:
+            self._tracker.add_step(step)
+            if self._where:
+                self._where.filter.update(step)
 
     def _start_afresh(self, reason: str) -> None:
-        self._context.hints.clear()
-        self._move(Search(reason))
-
-    def _on_odometry_jump(self, jump: Jump) -> None:
-        """The robot is most likely where it was, so that place gets a head start."""
-        self._context.hints.clear()
-        belief = self._phase.belief
-        if belief is None:
-            self._move(Search(f"odometry jumped {jump}"))
-        else:
-            self._move(Recover(f"odometry jumped {jump}", Rivals(replace(belief, odom=jump.bridge(belief.odom)))))
-
-    def _take_answer(self, view: View) -> None:
-        context = self._context
-        location = context.pool.take_answer()
-        if location is None or context.searched is None:
-            return
-        then, context.searched = replace(view, observation=context.searched), None
-        if move := self._phase.answer(then, location):
-            self._move(move)
-        if self._claim:
-            self._rule(gate.judge(self._claim, then, location))
+        self._map_fit = self._where.filter.map_fit if self._where else self._map_fit
+        self._where = None
+        self._pool.cancel()
+        self._move(Move(m.State.GLOBAL_LOCALIZING, reason))
 
     def _on_initial_pose(self, message: m.InitialPose) -> None:
         if flaw := gate.malformed(message, self._map_frame) or self._blockade():
             self._reporter.event("rejected", self._phase, f"an outside pose was rejected: {flaw}")
             return
-        newest = self._context.senses.odometry.newest
+        newest, step = self._senses.odometry.newest, self._senses.step
         claim = gate.claim(message, newest[1] if newest else Pose())
         if claim.pose == Pose():
             self._rule(gate.Ruling(False, gate.DEFAULT_POSE, claim))
         else:
-            self._claim = claim
-            self._context.cancel_search()
+            self._claim = claim, step.number if step else 0
 
-    def _ask_about_claim(self, view: View) -> None:
-        if self._claim and not self._context.pool.workers:
-            self._rule(gate.judge(self._claim, view, None))
-        elif self._claim and self._context.can_search:
-            self._context.search(view.observation)
+    def _judge_claim(self, where: Whereabouts) -> None:
+        if self._claim is None:
+            return
+        (claim, since), answer = self._claim, where.answer
+        if not self._pool.workers or where.filter.step.observation.is_bent:
+            self._rule(gate.judge(claim, where.filter, "", None))
+        elif answer and answer.step.number >= since:
+            self._rule(gate.judge(claim, where.filter, "", answer.location))
+        else:
+            where.want_search()
 
     def _rule(self, ruling: gate.Ruling) -> None:
-        self._claim, phase, pose = None, self._phase, ruling.belief.pose
-        if ruling.fits and ruling.score is not None:
-            reason = f"the outside pose {pose} was accepted: {ruling.reason}"
-            self._reporter.event("accepted", phase, reason, pose, ruling.score)
-            self._context.relapses = Relapses()
-            self._move(Plant(reason, ruling.belief, ruling.score))
+        self._claim, phase, found = None, self._phase, ruling.found
+        pose, score = ruling.claim.pose, found.score if found else None
+        if ruling.fits and found and self._where:
+            reason = f"the outside pose {found.pose} was accepted: {ruling.reason}"
+            self._reporter.event("accepted", phase, reason, found.pose, score)
+            self._where.filter.start_from("", found)
+            self._move(Move(m.State.SEEDING_AMCL, reason))
         elif phase.state is m.State.MONITORING:
             reason = f"the outside pose {pose} was rejected: {ruling.reason}"
-            self._reporter.event("rejected", phase, reason, pose, ruling.score)
+            self._reporter.event("rejected", phase, reason, pose, score)
         else:
             reason = f"the outside pose {pose} was forwarded, but is not vouched for: {ruling.reason}"
-            self._reporter.event("forwarded", phase, reason, pose, ruling.score)
-            self._context.seed(ruling.belief)
+            self._reporter.event("forwarded", phase, reason, pose, score)
+            self._seed(ruling.claim)

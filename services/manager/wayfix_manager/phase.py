@@ -1,83 +1,97 @@
-"""What the five states have in common, and the moves between them."""
+"""What the five states have in common. Each reads the situation, and answers with what should happen."""
 
-import math
 from dataclasses import dataclass
 
-from wayfix_core.candidate import Location
 from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.hypotheses import Hypothesis
+from wayfix_core.matching.trail import Step
 from wayfix_core.pose import Pose
-from wayfix_manager.context import Context, View
+from wayfix_core.spread import Spread
 from wayfix_manager.health import Checkup
-from wayfix_manager.rivals import Rivals
+from wayfix_manager.settings import ManagerSettings
+from wayfix_manager.tracker_watch import TrackerWatch
+from wayfix_manager.whereabouts import Whereabouts
 from wayfix_proto.messages import Place, State
 
 
 @dataclass(frozen=True)
-class Search:
-    """A move to `GLOBAL_LOCALIZING`."""
+class Situation:
+    """There is a map and a usable, recent scan. Without both, no state is asked to act."""
 
+    now: float
+    where: Whereabouts
+    tracker: TrackerWatch
+    settings: ManagerSettings
+    has_workers: bool
+    lost_status: str
+
+    @property
+    def step(self) -> Step:
+        return self.where.filter.step
+
+    @property
+    def tracked(self) -> Pose | None:
+        """At the latest scan."""
+        return self.tracker.pose(self.step.observation.odom, self.now)
+
+
+@dataclass(frozen=True)
+class Move:
+    to: State
     reason: str
 
 
 @dataclass(frozen=True)
-class Recover:
-    """A move to `RECOVERING`, with what is still known about where the robot may be."""
+class Sow:
+    """Seeds the tracker with a belief about the latest scan."""
 
-    reason: str
-    rivals: Rivals
-
-
-@dataclass(frozen=True)
-class Plant:
-    """A move to `SEEDING_AMCL`."""
-
-    reason: str
     belief: Belief
-    score: float
 
 
 @dataclass(frozen=True)
-class Monitor:
-    """A move to `MONITORING`. `score` is that of the scan which a search or the gate last judged."""
-
-    reason: str
-    belief: Belief
-    score: float
+class ClearDetector:
+    """The lost detector's alarm was false."""
 
 
-Move = Search | Recover | Plant | Monitor
+Action = Move | Sow | ClearDetector
 
 
 class Phase:
     """One stay in one state. This base class is `WAITING_FOR_MAP`, which has nothing to do."""
 
     state = State.WAITING_FOR_MAP
-    belief: Belief | None = None
-    """Where the scans last put the robot, once that is settled."""
 
-    def __init__(self, context: Context, reason: str) -> None:
-        self.context = context
-        self.reason = reason
-        self.entered = context.now
+    def __init__(self, reason: str, now: float) -> None:
+        self.reason, self.entered = reason, now
+        self.is_ready = False
         self.checkup: Checkup | None = None
-        self.deciding_until = -math.inf
-        """Until then the latest scan has no verdict yet, and the last status stands."""
 
-    def standing(self) -> tuple[bool, str]:
-        """Whether it is ready, and why."""
-        return False, self.reason
-
-    def places(self) -> tuple[Place, ...]:
+    def places(self, where: Whereabouts) -> tuple[Place, ...]:
         """Where the robot may be, when that is not simply the tracked pose."""
-        return ()
+        return tuple(Place(each.belief.pose, each.fit.score) for each in where.rivals)
 
-    def look_alikes(self) -> tuple[Pose, ...]:
-        return ()
-
-    def step(self, view: View) -> Move | None:
+    def step(self, seen: Situation) -> Action | None:
         """Acts on whatever is new."""
         return None
 
-    def answer(self, view: View, location: Location) -> Move | None:
-        """Takes the answer of a search for `view.observation`."""
-        return None
+
+class Following(Phase):
+    """A state that is about one place, and ends when the filter's leader is at another."""
+
+    def __init__(self, reason: str, now: float, followed: Hypothesis) -> None:
+        super().__init__(reason, now)
+        self._followed = followed
+
+    def follow(self, seen: Situation) -> Hypothesis | None:
+        """The leader, unless it has changed places or weighs less than elsewhere."""
+        tracks = seen.where.filter
+        leader, expected = tracks.leader, self._followed.belief.carried(tracks.step.pose)
+        if leader is None or leader.map != self._followed.map or leader.weight < tracks.elsewhere.weight:
+            return None
+        if (
+            leader.belief.pose.distance(expected.pose)
+            > 2 * seen.settings.max_jump + 3 * Spread.of(expected.covariance).metres
+        ):
+            return None
+        self._followed = leader
+        return leader

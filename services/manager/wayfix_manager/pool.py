@@ -30,6 +30,7 @@ class _Worker:
 class _Search:
     number: int
     beams: Beams
+    swept: Beams
     started: float
     shares: int = 0
     asked: dict[int, tuple[str, float]] = field(default_factory=dict)
@@ -60,11 +61,11 @@ class Pool:
             worker.map_sent = -math.inf
         return self.tick(now)
 
-    def search(self, beams: Beams, now: float) -> list[Message]:
-        """Starts a search, and abandons any other."""
+    def search(self, beams: Beams, now: float, swept: Beams | None = None) -> list[Message]:
+        """Starts a search, and abandons any other. The workers look for `swept`, if a wider view is at hand."""
         # Numbered from the clock, so that an answer to an earlier manager is not taken for one to this.
         self._searches = max(self._searches + 1, int(now * 1000))
-        self._search, self._answer = _Search(self._searches, beams, now), None
+        self._search, self._answer = _Search(self._searches, beams, swept or beams, now), None
         return self._assign(now)
 
     def cancel(self) -> None:
@@ -112,7 +113,7 @@ class Pool:
         requests: list[Message] = []
         for share, name in zip(waiting, idle, strict=False):
             search.asked[share] = name, now
-            requests.append(SearchShare(name, search.number, self._grid.digest, search.beams, share, search.shares))
+            requests.append(SearchShare(name, search.number, self._grid.digest, search.swept, share, search.shares))
         return requests
 
     def _collect(self, result: ShareResult, now: float) -> None:

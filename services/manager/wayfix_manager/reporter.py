@@ -3,20 +3,18 @@
 import math
 
 from wayfix_core.pose import Pose
-from wayfix_manager.context import Context
-from wayfix_manager.phase import Phase
-from wayfix_manager.roster import Roster
-from wayfix_proto.messages import STATUS_PERIOD, Event, EventKind, Seed, State, Status
-from wayfix_proto.service import TICK_PERIOD
-
-NO_WORKER = "no scan matcher is running: the tracked pose is still checked, but a lost robot cannot be found"
+from wayfix_manager.phase import Phase, Situation
+from wayfix_manager.senses import Senses
+from wayfix_proto.messages import STATUS_PERIOD, Event, EventKind, Heartbeat, State, Status
+from wayfix_proto.service import TICK_PERIOD, Message
 
 
 class Reporter:
-    def __init__(self, context: Context) -> None:
-        self.roster = Roster()
+    def __init__(self, senses: Senses) -> None:
+        self.outbox: list[Message] = []
         self.camera = "none: the laser works alone"
-        self._context = context
+        self.lost_status = "normal"
+        self._senses = senses
         self._was_ready = False
         self._obstacle: str | None = None
         self._status: Status | None = None
@@ -25,68 +23,71 @@ class Reporter:
     def event(
         self, kind: EventKind, phase: Phase, reason: str, pose: Pose | None = None, score: float | None = None
     ) -> None:
-        self._context.outbox.append(Event(self._context.senses.stamp or 0.0, kind, phase.state, reason, pose, score))
+        self.outbox.append(Event(self._senses.stamp or 0.0, kind, phase.state, reason, pose, score))
 
-    def moved(self, phase: Phase) -> None:
+    def moved(self, phase: Phase, pose: Pose | None, score: float | None) -> None:
         self._note_readiness(phase, False, phase.reason)
-        place = next(iter(phase.places()), None)
-        self.event("state", phase, phase.reason, place.pose if place else None, place.score if place else None)
+        self.event("state", phase, phase.reason, pose, score)
 
-    def report(self, phase: Phase, obstacle: str | None) -> None:
+    def report(
+        self,
+        phase: Phase,
+        seen: Situation | None,
+        obstacle: str | None,
+        faults: list[str],
+        services: tuple[Heartbeat, ...],
+        now: float,
+    ) -> None:
         """Says a status whenever there is news, and now and then without."""
-        context, checkup = self._context, phase.checkup if obstacle is None else None
-        for seed in [message for message in context.outbox if isinstance(message, Seed)]:
-            self.event("seed", phase, f"seeded {context.tracker.name} at {seed.pose}", seed.pose)
-        is_running = context.senses.stamp is not None and phase.state is not State.WAITING_FOR_MAP
+        is_running = self._senses.stamp is not None and phase.state is not State.WAITING_FOR_MAP
         if obstacle and obstacle != self._obstacle and is_running:
             self.event("fault", phase, obstacle)
         self._obstacle = obstacle if is_running else None
-        if obstacle is None and context.now < phase.deciding_until:
-            if self._status and self._is_due():
-                self._say(self._status)
-            return
-        ready, reason = (False, obstacle) if obstacle else phase.standing()
-        self._note_readiness(phase, ready, reason)
+        last, is_due = self._status, now - self._said_at >= STATUS_PERIOD - TICK_PERIOD / 2
+        if last and last.ready and seen and not obstacle and phase.checkup and seen.where.awaits_search(now):
+            # The latest scan has no verdict yet, and the last status stands for the scan that it was about.
+            return self._say(last, now) if is_due else None
 
-        stamp = checkup.observation.stamp if checkup else context.senses.stamp
-        last = self._status
-        is_old = last and (last.state, last.ready, last.reason, last.stamp) == (phase.state, ready, reason, stamp)
-        if is_old and not self._is_due():
-            return
-        observation = context.senses.observation
+        checkup = phase.checkup if obstacle is None else None
+        ready, reason = (False, obstacle) if obstacle else (phase.is_ready, phase.reason)
+        if ready and checkup and seen and not self._senses.is_recent(checkup.step.observation, now):
+            lag = now - checkup.step.observation.arrived
+            ready, reason = False, f"{seen.tracker.name}'s map → odom runs {lag:.1f} s behind the scans"
+        self._note_readiness(phase, ready, reason)
+        stamp = checkup.step.observation.stamp if checkup else self._senses.stamp
+        if (
+            last
+            and (last.state, last.ready, last.reason, last.stamp) == (phase.state, ready, reason, stamp)
+            and not is_due
+        ):
+            return None
+        where = seen.where if seen else None
+        look_alikes = where.look_alikes if where and where.fix and checkup else ()
         status = Status(
             state=phase.state,
             ready=ready,
             reason=reason,
             stamp=stamp,
-            pose=checkup.tracked if checkup else context.tracked_pose(observation) if observation else None,
-            score=checkup.refined.score if checkup else None,
-            candidates=phase.places(),
-            look_alikes=phase.look_alikes(),
-            lost_detector=context.lost_status,
+            pose=checkup.tracked if checkup else seen.tracked if seen else None,
+            score=checkup.score if checkup else None,
+            candidates=phase.places(where) if where else (),
+            look_alikes=tuple(each.at(checkup.step.pose) for each in look_alikes if checkup),
+            lost_detector=self.lost_status,
             camera=self.camera,
-            faults=self._faults(obstacle if is_running else None),
-            inputs=context.senses.inputs(context.now),
-            services=self.roster.alive(),
+            faults=tuple(dict.fromkeys([self._obstacle, *faults] if self._obstacle else faults)),
+            inputs=self._senses.inputs(now),
+            services=services,
+            confidence=where.confidence if where else None,
+            map_fit=where.filter.map_fit if where else None,
         )
-        self._say(status)
+        return self._say(status, now)
 
-    def _is_due(self) -> bool:
-        return self._context.now - self._said_at >= STATUS_PERIOD - TICK_PERIOD / 2
-
-    def _say(self, status: Status) -> None:
-        self._status, self._said_at = status, self._context.now
-        self._context.outbox.append(status)
+    def _say(self, status: Status, now: float) -> None:
+        self._status, self._said_at = status, now
+        self.outbox.append(status)
 
     def _note_readiness(self, phase: Phase, ready: bool, reason: str) -> None:
         if ready != self._was_ready:
             self._was_ready, checkup = ready, phase.checkup
-            pose, score = (checkup.tracked, checkup.refined.score) if checkup else (None, None)
+            pose, score = (checkup.tracked, checkup.score) if checkup else (None, None)
             self.event("ready" if ready else "not_ready", phase, reason, pose, score)
-
-    def _faults(self, obstacle: str | None) -> tuple[str, ...]:
-        context = self._context
-        clocks = context.senses.clock_fault() if context.tracker.kind == "builtin" else None
-        faults = [obstacle, clocks, None if context.pool.workers else NO_WORKER]
-        faults += [fault.text for fault in self.roster.faults()]
-        return tuple(dict.fromkeys(fault for fault in faults if fault))

@@ -2,71 +2,40 @@
 
 import math
 
-from wayfix_core.matching.belief import Belief
-from wayfix_core.observation import Observation
-from wayfix_manager.context import Context, View
-from wayfix_manager.health import CLEAR_ERROR, is_believable
-from wayfix_manager.phase import Monitor, Move, Phase, Plant, Recover
-from wayfix_manager.rivals import Rivals
-from wayfix_proto.messages import Place, State, TrackedPose
+from wayfix_core.matching.hypotheses import Hypothesis
+from wayfix_manager.health import CLEAR_ERROR
+from wayfix_manager.phase import Action, Following, Move, Situation, Sow
+from wayfix_proto.messages import State, TrackedPose
 
-MAX_MISSES = 3  # scans in a row that the seed does not fit
 SUSPECTS = {
     "amcl": "Is it running and active, with its initialpose remapped to initialpose_validated?",
     "builtin": "Is the tracker service running?",
 }
 
 
-class Seeding(Phase):
+class Seeding(Following):
     state = State.SEEDING_AMCL
-    belief: Belief
 
-    def __init__(self, context: Context, move: Plant) -> None:
-        super().__init__(context, move.reason)
-        self.belief, self._score = move.belief, move.score
-        self._judged_score = move.score
-        self._followed: Observation | None = None
-        self._misses = 0
-        self._sent = -math.inf
-        self._heard: TrackedPose | None = context.tracker.estimate
-        self._is_answered = False
+    _sent = -math.inf
+    _before: TrackedPose | None = None  # what the tracker had said when the seed went out
 
-    def places(self) -> tuple[Place, ...]:
-        return (Place(self.context.here(self.belief), self._score),)
+    def step(self, seen: Situation) -> Action | None:
+        name, suspects = seen.tracker.name, SUSPECTS[seen.tracker.kind]
+        leader = self.follow(seen)
+        if leader is None:
+            return Move(State.RECOVERING, "the seed no longer fits the scan")
+        if self._is_taken(seen, leader):
+            return Move(State.MONITORING, f"{name} has taken the seed")
+        if (waited := seen.now - self.entered) >= seen.settings.seed_timeout:
+            return Move(State.RECOVERING, f"{name} has taken no seed for {waited:.0f} s. {suspects}")
+        if seen.now - self._sent < seen.settings.seed_repeat:
+            return None
+        if math.isfinite(self._sent):
+            self.reason = f"{name} has not taken the seed. {suspects}"
+        self._sent, self._before = seen.now, seen.tracker.estimate
+        return Sow(leader.belief)
 
-    def step(self, view: View) -> Move | None:
-        context, name = self.context, self.context.tracker.name
-        if view.observation is not self._followed:
-            self._follow(view)
-        if self._misses >= MAX_MISSES:
-            return Recover(f"the seed no longer fits the scan: score {self._score:.2f}", Rivals(self.belief))
-        if self._is_taken(view.observation):
-            return Monitor(f"{name} has taken the seed", self.belief, self._judged_score)
-        waited, suspects = context.now - self.entered, SUSPECTS[context.tracker.kind]
-        if waited >= context.settings.seed_timeout:
-            return Recover(f"{name} has taken no seed for {waited:.0f} s. {suspects}", Rivals(self.belief))
-        if context.now - self._sent >= context.settings.seed_repeat and not self._misses:
-            if math.isfinite(self._sent):
-                self.reason = f"{name} has not taken the seed. {suspects}"
-            self._sent = context.now
-            context.seed(self.belief)
-        return None
-
-    def _follow(self, view: View) -> None:
-        """Odometry alone would drift while a robot walks on and a late tracker starts."""
-        match = self.belief.match(view.field, view.observation)
-        self._followed, self._score = view.observation, match.score
-        if is_believable(match):
-            self.belief, self._misses = Belief.of(match, view.observation), 0
-        else:
-            self._misses += 1
-
-    def _is_taken(self, observation: Observation) -> bool:
-        """A latched or in-flight pose proves nothing. It takes a later one near the seed, and its `map → odom`."""
-        context, estimate = self.context, self.context.tracker.estimate
-        if estimate and estimate is not self._heard and not context.tracker.garbage():
-            self._heard = estimate
-            odom = context.senses.odometry.seen_at(estimate.stamp) or observation.odom
-            self._is_answered = math.isfinite(self._sent) and estimate.pose.near(self.belief.at(odom), CLEAR_ERROR)
-        tracked = context.tracked_pose(observation)
-        return self._is_answered and tracked is not None and tracked.near(self.belief.at(observation.odom), CLEAR_ERROR)
+    def _is_taken(self, seen: Situation, leader: Hypothesis) -> bool:
+        """A latched or in-flight pose proves nothing. It takes a later one, and a `map → odom` near the seed."""
+        is_answered = math.isfinite(self._sent) and seen.tracker.estimate is not self._before
+        return is_answered and seen.tracked is not None and seen.tracked.near(leader.belief.pose, CLEAR_ERROR)

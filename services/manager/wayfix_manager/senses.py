@@ -5,15 +5,19 @@ from collections import deque
 from itertools import pairwise
 from statistics import median_low
 
+import numpy as np
+
+from wayfix_core.matching.trail import Step, Trail
 from wayfix_core.observation import Observation
-from wayfix_core.odometry import MAX_EXTRAPOLATION, OdometryHistory
+from wayfix_core.odometry import MAX_EXTRAPOLATION, Jump, OdometryHistory
+from wayfix_core.pose import Pose
 from wayfix_core.scan import MIN_RETURNS, Scan
-from wayfix_manager.continuity import Continuity
 from wayfix_proto.messages import InputStatus, Odometry
 
 MIN_PATIENCE = 0.5  # s
 MISSED_SCANS = 3.5  # periods; a slow laser is judged by its own rate
 LONGEST_PERIOD = 1.5  # s; so that a pause is not taken for the rate
+ARMS_LENGTH = 0.75  # m; no room is that small, so such a view is of legs or a cover, and breaks no trail
 UNKNOWN_PERIOD = 1.0  # s, until two scans have come
 
 
@@ -44,9 +48,9 @@ class Pulse:
 class Senses:
     def __init__(self) -> None:
         self.odometry = OdometryHistory()
-        self.continuity = Continuity()
+        self.trail = Trail()
         self.scan: Scan | None = None
-        self.observation: Observation | None = None
+        self.step: Step | None = None
         """The latest scan, unless it is of no use."""
         self._scans, self._odometry = Pulse("scan"), Pulse("odometry")
         self._patience = MIN_PATIENCE
@@ -60,18 +64,30 @@ class Senses:
         self._odometry.beat(now)
         self.odometry.add(message.stamp, message.pose, now)
 
-    def add_scan(self, scan: Scan, now: float) -> None:
+    def add_scan(self, scan: Scan, now: float) -> Jump | None:
+        """Returns a jump of odometry that came before this scan."""
         self._scans.beat(now)
         self._patience = max(MIN_PATIENCE, MISSED_SCANS * self._scans.period())
-        self.scan = scan
-        self.observation = Observation.of(scan, self.odometry, now)
-        if self.observation is None:
+        if scan.jumps_back(self.scan):
+            self.trail = Trail()
+        self.scan, self.step = scan, None
+        observation = Observation.of(scan, self.odometry, now)
+        if jump := self.odometry.take_jump(scan.stamp):
+            self.trail.bridge(jump)
+        if observation is None:
             self._flaw = self._why_unpaired(now)
-        elif len(self.observation.beams) < MIN_RETURNS:
-            self.observation = None
+        elif len(observation.beams) < MIN_RETURNS:
             self._flaw = f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return"
+        elif (np.hypot(*(observation.beams.points - observation.beams.origin).T) < ARMS_LENGTH).all():
+            self._flaw = f"the laser is covered: it sees nothing farther than {ARMS_LENGTH} m"
         else:
-            self.continuity.add(self.observation)
+            self.step = self.trail.add(observation)
+        return jump
+
+    def on_trail(self, stamp: float) -> Pose | None:
+        """The trail's pose at a stamp on the sensors' clock."""
+        odom, step = self.odometry.seen_at(stamp), self.trail.latest
+        return step.pose @ (step.observation.odom.inverse() @ odom) if odom and step else None
 
     def is_recent(self, observation: Observation, now: float) -> bool:
         return now - observation.arrived <= self._patience
@@ -80,9 +96,9 @@ class Senses:
         """Why there is no recent observation."""
         if self.stamp is None:
             return "no scan has arrived yet"
-        if self.observation is None:
+        if self.step is None:
             return self._flaw
-        return None if self.is_recent(self.observation, now) else "the laser has fallen silent"
+        return None if self.is_recent(self.step.observation, now) else "the laser has fallen silent"
 
     def clock_fault(self) -> str | None:
         offset, newest = self.odometry.clock_offset, self.odometry.newest

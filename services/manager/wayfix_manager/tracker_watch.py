@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from wayfix_core.observation import Observation
+from wayfix_core.matching.trail import Step
 from wayfix_core.pose import Pose
 from wayfix_proto.messages import Correction, TrackedPose, TrackerKind
 
@@ -16,24 +16,25 @@ class TrackerWatch:
         self._joins_late = joins_late
         self.name = "AMCL" if kind == "amcl" else "the tracker"
         self.estimate: TrackedPose | None = None
-        self.covered: Observation | None = None
-        """The newest observation that `map → odom` is valid for. Only there can the tracked pose be judged."""
+        self.covered: Step | None = None
+        """The newest step that `map → odom` is valid for. Only there can the tracked pose be judged."""
         self._correction: Correction | None = None
-        self._waiting: deque[Observation] = deque(maxlen=100)
+        self._waiting: deque[Step] = deque(maxlen=100)
         self._unanswered_since: float | None = None
         self._is_ahead = False  # its answer has overtaken the scan
 
-    def add_observation(self, observation: Observation) -> None:
+    def add_step(self, step: Step) -> None:
+        observation = step.observation
         is_answered = self._is_ahead and self._correction is not None and self._correction.stamp >= observation.stamp
         if self._unanswered_since is None and not is_answered:
             self._unanswered_since = observation.arrived
         self._is_ahead = False
-        self._waiting.append(observation)
+        self._waiting.append(step)
         self._cover()
 
     def add_correction(self, correction: Correction, now: float) -> None:
         self._is_ahead = self._unanswered_since is None or self.silence(now) > PATIENCE
-        if not self._waiting or correction.stamp >= self._waiting[0].stamp:
+        if not self._waiting or correction.stamp >= self._waiting[0].observation.stamp:
             self._unanswered_since = None
         self._correction = correction
         self._cover()
@@ -67,7 +68,7 @@ class TrackerWatch:
         return self._correction.pose @ odom
 
     def _cover(self) -> None:
-        while self._correction and self._waiting and self._waiting[0].stamp <= self._correction.stamp:
+        while self._correction and self._waiting and self._waiting[0].observation.stamp <= self._correction.stamp:
             self.covered = self._waiting.popleft()
 
 

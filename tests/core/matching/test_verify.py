@@ -13,7 +13,8 @@ from wayfix_core.pose import Pose
 
 def shares(grid, beams, pose):
     field = prepare(grid)
-    return verify.verify(field, thin(beams, 100), beams.origin, field.to_local(np.array([pose])))[0]
+    points = thin(beams, 100)
+    return verify.tally(points, *verify.cast(field, points, beams.origin, field.to_local(np.array([pose]))))[0]
 
 
 def test_leaping_rays_agree_with_rays_sampled_every_centimetre():
@@ -49,7 +50,6 @@ def test_the_tally_matches_its_formula():
         (hits - conflicts) / (1 - excused),
         hits,
         conflicts,
-        (worth * verify.BY_A_WALL[missed]).mean(1) - conflicts,
     ]
     np.testing.assert_allclose(verify._tally(missed, pierced.astype(np.uint8), points, verify.CURVES).T, expected)
 
@@ -57,16 +57,16 @@ def test_the_tally_matches_its_formula():
 def test_casting_rays_never_raises_a_score():
     field, beams = prepare(hall()), cast(hall(), IN_HALL).beams()
     points, poses = thin(beams, 60), field.to_local(np.random.default_rng(0).normal(IN_HALL, 0.15, (200, 3)))
-    assert (verify.verify(field, points, beams.origin, poses)[:, 0] <= verify.score_at_most(field, points, poses)).all()
+    scores = verify.tally(points, *verify.cast(field, points, beams.origin, poses))[:, 0]
+    assert (scores <= verify.score_at_most(field, points, poses)).all()
 
 
 def test_a_wall_that_the_laser_sees_through_costs_a_little_and_is_no_conflict():
     room, pose = empty_room(8, 5), Pose(2, 2.5, 0)
     beams = cast(room, pose).beams()
-    score, _, conflicts, explained = shares(painted(room, OCCUPIED, 4, 0, 4.05, 5), beams, pose)
+    score, _, conflicts = shares(painted(room, OCCUPIED, 4, 0, 4.05, 5), beams, pose)
     assert 0.8 < score < shares(room, beams, pose)[0] - 0.08
     assert conflicts < 0.01
-    assert explained < verify.FLAWLESS
 
 
 def test_returns_beyond_the_walls_conflict_and_returns_short_of_them_do_not():

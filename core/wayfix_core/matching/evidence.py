@@ -1,0 +1,195 @@
+"""A logistic beam model: the log odds that a fit is the true pose, against the robot being somewhere else.
+
+It weighs what each ray did. One that ends in unknown space, or inside a black region, says nothing either way.
+One that crosses a line and ends on a wall is a hit, as the line may be ink.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+from wayfix_core.candidate import Candidate
+from wayfix_core.matching.distance_field import FAR, UNSEEN, WALL, Bytes, DistanceField
+from wayfix_core.matching.kernel import kernel
+from wayfix_core.matching.verify import CROWD_RANGE, CURVES
+
+
+class Cues(NamedTuple):
+    """The first four are shares of the returns that the map knows of. The rest are logs of lengths of wall."""
+
+    near_misses: float
+    conflicts: float  # through a wall, and on none
+    far_strays: float  # in the open, and too far off for a crowd
+    new_walls: float  # in the open, and in a straight row as people are not
+    walls: float  # all hits
+    crossing: float  # the hits across the scan's main direction, of which a corridor has few
+    detail: float  # the same, on corners, door frames and furniture alone
+
+
+class Model(NamedTuple):
+    """A mixture: at any place the map may be true, or out of date. Then changes count for far less."""
+
+    weights: Cues
+    bias: float
+    leniency: float  # what a change costs where the map is out of date, against where it is true
+    outdated: float  # the log odds that it is, on a fresh map
+    ageing: float  # and their rise for each unit by which true poses usually score lower
+
+    def split(self, cues: Floats) -> tuple[Floats, Floats]:
+        """For each row of cues, the log odds without the changes, and the changes'."""
+        terms = cues[..., :COLUMNS] * self.weights
+        changes = terms[..., CHANGES].sum(axis=-1)
+        return terms.sum(axis=-1) - changes + self.bias, changes
+
+    def discount(self, changes: Floats, map_fit: Floats | float) -> Floats:
+        return np.logaddexp(changes, self.leniency * changes + self.outdated + self.ageing * (FRESH - map_fit))
+
+
+# From `make weights`.
+MODEL = Model(
+    Cues(-44.9, -222.6, -53.4, -24.9, 3.06, 0.66, 2.69), bias=-9.31, leniency=0.12, outdated=-2.74, ageing=11.7
+)
+CHANGES = slice(1, 4)  # of the cues
+
+FRESH = 0.85  # the usual score of a true pose on a fresh map
+ON_THE_MAP = 1.0  # robots are on their maps more often than the scans that the weights were fitted on
+FIX, SURE = 2.0, 3.0  # the log odds, against all other places together, of a fix and of a pose to drive on
+BACKED = -10.0  # the evidence below which a fit says less about the pose than the trail does
+FORESEEN = 2.0  # by which a pose that was predicted is likelier than one that a search picked from the whole map
+WORST = -6.0  # a map can be wrong anywhere
+INDEPENDENCE = 0.6  # the next stretch of a look-alike is mostly alike too
+FLAWLESS = 0.97  # the share of the returns that are explained but for near misses
+STRETCH = 0.2  # m of wall that count once, however many returns lie on them
+STRAIGHT, LONGEST_CHORD = 0.05, 2.0  # m by which the middle of five returns may lie off their chord, and its length
+COLUMNS = len(Cues._fields)
+
+
+def read_cues(field: DistanceField, points: Floats, poses: Floats, missed_by: Bytes, pierced: Bytes) -> Floats:
+    """A row for each pose of the field's frame: its cues, then the shares that are unknown and that are explained."""
+    # A map that lost its unknown cells on the way to `/map` can only be believed near its walls.
+    blind_at = FAR + 1 if field.has_unknown else FAR
+    ground = _ground(field.kinds, field.distance, field.resolution, blind_at, UNSEEN, points, poses)
+    return _cues(points, missed_by, pierced, ground, CURVES, UNSEEN, WALL)
+
+
+def evidence(cues: Floats) -> tuple[Floats, Floats]:
+    """For each row of cues, the evidence on a fresh map, and what the changes would cost on one that is surely true."""
+    rest, changes = MODEL.split(cues)
+    return rest + MODEL.discount(changes, FRESH) + ON_THE_MAP, changes
+
+
+def perfect_evidence(points: Floats) -> float:
+    """That of a place where every return lies on a wall."""
+    zeros = np.zeros((1, len(points)), np.uint8)
+    return float(evidence(_cues(points, zeros, zeros, zeros, CURVES, UNSEEN, WALL))[0][0])
+
+
+def on_map(fits: Sequence[Candidate], map_fit: float) -> Floats:
+    """The evidence of each fit on a map where true poses usually score `map_fit`."""
+    fresh, changes = np.array([(fit.evidence, fit.changes) for fit in fits]).reshape(-1, 2).T
+    odds: Floats = fresh + MODEL.discount(changes, map_fit) - MODEL.discount(changes, FRESH)
+    return odds
+
+
+def weigh(rivals: Sequence[Candidate], map_fit: float = FRESH) -> Floats:
+    """As `on_map`, for the fits of one scan.
+
+    A flawless fit is as good as the best, or paint or a map that is a little out of true could favour the wrong twin.
+    """
+    odds = on_map(rivals, map_fit)
+    return np.where([fit.is_flawless for fit in rivals], odds.max(initial=-np.inf), odds)
+
+
+def rate(evidence: float) -> float:
+    """What a pose that is followed earns for a whole scan's worth of new wall."""
+    return INDEPENDENCE * max(evidence + FORESEEN, WORST)
+
+
+def log_sum(weights: Sequence[float]) -> float:
+    """The log of the sum of log weights."""
+    top = max(weights, default=-math.inf)
+    return top + math.log(sum(math.exp(weight - top) for weight in weights)) if top > -math.inf else top
+
+
+@kernel
+def _ground(
+    kinds: Bytes, distance: Bytes, resolution: float, blind_at: int, unseen: int, points: Floats, poses: Floats
+) -> Bytes:
+    """The kind of cell in which each ray ends."""
+    ground = np.full((len(poses), len(points)), unseen, np.uint8)
+    for n in range(len(poses)):
+        x, y = poses[n, 0] / resolution + 0.5, poses[n, 1] / resolution + 0.5
+        cos, sin = math.cos(poses[n, 2]) / resolution, math.sin(poses[n, 2]) / resolution
+        for k in range(len(points)):
+            column, row = x + cos * points[k, 0] - sin * points[k, 1], y + sin * points[k, 0] + cos * points[k, 1]
+            if 0 <= column < kinds.shape[1] and 0 <= row < kinds.shape[0]:
+                cell = np.uint32(row), np.uint32(column)
+                if distance[cell] < blind_at or kinds[cell] > unseen + 1:
+                    ground[n, k] = kinds[cell]
+    return ground
+
+
+@kernel
+def _outline(points: Floats) -> tuple[Floats, float]:
+    """For each return, the wall's direction there and whether it is straight. Also the stretches of wall in all."""
+    outline, stretches, last = np.empty((len(points), 3)), 0.0, len(points) - 1
+    for k in range(len(points)):
+        before, after = points[max(k - 2, 0)], points[min(k + 2, last)]
+        x, y = after[0] - before[0], after[1] - before[1]
+        chord = math.sqrt(x * x + y * y) + 1e-9
+        bulge = abs((points[k, 0] - before[0]) * y - (points[k, 1] - before[1]) * x) / chord
+        outline[k, 0], outline[k, 1], outline[k, 2] = x / chord, y / chord, bulge < STRAIGHT and chord < LONGEST_CHORD
+        stretches += min(chord / 4 / STRETCH, 1.0)
+    return outline, stretches
+
+
+@kernel
+def _across(xx: float, xy: float, yy: float) -> float:
+    """The smaller eigenvalue of a scatter of directions."""
+    return max((xx + yy) / 2 - math.sqrt((xx - yy) ** 2 / 4 + xy * xy), 0.0)
+
+
+@kernel
+def _cues(
+    points: Floats, missed_by: Bytes, pierced: Bytes, ground: Bytes, curves: Floats, unseen: int, wall: int
+) -> Floats:
+    rows, count = np.empty((len(missed_by), COLUMNS + 2)), max(len(points), 1)
+    outline, stretches = _outline(points)
+    for n in range(len(missed_by)):
+        hits = near_misses = conflicts = far_strays = new_walls = unknown = inked = 0.0
+        xx = xy = yy = straight_xx = straight_xy = straight_yy = 0.0
+        for k in range(len(points)):
+            hit, by_a_wall = curves[missed_by[n, k], 0], curves[missed_by[n, k], 3]
+            x, y, is_straight, off = outline[k, 0], outline[k, 1], outline[k, 2], 1 - max(by_a_wall, hit)
+            hits, near_misses = hits + hit, near_misses + 1 - off - hit
+            xx, xy, yy = xx + hit * x * x, xy + hit * x * y, yy + hit * y * y
+            hit *= is_straight
+            straight_xx, straight_xy, straight_yy = (
+                straight_xx + hit * x * x,
+                straight_xy + hit * x * y,
+                straight_yy + hit * y * y,
+            )
+            if ground[n, k] == wall:
+                inked += off
+            elif pierced[n, k]:
+                conflicts += off
+            elif ground[n, k] == unseen:
+                unknown += off
+            else:
+                far_strays += off * (points[k, 0] ** 2 + points[k, 1] ** 2 >= CROWD_RANGE**2)
+                new_walls += off * is_straight
+        known, each = max(count - unknown - inked, 0.05 * count), stretches / count
+        crossing = _across(xx, xy, yy)
+        detail = max(crossing - _across(straight_xx, straight_xy, straight_yy), 0.0)
+        for column, share in enumerate((near_misses, conflicts, far_strays, new_walls)):
+            rows[n, column] = share / known
+        for column, amount in enumerate((hits, crossing, detail)):
+            rows[n, 4 + column] = math.log1p(each * amount)
+        rows[n, COLUMNS], rows[n, COLUMNS + 1] = (
+            (unknown + inked) / count,
+            (hits + near_misses + inked - conflicts) / count,
+        )
+    return rows

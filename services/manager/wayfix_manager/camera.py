@@ -1,0 +1,48 @@
+"""Turns the camera's hints into evidence for the filter."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.evidence import SURE
+from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.spread import Spread
+from wayfix_core.votes import SAME_PLACE, Hint, leaning
+from wayfix_manager.whereabouts import Whereabouts
+
+VOTE = 1.2  # in log odds, so that three decide between twins
+WEAK_VOTE = 0.6
+SAME_VIEW = Tolerance(0.4, 0.3)
+HINT_SPREAD = Spread(0.7, 0.3)  # three of these reach a hint's own sigma
+
+
+class Ballot:
+    def __init__(self) -> None:
+        self._views: deque[Pose] = deque(maxlen=1000)
+
+    def count(self, hints: Sequence[Hint], seen_from: Pose, where: Whereabouts) -> None:
+        """`seen_from` is the trail's pose at the image's time. Only a place that the laser fits can get a vote."""
+        tracks, leader = where.filter, where.filter.leader
+        if leader is None:
+            return
+        rivals = [leader.belief, *where.look_alikes] if where.fix else [each.belief for each in where.rivals]
+        poses = [each.at(seen_from) for each in rivals]
+        if lean := leaning(hints, poses):
+            index, hint = lean
+            if evidence := self._worth(hint, seen_from):
+                found = tracks.match(leader.map, rivals[index].carried(tracks.step.pose))
+                # A place that the camera knows for sure is back in the running, as after a carry between twins.
+                tracks.favour(leader.map, found, evidence, at_least=-2 * SURE if hint.verified else -4 * SURE)
+        elif hints and not where.fix and not any(hints[0].pose.near(pose, SAME_PLACE) for pose in poses):
+            # A search lists only so many look-alikes.
+            guess = Belief(hints[0].pose, HINT_SPREAD.covariance(), seen_from).carried(tracks.step.pose)
+            tracks.admit(leader.map, [tracks.match(leader.map, guess, widely=True)])
+
+    def _worth(self, hint: Hint, seen_from: Pose) -> float:
+        """A weak vote may be a quirk of one view, so each view has one."""
+        if hint.verified:
+            return VOTE
+        if not hint.plausible or any(seen_from.near(view, SAME_VIEW) for view in self._views):
+            return 0.0
+        self._views.append(seen_from)
+        return WEAK_VOTE
