@@ -90,7 +90,8 @@ async def test_scaling_over_tcp_and_a_wrong_key(commands, robot, tmp_path):
     await found_by(second)
 
 
-def test_the_answer_does_not_depend_on_the_number_of_workers(commands):
+def test_the_answer_does_not_depend_on_the_number_of_workers(commands, monkeypatch):
+    monkeypatch.setattr("wayfix_manager.pool.FLOOR_PER_SHARE", 1.0)
     scans = [cast(BUILDING.grid, room.centre).beams() for room in (*BUILDING.rooms[:2], BUILDING.twins[0])]
 
     def answers(workers):

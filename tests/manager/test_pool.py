@@ -1,13 +1,17 @@
 """The pool with real workers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.csm.scenes import EXACT, IN_HALL, hall, moved
 from wayfix.sim import cast
 from wayfix_core.errors import WayfixError
+from wayfix_core.grid import FREE
 from wayfix_core.pose import Pose
 from wayfix_csm.worker import Worker
+from wayfix_manager import pool
 from wayfix_manager.pool import Pool
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerReady
 
@@ -40,7 +44,17 @@ def summary(location):
     return location.reason, [(candidate.pose, candidate.score) for candidate in location.candidates]
 
 
-def test_one_worker_and_three_give_the_same_answer():
+@pytest.mark.parametrize(("floor", "shares"), [(30, 1), (2500, 1), (3600, 2), (50_000, 3)])
+def test_a_search_is_split_only_as_far_as_its_floor_repays(floor, shares):
+    grid, workers = replace(hall(), cells=np.full((floor // 10, 10), FREE, np.int8), resolution=1.0), Pool()
+    workers.set_map(grid, 0.0)
+    for name in "abc":
+        workers.handle(WorkerReady(name, grid.digest), 0.0)
+    assert [(each.share, each.shares) for each in workers.search(BEAMS, 0.0)] == [(n, shares) for n in range(shares)]
+
+
+def test_one_worker_and_three_give_the_same_answer(monkeypatch):
+    monkeypatch.setattr(pool, "FLOOR_PER_SHARE", 1.0)
     answers = []
     for crew in Crew("a"), Crew("a", "b", "c"):
         crew.search()
@@ -50,7 +64,9 @@ def test_one_worker_and_three_give_the_same_answer():
     assert summary(answers[0]) == summary(answers[1])
 
 
-def test_a_dead_workers_share_goes_to_another():
+@pytest.mark.parametrize("floor_per_share", [1.0, pool.FLOOR_PER_SHARE], ids=["split", "whole"])
+def test_a_dead_workers_share_goes_to_another(monkeypatch, floor_per_share):
+    monkeypatch.setattr(pool, "FLOOR_PER_SHARE", floor_per_share)
     crew = Crew("a", "b")
     del crew.workers["a"]
     crew.search()

@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Location
-from wayfix_core.grid import Grid
+from wayfix_core.grid import FREE, Grid
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.scan import Beams
@@ -16,6 +18,12 @@ RIVALS_KEPT = 16
 WORKER_SILENCE = 1.5  # s, after which a worker gets no new share
 MAP_REPEAT = 10.0  # s; a large map takes a while to send and prepare
 MIN_PATIENCE = 0.25  # s that a share may take before another worker gets it too
+FLOOR_PER_SHARE = 1500.0  # m², about a millisecond of work; a smaller share costs more to hand over than it saves
+
+
+def useful_shares(grid: Grid) -> int:
+    """The most workers that a search of this map gains from."""
+    return max(1, int(np.count_nonzero(grid.cells == FREE) * grid.resolution**2 / FLOOR_PER_SHARE))
 
 
 @dataclass
@@ -43,6 +51,7 @@ class Pool:
     def __init__(self) -> None:
         self._workers: dict[str, _Worker] = {}
         self._grid: Grid | None = None
+        self._useful_shares = 1
         self._search: _Search | None = None
         self._answer: Location | None = None
         self._searches = 0
@@ -55,7 +64,7 @@ class Pool:
         return [name for name, worker in self._workers.items() if worker.map_digest == digest]
 
     def set_map(self, grid: Grid, now: float) -> list[Message]:
-        self._grid = grid
+        self._grid, self._useful_shares = grid, useful_shares(grid)
         self.cancel()
         for worker in self._workers.values():
             worker.map_sent = -math.inf
@@ -106,7 +115,7 @@ class Pool:
                 if name in self._workers:
                     self._workers[name].overdue = True
         available = [name for name in self.workers if not self._workers[name].overdue]
-        search.shares = search.shares or len(available)
+        search.shares = search.shares or min(len(available), self._useful_shares)
         busy = {name for name, _ in search.asked.values()}
         idle = [name for name in available if name not in busy]
         waiting = [share for share in range(search.shares) if share not in search.asked and share not in search.found]
