@@ -26,6 +26,10 @@ class Service:
         """Called at the start, and then about every `TICK_PERIOD`."""
         return ()
 
+    def has_long_work(self, now: float) -> bool:
+        """Whether the tick at `now` may take minutes, which is then no hang."""
+        return False
+
     def faults(self) -> tuple[Fault, ...]:
         """What is wrong just now. Heartbeats carry it to the status."""
         return ()

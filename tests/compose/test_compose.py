@@ -81,7 +81,7 @@ def test_nothing_needs_dockers_bridge_network(docker, files):
     assert {service["build"].get("network") for service in services if "build" in service} == {"host"}
 
 
-def test_it_runs_on_the_simulator_and_a_hung_service_turns_unhealthy(docker):
+def test_it_runs_on_the_simulator_and_a_frozen_service_is_replaced(docker):
     with Project(docker, "deploy/sim.yml") as project:
         project("up", "--detach")
         status = project.wait_ready(workers=2)
@@ -90,11 +90,8 @@ def test_it_runs_on_the_simulator_and_a_hung_service_turns_unhealthy(docker):
         [tracker] = project.containers("tracker")
         *_, process = docker("top", tracker["Id"], "-o", "pid").split()
         os.kill(int(process), signal.SIGSTOP)
-        try:
-            wait_for(lambda: project.containers("tracker")[0]["State"]["Health"]["Status"] == "unhealthy")
-            assert not project.status()["ready"]
-        finally:
-            os.kill(int(process), signal.SIGCONT)
+        wait_for(lambda: project.containers("tracker")[0]["RestartCount"])
+        project.wait_ready(workers=2)
 
 
 def test_a_capture_starts_only_itself_and_the_bridge_and_writes_to_the_users_folder(docker, robot, tmp_path):

@@ -105,6 +105,12 @@ async def test_ready_ends_while_a_service_is_frozen(robot, name):
         robot.kidnap()
 
 
+async def test_frozen_services_are_replaced(robot):
+    stopped = {beat.pid for beat in (await status_of(robot)).services}
+    with frozen(stopped):
+        await eventually(lambda: not any(map(psutil.pid_exists, stopped)))
+
+
 async def test_a_frozen_workers_share_goes_to_another(robot):
     with frozen([min(pids(await status_of(robot), "csm"))]):
         robot.kidnap()

@@ -6,6 +6,7 @@ import pytest
 
 from wayfix.settings import load_settings
 from wayfix_core.errors import WayfixError
+from wayfix_proto.transport.watchdog import Watchdog
 from wayfix_ros_bridge.main import run_bridge
 from wayfix_ros_bridge.names import Names
 
@@ -19,7 +20,7 @@ def test_without_rclpy_it_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "rclpy.node", None)
     settings = load_settings()
     with pytest.raises(WayfixError, match=r"needs rclpy.*source /opt/ros/.*docker compose up"):
-        run_bridge(settings.ros, settings.bridge, "amcl", threading.Event())
+        run_bridge(settings.ros, settings.bridge, "amcl", threading.Event(), Watchdog())
 
 
 @pytest.mark.parametrize("namespace", ["go2", "/go2", "/go2/"])

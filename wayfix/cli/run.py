@@ -80,7 +80,7 @@ def up(
     settings_file: SettingsFile = None,
     until_input_ends: Annotated[bool, Option("--until-input-ends", hidden=True)] = False,
 ) -> None:
-    """Run every service as a process, and restart any that dies."""
+    """Run every service as a process, and restart any that dies or hangs."""
     if ros and (sim or map_file):
         raise WayfixError("with --ros the map and the scans come from ROS. Leave out --sim and --map")
     _check_keys(listen, keys)

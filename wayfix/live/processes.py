@@ -13,6 +13,7 @@ from wayfix_core.grid import Grid
 from wayfix_proto.client import Client
 from wayfix_proto.transport.runner import serve
 from wayfix_proto.transport.tcp import Remote
+from wayfix_proto.transport.watchdog import Watchdog
 
 GRACE = 3.0  # s to stop by itself, which a process in the middle of compiling cannot
 
@@ -33,6 +34,8 @@ def run(name: str, stop: threading.Event, settings: Settings, grid: Grid | None,
     """Returns once `stop` is set. `grid` is for `map` and `sim`, and `remote` for `manager` and `csm`."""
     if name != "capture":  # it has a file to finish
         threading.Thread(target=_exit_when_overdue, args=(stop,), daemon=True).start()
+    watchdog = Watchdog()
+    watchdog.start()
     if name == "map":
         with Client("map") as client:
             client.publish(grid)
@@ -41,22 +44,22 @@ def run(name: str, stop: threading.Event, settings: Settings, grid: Grid | None,
     elif name == "sim":
         from wayfix.sim.walk import walk
 
-        walk(grid, settings.camera.places is not None, stop)
+        walk(grid, settings.camera.places is not None, stop, watchdog)
     elif name == "ros_bridge":
         from wayfix_ros_bridge.main import run_bridge
 
         if settings.tracker is None:
             log.warning("the bridge assumes AMCL, and the other services do not. Set WAYFIX_TRACKER for all of them")
-        run_bridge(settings.ros, settings.bridge, settings.tracker or "amcl", stop)
+        run_bridge(settings.ros, settings.bridge, settings.tracker or "amcl", stop, watchdog)
     elif name == "capture":
         from wayfix_vpr.capture import Capture
 
-        serve(Capture(settings.camera), stop)
+        serve(Capture(settings.camera), stop, watchdog=watchdog)
     else:
         if name == "tracker" and settings.tracker == "amcl":
             raise WayfixError("the setting `tracker` is amcl, so the built-in tracker must not run. Set it to builtin")
         service = build(name, settings, settings.tracker or "builtin", joins_late=True)
-        serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name))
+        serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog)
     log.info("stopped")
 
 

@@ -14,13 +14,14 @@ from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Odometry
+from wayfix_proto.transport.watchdog import Watchdog
 
 CLEARANCE = 0.6  # m around the start
 
 log = structlog.get_logger()
 
 
-def walk(grid: Grid | None, with_camera: bool, stop: threading.Event) -> None:
+def walk(grid: Grid | None, with_camera: bool, stop: threading.Event, watchdog: Watchdog) -> None:
     """In the given map, or else in a generated building. Only that has anything for a camera to see."""
     if grid:
         robot = Simulator(grid, _open_spot(grid))
@@ -36,6 +37,7 @@ def walk(grid: Grid | None, with_camera: bool, stop: threading.Event) -> None:
         log.info("started")
         due = time.monotonic()
         while not stop.wait(due - time.monotonic()):
+            watchdog.pet()
             for message in robot.step():
                 client.publish(message)
             due = max(due + 1 / robot.laser.rate, time.monotonic())

@@ -14,6 +14,7 @@ from wayfix_proto.topics import TOPICS
 from wayfix_proto.transport.inbox import Inbox
 from wayfix_proto.transport.link import BROADCAST, Link
 from wayfix_proto.transport.tcp import Remote
+from wayfix_proto.transport.watchdog import Watchdog
 
 BUSY_AFTER = 5.0  # s in one call, after which the heartbeat says so
 
@@ -26,22 +27,26 @@ def serve(
     folder: Path | None = None,
     remote: Remote | None = None,
     warm_up: Callable[[], None] = lambda: None,
+    watchdog: Watchdog | None = None,
 ) -> None:
     """Runs until `stop` is set. With `remote`, a manager also listens on TCP, and a worker joins one there.
 
     `warm_up` runs before the first tick, when the sockets are open and the heart beats.
+    The watchdog lets that and the service's `close` take as long as they need.
     """
-    runner = _Runner(service, folder, remote)
+    watchdog = watchdog or Watchdog()
+    runner = _Runner(service, folder, remote, watchdog)
     try:
         runner.run(stop, warm_up)
+        watchdog.excuse()
         service.close()
     finally:
         runner.link.close()
 
 
 class _Runner:
-    def __init__(self, service: Service, folder: Path | None, remote: Remote | None) -> None:
-        self._service = service
+    def __init__(self, service: Service, folder: Path | None, remote: Remote | None, watchdog: Watchdog) -> None:
+        self._service, self._watchdog = service, watchdog
         self._inbox = Inbox()
         self._topics = [topic for topic in TOPICS if service.name in topic.subscribers]
         self._faults: tuple[Fault, ...] = ()
@@ -57,7 +62,10 @@ class _Runner:
         wanted = {topic.type for topic in self._topics}
         now = next_tick = self._returned  # the start, so that what has arrived since keeps its time
         while not stop.is_set():
+            self._watchdog.pet()
             if now >= next_tick:
+                if self._service.has_long_work(now):
+                    self._watchdog.excuse()
                 next_tick = now + TICK_PERIOD
                 self._say(self._service.tick(now), now)
                 before, self._faults = self._faults, self._service.faults()
@@ -81,6 +89,7 @@ class _Runner:
         self._returned = time.monotonic()
 
     def _current_faults(self) -> tuple[Fault, ...]:
+        self._watchdog.pet()  # for the link's thread
         if time.monotonic() - self._returned < BUSY_AFTER:
             return self._faults
         return (*self._faults, Fault(f"{self._service.name} is busy, as when it compiles kernels or indexes places"))

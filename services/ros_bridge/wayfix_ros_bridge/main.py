@@ -7,17 +7,20 @@ import threading
 from wayfix_core.errors import WayfixError
 from wayfix_proto.messages import TrackerKind
 from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.transport.watchdog import Watchdog
 from wayfix_ros_bridge.settings import BridgeSettings
 
 _MESSAGES = ("diagnostic_msgs.msg", "nav_msgs.msg", "sensor_msgs.msg", "std_srvs.srv", "tf2_msgs.msg")
 
 
-def run_bridge(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: threading.Event) -> None:
+def run_bridge(
+    ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: threading.Event, watchdog: Watchdog
+) -> None:
     """Runs until `stop` is set."""
     require_ros()
     from wayfix_ros_bridge.node import spin
 
-    spin(ros, bridge, tracker, stop)
+    spin(ros, bridge, tracker, stop, watchdog)
 
 
 def require_ros() -> None:

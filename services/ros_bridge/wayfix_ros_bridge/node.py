@@ -17,6 +17,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_proto.client import Client
 from wayfix_proto.messages import TrackerKind
 from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.transport.watchdog import Watchdog
 from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
 from wayfix_ros_bridge.inputs import Inputs
 from wayfix_ros_bridge.names import Names
@@ -30,7 +31,9 @@ LAST_POLLS = 3  # for DDS to deliver the final `ready: false` and zero velocity
 log = structlog.get_logger()
 
 
-def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: threading.Event) -> None:
+def spin(
+    ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: threading.Event, watchdog: Watchdog
+) -> None:
     names = Names(ros, bridge)
     listen = (*Reports.TAKES, *(AmclSeeds if tracker == "amcl" else BuiltinPoses).TAKES)
     with Client("ros_bridge", listen=listen) as client, _open_node(names, bridge) as node:
@@ -49,6 +52,7 @@ def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: t
 
         def publish() -> None:
             while not stop.is_set():
+                watchdog.pet()
                 message = client.receive(POLL)
                 if gate:
                     gate.brake()
@@ -69,6 +73,7 @@ def spin(ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: t
                     executor.spin_once(max(next_check - time.monotonic(), 0.0))
                     if time.monotonic() >= next_check:
                         next_check = time.monotonic() + POLL
+                        watchdog.pet()
                         inputs.poll()
                         inputs.check(gate)
             finally:

@@ -72,6 +72,9 @@ class Query(Service):
             self._detail = "no images are arriving: the laser works alone"
         return self._news()
 
+    def has_long_work(self, now: float) -> bool:
+        return now >= self._next_load
+
     def faults(self) -> tuple[Fault, ...]:
         return (Fault(self._problem),) if self._problem else ()
 
