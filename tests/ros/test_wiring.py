@@ -1,6 +1,7 @@
 """Lidars that send no LaserScan, and robots that are wired wrongly."""
 
 import array
+import math
 
 import numpy as np
 from rclpy.qos import qos_profile_sensor_data
@@ -47,6 +48,23 @@ def test_a_3d_lidar_that_starts_late_finds_the_robot_and_its_slice_is_published(
     seen = robot.sim.pose.apply(Scan(sliced.ranges, sliced.angle_min, sliced.angle_increment).beams().points)
     walls = robot.sim.pose.apply(robot.sim.step()[1].beams().points)
     assert np.median(np.linalg.norm(seen[:, None] - walls, axis=2).min(axis=1)) < 0.05
+
+
+def test_a_laser_that_faces_the_other_way_is_named_until_its_mount_is_mended(wayfix):
+    with Robot() as robot, wayfix(tracker="builtin"):
+        mount = robot.sim.laser.mount.planar()
+        robot.publish("tf_static", tf_message(0, "base_link", "laser", mount @ Pose(yaw=math.pi)))
+        robot.sim.wander(avoid=BUILDING.twins)
+        robot.run_until(lambda: robot.names("mount in TF is wrong by 180°") and not robot.ready, patience=300)
+        robot.sim.drive()
+        robot.heard["wayfix/ready"].clear()
+        robot.run(3)
+        assert not any(message.data for message in robot.heard["wayfix/ready"])
+
+        robot.publish("tf_static", tf_message(0, "base_link", "laser", mount))
+        robot.sim.wander(avoid=BUILDING.twins)
+        robot.run_until(lambda: robot.ready and robot.heard["map → odom"])
+        assert robot.is_right
 
 
 def test_a_second_publisher_of_odometry_is_named_until_it_stops(wayfix):

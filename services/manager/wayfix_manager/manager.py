@@ -156,12 +156,14 @@ class Manager(Service):
                 )
             if clocks := self._senses.clock_fault():
                 return f"{clocks}. AMCL needs one clock: synchronise them, or set tracker to builtin"
+        if self._senses.wiring.blocks(self._now):
+            return self._senses.wiring.fault
         return next((fault.text for fault in self._roster.faults() if fault.blocks), None)
 
     def _faults(self) -> list[str]:
         clocks = self._senses.clock_fault() if self._tracker.kind == "builtin" else None
         faults = [clocks, None if self._pool.workers else NO_WORKER, *(each.text for each in self._roster.faults())]
-        return [fault for fault in faults if fault]
+        return [fault for fault in (self._senses.wiring.fault, *faults) if fault]
 
     def _on_map(self, grid: Grid) -> None:
         reason = "the map has changed" if self._grid else "the map has arrived"

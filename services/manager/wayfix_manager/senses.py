@@ -12,6 +12,7 @@ from wayfix_core.observation import Observation
 from wayfix_core.odometry import MAX_EXTRAPOLATION, Jump, OdometryHistory
 from wayfix_core.pose import Pose
 from wayfix_core.scan import MIN_RETURNS, Scan
+from wayfix_core.wiring.check import WiringCheck
 from wayfix_proto.messages import InputStatus, Odometry
 
 MIN_PATIENCE = 0.5  # s
@@ -49,6 +50,7 @@ class Senses:
     def __init__(self) -> None:
         self.odometry = OdometryHistory()
         self.trail = Trail()
+        self.wiring = WiringCheck()
         self.scan: Scan | None = None
         self.step: Step | None = None
         """The latest scan, unless it is of no use."""
@@ -82,6 +84,7 @@ class Senses:
             self._flaw = f"the laser is covered: it sees nothing farther than {ARMS_LENGTH} m"
         else:
             self.step = self.trail.add(observation)
+            self.wiring.add(self.step)
         return jump
 
     def on_trail(self, stamp: float) -> Pose | None:
