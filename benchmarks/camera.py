@@ -109,7 +109,7 @@ def make_large_site(path):
 def measure_large_site(path, grid, queries):
     began = time.process_time()
     recognizer = open_recognizer(path, grid, CameraSettings())
-    opening, embedder = time.process_time() - began, recognizer.index.embedder
+    opening, embedder = time.process_time() - began, recognizer.embedder
     seconds = []
     for jpeg, rivals in queries:
         picture = images.decompress(jpeg)
@@ -120,7 +120,7 @@ def measure_large_site(path, grid, queries):
         seconds.append(time.process_time() - began)
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
     print(
-        f"{len(recognizer.index.frames):,} places: median {1000 * np.median(seconds):.1f} ms a look-up, "
+        f"{len(recognizer.frames):,} places: median {1000 * np.median(seconds):.1f} ms a look-up, "
         f"{peak / 1e6:.0f} MB at the whole process's peak, {opening:.1f} s to open, "
         f"{path.stat().st_size / 1e6:.0f} MB on disk"
     )

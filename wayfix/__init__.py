@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from wayfix.files.maps import load_map
+    from wayfix.files.floors import load_map
     from wayfix.locator import Locator
     from wayfix_core.candidate import Location
     from wayfix_core.errors import WayfixError
@@ -26,7 +26,7 @@ _HOMES = {
     "Scan": "wayfix_core.scan",
     "Transform": "wayfix_core.transform",
     "WayfixError": "wayfix_core.errors",
-    "load_map": "wayfix.files.maps",
+    "load_map": "wayfix.files.floors",
 }
 
 

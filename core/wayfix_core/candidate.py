@@ -29,6 +29,7 @@ class Candidate:
     evidence: float = 0.0  # the log odds, on a fresh map, that the robot is here and not at some place that it lacks
     changes: float = 0.0  # the log odds that conflicts and returns in the open would cost, if the map were surely true
     unknown: float = 0.0  # the share of the returns that end where the map says nothing
+    map: str | None = None  # the floor, where there are several
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)
@@ -44,6 +45,11 @@ class Location:
     candidates: tuple[Candidate, ...]
     reason: str
     unlisted: float = -math.inf  # the most evidence that a pose can have which is not among the candidates
+
+    @property
+    def map(self) -> str | None:
+        """The best candidate's floor, where there are several."""
+        return self.candidates[0].map if self.candidates else None
 
     @property
     def pose(self) -> Pose | None:

@@ -14,6 +14,7 @@ REACH = 4.0  # m; two sigmas of a hint
 SAME_PLACE = Tolerance(2.0, math.radians(45))  # a hint is too rough to tell closer poses apart
 MARGIN = 0.1  # in similarity, over each rival; a twin room that was captured from a luckier spot leads by up to 0.08
 SHARE_OF_BEST = 0.8  # of the best similarity anywhere
+FLOOR_PITCH = 1e8  # m; beyond any map's origin
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class Hint:
     sigma: float = 2.0
     verified: bool = False
     plausible: bool = False
+    map: str | None = None  # the floor, where there are several
+
+
+def side_by_side(pose: Pose, floor: str | None, floors: Sequence[str]) -> Pose:
+    """The pose in a plane where all floors lie far apart, so that places on different ones are never near."""
+    return pose._replace(x=pose.x + FLOOR_PITCH * (floors.index(floor) if floor in floors else -1)) if floor else pose
 
 
 def gaps(places: Floats, poses: Sequence[Pose]) -> tuple[Floats, Floats]:

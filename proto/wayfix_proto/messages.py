@@ -82,11 +82,12 @@ class InitialPose:
 
 @dataclass(frozen=True, eq=False)
 class Seed:
-    """Restarts the tracker around a pose: `/initialpose_validated`."""
+    """Restarts the tracker around a pose: `/initialpose_validated`. `map` is its floor, where there are several."""
 
     stamp: float
     pose: Pose
     covariance: Floats
+    map: str | None = None
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)
@@ -146,6 +147,7 @@ class Place:
 
     pose: Pose
     score: float
+    map: str | None = None
 
 
 @dataclass(frozen=True)
@@ -155,6 +157,7 @@ class Status:
     `pose` is the tracked pose, and may be wrong unless `ready`. `candidates` lists the open rivals, best first.
     `look_alikes` are the other places that the scan fits while the tracked pose stands.
     `confidence` is the probability of the likeliest place, and `map_fit` the usual score of a sure pose on this map.
+    Where there are several floors, `map` is the one that was last chosen.
     """
 
     state: State
@@ -172,6 +175,7 @@ class Status:
     services: tuple[Heartbeat, ...] = ()
     confidence: float | None = None
     map_fit: float | None = None
+    map: str | None = None
 
 
 STATUS_PERIOD = 0.2  # s; the manager never stays silent for longer
@@ -188,3 +192,4 @@ class Event:
     reason: str
     pose: Pose | None = None
     score: float | None = None
+    map: str | None = None

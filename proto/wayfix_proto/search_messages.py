@@ -11,16 +11,20 @@ from wayfix_core.scan import Beams
 
 @dataclass(frozen=True)
 class WorkerReady:
-    """A worker offers itself, and names the map that it has prepared, if any."""
+    """A worker offers itself, and names the maps that it has prepared, if any."""
 
     worker: str
     map_digest: str
+    other_digests: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class WorkerMap:
+    """The worker forgets its other maps, but for those whose digests are in `keep`."""
+
     worker: str
     grid: Grid
+    keep: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -24,12 +24,13 @@ def as_plain(value: Any) -> Any:
 
 def as_text(status: Status) -> str:
     pose = str(status.pose or "unknown") + ("" if status.score is None else f", score {status.score:.2f}")
-    rivals = [f"{place.pose}, score {place.score:.2f}" for place in status.candidates]
+    rivals = [f"{place.pose}{_on(place.map)}, score {place.score:.2f}" for place in status.candidates]
     if len(rivals) > MAX_RIVALS:
         rivals[MAX_RIVALS:] = [f"and {len(rivals) - MAX_RIVALS} more"]
     sections = {
         "state": [f"{status.state.value}, {'ready' if status.ready else 'not ready'}"],
         "reason": [status.reason],
+        "floor": [status.map] if status.map else [],
         "pose": [pose],
         "rivals": rivals,
         "faults": list(status.faults),
@@ -40,6 +41,10 @@ def as_text(status: Status) -> str:
     }
     lines = [f"{'' if row else title:10}{text}" for title, rows in sections.items() for row, text in enumerate(rows)]
     return "\n".join("".join(char if char.isprintable() else " " for char in line) for line in lines)
+
+
+def _on(floor: str | None) -> str:
+    return f" on floor {floor}" if floor else ""
 
 
 def _input(entry: InputStatus) -> str:

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from enum import Enum
 
+from wayfix_core.floors import Floors
 from wayfix_core.grid import MAX_CELLS, Grid
 from wayfix_core.scan import Scan
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hints
+from wayfix_proto.floor_messages import FloorHint, FloorLoaded
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 
 
@@ -46,6 +48,8 @@ class Topic:
 
 TOPICS = (
     Topic("map", Grid, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "capture")),
+    Topic("floors", Floors, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr")),
+    Topic("floor_loaded", FloorLoaded, Delivery.LATCHED, "robot", ("manager",)),
     Topic("odometry", m.Odometry, Delivery.QUEUED, "robot", ("manager", "tracker", "capture")),
     Topic("scan", Scan, Delivery.NEWEST, "robot", ("manager", "tracker", "capture")),
     Topic("image", m.Image, Delivery.NEWEST, "robot", ("vpr", "capture")),
@@ -60,6 +64,7 @@ TOPICS = (
     Topic("status", m.Status, Delivery.NEWEST, "manager", ("vpr", "capture", "robot")),
     Topic("event", m.Event, Delivery.QUEUED, "manager", ("robot",)),
     Topic("initial_pose", m.InitialPose, Delivery.TO_MANAGER, "anyone", ("manager",)),
+    Topic("floor_hint", FloorHint, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("relocalize", m.Relocalize, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("reset_request", m.ResetRequest, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("heartbeat", m.Heartbeat, Delivery.TO_MANAGER, "anyone", ("manager",)),
@@ -71,7 +76,7 @@ TOPICS = (
 
 TOPIC_OF = {topic.type: topic for topic in TOPICS}
 
-_MAX_BYTES: dict[type, int] = {Grid: MAX_CELLS + MEBIBYTE, WorkerMap: MAX_CELLS + MEBIBYTE, m.Image: 64 * MEBIBYTE}
+_MAX_BYTES: dict[type, int] = {**dict.fromkeys((Grid, Floors, WorkerMap), MAX_CELLS + MEBIBYTE), m.Image: 64 * MEBIBYTE}
 
 # A broken sensor, tracker or click must reach the manager, which names it.
 _UNCHECKED: dict[type, tuple[str, ...]] = {

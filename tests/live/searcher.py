@@ -18,7 +18,7 @@ class Searcher(Service):
 
     def __init__(self, grid):
         self._pool = Pool()
-        self._pool.set_map(grid, 0.0)
+        self._pool.set_maps({"": grid}, 0.0)
         self._jobs, self._answers = queue.SimpleQueue(), queue.SimpleQueue()
         self._job = self._started = None
         self._helpers = set()
@@ -34,7 +34,7 @@ class Searcher(Service):
         if isinstance(message, ShareResult):
             self._helpers.add(message.worker)
         said = self._pool.handle(message, now)
-        if location := self._pool.take_answer():
+        if location := self._pool.take_answer().get(""):
             self._answers.put((location, time.monotonic() - self._started, set(self._helpers)))
         return said
 

@@ -21,7 +21,7 @@ BEAMS = cast(hall(), IN_HALL).beams()
 class Crew:
     def __init__(self, *names):
         self.pool, self.workers, self.now = Pool(), {name: Worker(name) for name in names}, 0.0
-        self.pool.set_map(hall(), self.now)
+        self.pool.set_maps({"": hall()}, self.now)
         self.wait(0.1)
 
     def deliver(self, messages):
@@ -47,7 +47,7 @@ def summary(location):
 @pytest.mark.parametrize(("floor", "shares"), [(30, 1), (2500, 1), (3600, 2), (50_000, 3)])
 def test_a_search_is_split_only_as_far_as_its_floor_repays(floor, shares):
     grid, workers = replace(hall(), cells=np.full((floor // 10, 10), FREE, np.int8), resolution=1.0), Pool()
-    workers.set_map(grid, 0.0)
+    workers.set_maps({"": grid}, 0.0)
     for name in "abc":
         workers.handle(WorkerReady(name, grid.digest), 0.0)
     assert [(each.share, each.shares) for each in workers.search(BEAMS, 0.0)] == [(n, shares) for n in range(shares)]
@@ -58,8 +58,8 @@ def test_one_worker_and_three_give_the_same_answer(monkeypatch):
     answers = []
     for crew in Crew("a"), Crew("a", "b", "c"):
         crew.search()
-        answers.append(crew.pool.take_answer())
-        assert crew.pool.take_answer() is None
+        answers.append(crew.pool.take_answer()[""])
+        assert crew.pool.take_answer() == {}
     assert answers[0].pose.near(IN_HALL, EXACT)
     assert summary(answers[0]) == summary(answers[1])
 
@@ -70,9 +70,9 @@ def test_a_dead_workers_share_goes_to_another(monkeypatch, floor_per_share):
     crew = Crew("a", "b")
     del crew.workers["a"]
     crew.search()
-    assert crew.pool.take_answer() is None
+    assert crew.pool.take_answer() == {}
     crew.wait(0.4)
-    assert crew.pool.take_answer().pose.near(IN_HALL, EXACT)
+    assert crew.pool.take_answer()[""].pose.near(IN_HALL, EXACT)
 
 
 def test_a_search_waits_for_the_first_worker():
@@ -80,7 +80,7 @@ def test_a_search_waits_for_the_first_worker():
     crew.search()
     crew.workers["late"] = Worker("late")
     crew.wait(0.1)
-    assert crew.pool.take_answer().verdict == "fix"
+    assert crew.pool.take_answer()[""].verdict == "fix"
 
 
 def test_a_restarted_worker_gets_the_map_again():
@@ -89,17 +89,17 @@ def test_a_restarted_worker_gets_the_map_again():
     crew.workers["a"] = Worker("a")
     crew.search()
     crew.wait(0.1)
-    assert crew.pool.take_answer().verdict == "fix"
+    assert crew.pool.take_answer()[""].verdict == "fix"
 
 
 def test_an_answer_for_the_old_map_is_dropped():
     crew = Crew("a")
     (request,) = crew.pool.search(BEAMS, crew.now)
     late = crew.workers["a"].handle(request, crew.now)
-    crew.deliver(crew.pool.set_map(moved(hall(), Pose(5)), crew.now) + late)
-    assert crew.pool.take_answer() is None
+    crew.deliver(crew.pool.set_maps({"": moved(hall(), Pose(5))}, crew.now) + late)
+    assert crew.pool.take_answer() == {}
     crew.search()
-    assert crew.pool.take_answer().pose.near(Pose(5) @ IN_HALL, EXACT)
+    assert crew.pool.take_answer()[""].pose.near(Pose(5) @ IN_HALL, EXACT)
 
 
 def test_a_worker_offers_itself_twice_a_second_and_ignores_anothers_share():

@@ -6,12 +6,14 @@ import math
 import msgpack
 import numpy as np
 
+from wayfix_core.floors import Floor, Floors
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hint, Hints
+from wayfix_proto.floor_messages import FloorHint, FloorLoaded
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.transport.codec import VERSION, encode
 
@@ -48,6 +50,9 @@ SAMPLES = (
     m.Event(1.7e9, "seed", m.State.SEEDING_AMCL, "why"),
     m.InitialPose(Transform.from_pose(POSE)),
     m.Relocalize(),
+    Floors((Floor("cellar", GRID), Floor("1", GRID)), are_switched=True),
+    FloorHint("cellar"),
+    FloorLoaded(None),
     m.ResetRequest(),
     WorkerReady("w", "digest"),
     ShareResult("w", 7, 0, np.ones((2, 5))),

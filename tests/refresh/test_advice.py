@@ -33,7 +33,7 @@ def shows_changes(image):
 @pytest.mark.parametrize("share", [0, 0.3])
 def test_the_report_shows_where_an_aged_map_has_changed(tmp_path, bag, share):
     wayfix("replay", map_file(tmp_path, aged(WORLD, share)), bag, "--out", tmp_path)
-    shown = json.loads(re.search(r'json">(.*?)</script>', (tmp_path / "report.html").read_text("utf-8"))[1])["map"]
+    shown = json.loads(re.search(r'json">(.*?)</script>', (tmp_path / "report.html").read_text("utf-8"))[1])["maps"][0]
     image = Image.open(io.BytesIO(base64.b64decode(shown["image"].partition(",")[2])))
     assert shows_changes(image) == shown["hasChanged"] == bool(share)
 

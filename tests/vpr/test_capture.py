@@ -141,8 +141,8 @@ def test_a_capture_killed_in_mid_write_loses_only_that_frame(wreck, path, monkey
     recognizer = open_recognizer(path, SQUARE.grid, CameraSettings())
     pose = around(Pose(), 8)[2]
     best = recognizer.recognize(images.decode(Camera(SQUARE).image(pose))).hints[0]
-    recognizer.index.file.close()
-    assert len(recognizer.index.frames) == 3
+    recognizer.close()
+    assert len(recognizer.frames) == 3
     assert best.pose == pytest.approx(pose)
     assert (path.read_bytes() != before) == writable
 

@@ -82,9 +82,9 @@ def test_a_model_of_ones_own_indexes_old_places_again(tmp_path, output, shape):
     poses = around(Pose(), 4)
     places = capture(tmp_path / "room.places", SQUARE, poses)
     recognizer = open_recognizer(places, SQUARE.grid, CameraSettings(model=own_model(tmp_path / "own.onnx", output)))
-    embedder = recognizer.index.embedder
+    embedder = recognizer.embedder
     best = recognizer.recognize(images.decode(Camera(SQUARE).image(poses[1], stamp=101)), poses).hints[0]
-    recognizer.index.file.close()
+    recognizer.close()
     assert embedder.shape == shape
     assert best.pose == pytest.approx(poses[1])
     assert best.verified == (output != "pooled")

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from wayfix.cli.options import MapFile, OdomTopic, ScanTopic, SettingsFile
+from wayfix.cli.options import MapOrFloors, OdomTopic, ScanTopic, SettingsFile
 from wayfix.cli.progress import with_progress
 
 
 def doctor(
-    map_file: MapFile,
+    map_file: MapOrFloors,
     bag: Annotated[Path | None, Argument(metavar="[BAG]", help="A recording made on that map.")] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE.png", help="Draw where the map is ambiguous, or has changed.")
@@ -21,6 +21,7 @@ def doctor(
 ) -> None:
     """Name what will hurt in a map and a recording."""
     from wayfix.doctor import examine
+    from wayfix.doctor.floors import examine_floors
     from wayfix.doctor.picture import plot_survey
     from wayfix.pictures import check_destination
     from wayfix.settings import load_settings
@@ -28,11 +29,19 @@ def doctor(
     if plot:
         check_destination(plot, map_file)
     settings = load_settings(settings_file, {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic})
-    examination = examine(map_file, bag, settings.ros, with_progress)
-    print(*examination.lines(), sep="\n")
-    if plot:
-        plot_survey(examination, plot)
-        print(f"Wrote {plot}")
+    if map_file.expanduser().is_dir():
+        examinations, on_the_bag = examine_floors(map_file, bag, settings.ros)
+    else:
+        examinations, on_the_bag = {"": examine(map_file, bag, settings.ros, with_progress)}, []
+    for floor, examination in examinations.items():
+        print(*([f"Floor {floor}"] if floor else []), *examination.lines(), sep="\n")
+        if plot:
+            picture = plot.with_stem(f"{plot.stem}-{floor}") if floor else plot
+            check_destination(picture, map_file)
+            plot_survey(examination, picture)
+            print(f"Wrote {picture}")
+        print(end="\n" if floor else "")
+    print(*on_the_bag, sep="\n", end="\n" if on_the_bag else "")
 
 
 COMMANDS = (doctor,)

@@ -3,6 +3,7 @@
 import json
 import time
 from collections import Counter
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from statistics import median
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from wayfix.cli.options import BagPath, MapFile, ScanTopic, SettingsFile
+from wayfix.cli.options import BagPath, MapOrFloors, ScanTopic, SettingsFile
 from wayfix.cli.progress import with_progress
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def locate(
-    map_file: MapFile,
+    map_file: MapOrFloors,
     bag: BagPath,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object for each scan.")] = False,
     limit: Annotated[int | None, Option(min=1, metavar="N", help="Stop after this many scans.")] = None,
@@ -28,8 +29,9 @@ def locate(
 ) -> None:
     """Find each scan of a recording in the map, on its own."""
     from wayfix.files.bags import Recording
-    from wayfix.files.maps import load_map
+    from wayfix.files.floors import load_map
     from wayfix.settings import load_settings
+    from wayfix_core.floors import Floors
     from wayfix_core.scan import Scan
 
     if plot:
@@ -63,9 +65,12 @@ def locate(
         )
         print(f"The last scan: {location.verdict} ({location.reason}).")
         for rank, candidate in enumerate(location.candidates, 1):
-            print(f"  {rank}. {candidate.pose}, score {candidate.score:.2f}")
+            floor = f" on floor {candidate.map}" if candidate.map else ""
+            print(f"  {rank}. {candidate.pose}{floor}, score {candidate.score:.2f}")
     if plot:
-        plot_location(grid, scan.beams(), location, plot)
+        grids = Floors.of(grid).grids
+        on_its_floor = tuple(each for each in location.candidates if each.map == location.map)
+        plot_location(grids[location.map or min(grids)], scan.beams(), replace(location, candidates=on_its_floor), plot)
         if not as_json:
             print(f"Drew it in {plot}")
 
@@ -77,9 +82,10 @@ def _line(stamp: float, location: "Location", ms: float) -> str:
     return json.dumps({"stamp": stamp, "verdict": location.verdict, **best, **rest})
 
 
-def _place(candidate: "Candidate") -> dict[str, float]:
+def _place(candidate: "Candidate") -> dict[str, object]:
     x, y, yaw = candidate.pose
-    return {"x": round(x, 4), "y": round(y, 4), "yaw": round(yaw, 5), "score": round(candidate.score, 3)}
+    floor = {"map": candidate.map} if candidate.map else {}
+    return {"x": round(x, 4), "y": round(y, 4), "yaw": round(yaw, 5), "score": round(candidate.score, 3), **floor}
 
 
 COMMANDS = (locate,)

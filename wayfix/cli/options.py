@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 MapFile = Annotated[Path, Argument(metavar="MAP", help="A map_server YAML file.")]
+MapOrFloors = Annotated[Path, Argument(metavar="MAP", help="A map_server YAML file, or a folder with one a floor.")]
 BagPath = Annotated[Path, Argument(metavar="BAG", help="A ROS 1 or ROS 2 recording.")]
 SettingsFile = Annotated[
     Path | None, Option("--settings", metavar="FILE", envvar="WAYFIX_SETTINGS", help="A YAML file of settings.")

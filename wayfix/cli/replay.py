@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wayfix.cli.options import BagPath, ImageTopic, MapFile, OdomTopic, ScanTopic, SettingsFile
+from wayfix.cli.options import BagPath, ImageTopic, MapOrFloors, OdomTopic, ScanTopic, SettingsFile
 from wayfix.cli.progress import with_progress
 from wayfix_core.errors import WayfixError
 
@@ -17,7 +17,7 @@ class TrackerChoice(str, Enum):
 
 
 def replay(
-    map_file: MapFile,
+    map_file: MapOrFloors,
     bag: BagPath,
     out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")],
     places: Annotated[Path | None, Option(metavar="FILE", help="A places file, for the camera.")] = None,
@@ -32,7 +32,7 @@ def replay(
     """Run the whole system on a recording, from a cold start."""
     from wayfix import system
     from wayfix.files.bags import Recording
-    from wayfix.files.maps import load_map
+    from wayfix.files.floors import load_map
     from wayfix.files.output import staged, tum_line
     from wayfix.report import Report
     from wayfix.runs import amcl_audit

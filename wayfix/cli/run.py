@@ -17,6 +17,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_proto.transport.folder import RunFolder
 
 if TYPE_CHECKING:
+    from wayfix_core.floors import Floors
     from wayfix_core.grid import Grid
     from wayfix_proto.transport.tcp import Remote
 
@@ -36,7 +37,7 @@ class Name(str, Enum):
 
 
 MapOption = Annotated[
-    Path | None, Option("--map", metavar="FILE", help="A map_server YAML file to publish, or to simulate in.")
+    Path | None, Option("--map", metavar="MAP", help="A map or a folder of floors to publish, or to simulate in.")
 ]
 Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where the manager admits workers over TCP.")]
 Keys = Annotated[Path | None, Option(metavar="DIR", help="The folder that `wayfix keys` wrote.")]
@@ -120,10 +121,10 @@ def _remote(address: str | None, keys: Path | None) -> "Remote | None":
     return Remote.at(address, keys) if address and keys else None
 
 
-def _load(map_file: Path | None) -> "Grid | None":
+def _load(map_file: Path | None) -> "Grid | Floors | None":
     if map_file is None:
         return None
-    from wayfix.files.maps import load_map
+    from wayfix.files.floors import load_map
 
     return load_map(map_file)
 

@@ -75,7 +75,9 @@ class Examination:
             yield f"  and {len(patches) - NAMED_PATCHES} more"
 
 
-def examine(map_file: Path, bag: Path | None, ros: RosSettings, progress: Progress = silently) -> Examination:
+def examine(
+    map_file: Path, bag: Path | None, ros: RosSettings, progress: Progress = silently, locate: Locate | None = None
+) -> Examination:
     problems: list[str] = []
     grid = load_map(map_file, problems.append)
     height, width = np.array(grid.cells.shape) * grid.resolution
@@ -90,12 +92,8 @@ def examine(map_file: Path, bag: Path | None, ros: RosSettings, progress: Progre
             f"Humble's map_server reads {cells:,} cells of this image otherwise than the newest one and Wayfix, "
             "as it averages colours and transparency. Save the image in plain grey, with no alpha channel"
         )
-    run = changes = None
-    try:
-        run = _read(bag, ros, problems) if bag else None
-    except WiringError as error:
-        problems.append(str(error))
-    locate = Locator(grid).locate
+    run, changes = read_run(bag, ros, problems) if bag else None, None
+    locate = locate or Locator(grid).locate
     laser = _laser_of(run.sample) if run and run.sample else USUAL_LASER
     assumed = "" if run and run.sample else ", assumed. Give a bag to use your own"
     facts.append(
@@ -118,7 +116,7 @@ def examine(map_file: Path, bag: Path | None, ros: RosSettings, progress: Progre
             changed = f" The place has changed {_around(spots)}." if spots else ""
             facts.append(f"Fit: {comparison.fit_before:.2f} where the pose is sure.{changed}")
         else:
-            problems += _misfits(run.sample, locations, locate)
+            problems += misfits(run.sample, locations, locate)
         problems += _changes(grid, run.sample, locations, comparison)
     if painted := paint.blocks(grid):
         problems.append(f"the map has solid black areas, {_around(painted)}. If that is paint, {UNPAINT}")
@@ -167,6 +165,14 @@ class _Run:
             )
 
 
+def read_run(bag: Path, ros: RosSettings, problems: list[str]) -> _Run | None:
+    try:
+        return _read(bag, ros, problems)
+    except WiringError as error:
+        problems.append(str(error))
+        return None
+
+
 def _read(bag: Path, ros: RosSettings, problems: list[str]) -> _Run:
     odometry: OdometryHistory | None
     try:
@@ -206,7 +212,7 @@ def _laser_of(scans: list[Scan]) -> Laser:
     return Laser(len(scan.ranges), fov, reach, mount=Transform())
 
 
-def _misfits(scans: list[Scan], locations: list[Location], locate: Locate) -> Iterator[str]:
+def misfits(scans: list[Scan], locations: list[Location], locate: Locate) -> Iterator[str]:
     if 2 * sum(location.verdict == "fix" for location in locations) >= len(scans):
         return
     mirrored = (

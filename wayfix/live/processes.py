@@ -9,6 +9,7 @@ import structlog
 from wayfix.settings import Settings
 from wayfix.system import build
 from wayfix_core.errors import WayfixError
+from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_proto.client import Client
 from wayfix_proto.transport.runner import serve
@@ -30,7 +31,9 @@ def services(settings: Settings, workers: int) -> list[str]:
     return names
 
 
-def run(name: str, stop: threading.Event, settings: Settings, grid: Grid | None, remote: Remote | None) -> None:
+def run(
+    name: str, stop: threading.Event, settings: Settings, grid: Grid | Floors | None, remote: Remote | None
+) -> None:
     """Returns once `stop` is set. `grid` is for `map` and `sim`, and `remote` for `manager` and `csm`."""
     if name != "capture":  # it has a file to finish
         threading.Thread(target=_exit_when_overdue, args=(stop,), daemon=True).start()

@@ -6,7 +6,8 @@ class MapView {
   constructor(canvas, changed, panned) {
     this.canvas = canvas;
     this.changed = changed;
-    this.image = Object.assign(new Image(), { onload: changed, src: run.map.image });
+    this.maps = run.maps.map((map) => ({ ...map, image: Object.assign(new Image(), { onload: changed, src: map.image }) }));
+    this.map = this.maps[0];
     this.showWhole();
     listen(
       canvas,
@@ -19,7 +20,7 @@ class MapView {
   }
 
   showWhole() {
-    const [left, bottom, right, top] = run.map.window;
+    const [left, bottom, right, top] = this.map.window;
     this.wholeScale = 0.92 * Math.min(this.canvas.clientWidth / (right - left), this.canvas.clientHeight / (top - bottom));
     this.scale = this.wholeScale; // pixels a metre
     this.lookAt((left + right) / 2, (bottom + top) / 2);
@@ -49,6 +50,11 @@ class MapView {
   }
 
   draw(moment, rejected) {
+    const map = this.maps.find((each) => each.floor === moment?.floor) ?? this.map;
+    if (map !== this.map) {
+      this.map = map;
+      this.showWhole();
+    }
     const pen = blank(this.canvas);
     this.drawMap(pen);
     this.drawPath(pen, moment?.time ?? 0);
@@ -61,6 +67,7 @@ class MapView {
     }
     if (rejected) this.drawRobot(pen, rejected, colour("bad"), "rejected");
     this.drawScaleBar(pen);
+    if (this.map.floor) this.drawLabel(pen, `Floor ${this.map.floor}`, 12, 18);
   }
 
   /** Draws in the frame of a pose, in units of this many pixels. */
@@ -74,10 +81,10 @@ class MapView {
   }
 
   drawMap(pen) {
-    const cell = this.scale * run.map.resolution;
+    const cell = this.scale * this.map.resolution;
     pen.imageSmoothingEnabled = cell < 3;
     pen.imageSmoothingQuality = "medium";
-    this.within(pen, run.map.origin, cell, () => pen.drawImage(this.image, 0, 0));
+    this.within(pen, this.map.origin, cell, () => pen.drawImage(this.map.image, 0, 0));
   }
 
   /** What is still to come is faint. What was not ready lies on top, as it is brief and matters most. */
@@ -85,7 +92,7 @@ class MapView {
     const [later, ready, unready, jumps] = [0, 1, 2, 3].map(() => new Path2D());
     let previous, drawnTo, lastPath;
     for (const step of trail) {
-      if (step.x === undefined) continue;
+      if (step.x === undefined || step.floor !== this.map.floor) continue;
       previous ??= step;
       const [from, to] = [this.toScreen(previous.x, previous.y), this.toScreen(step.x, step.y)];
       const isJump = Math.hypot(step.x - previous.x, step.y - previous.y) > 1 + TOP_SPEED * (step.time - previous.time);

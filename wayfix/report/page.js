@@ -116,7 +116,7 @@ function summary() {
 document.title = `${run.title} · Wayfix`;
 byId("title").textContent = run.title;
 byId("summary").textContent = summary();
-for (const entry of document.querySelectorAll(".changed")) entry.hidden = !run.map.hasChanged;
+for (const entry of document.querySelectorAll(".changed")) entry.hidden = !run.maps.some((map) => map.hasChanged);
 listEvents();
 
 const map = new MapView(byId("map"), redraw, () => follow(false));

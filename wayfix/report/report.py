@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 
 from wayfix.pictures.raster import known_part, rasterize
 from wayfix.refresh.tally import STRIDE, View
+from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
@@ -52,8 +53,8 @@ class _Thinned(Generic[Item]):
 class Report:
     """The trail draws the path and the timeline. A moment is a whole status with its scan, to scrub to."""
 
-    def __init__(self, grid: Grid, title: str) -> None:
-        self._grid, self._title = grid, title
+    def __init__(self, site: Grid | Floors, title: str) -> None:
+        self._grids, self._title = Floors.of(site).grids, title
         self._scans: deque[Scan] = deque(maxlen=32)  # live, a status may lag behind its scan
         self._stamp: float | None = None
         self._time = self._ready_time = 0.0  # s since the first scan
@@ -62,7 +63,7 @@ class Report:
         self._moments = _Thinned[Json](MAX_MOMENTS)
         self._changes = _Thinned[tuple[list[Any], list[Any], Json]](MAX_CHANGES)
         self._events = _Thinned[Json](MAX_EVENTS)
-        self._views = _Thinned[tuple[View, float]](MAX_VIEWS)
+        self._views = _Thinned[tuple[View, float, str]](MAX_VIEWS)
         self._viewpoint: Pose | None = None
 
     def add(self, message: Message) -> None:
@@ -117,13 +118,14 @@ class Report:
         if status.ready and status.pose and not (self._viewpoint and self._viewpoint.distance(status.pose) < STRIDE):
             self._viewpoint = status.pose
             if (scan := self._scan_of(status)) and status.score is not None and self._views.wants_next():
-                self._views.items.append((View(status.pose, scan.beams(), self._time), status.score))
+                self._views.items.append((View(status.pose, scan.beams(), self._time), status.score, status.map or ""))
 
     def _scan_of(self, status: Status) -> Scan | None:
         return next((scan for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
 
     def _moment(self, order: int, time: float, status: Status) -> Json:
-        scan = self._scan_of(status)
+        scan, floor = self._scan_of(status), status.map or next((each.map for each in status.candidates), None) or ""
+        rivals = [place for place in status.candidates if (place.map or "") == floor][:5]
         return {
             "order": order,
             "time": round(time, 3),
@@ -131,9 +133,10 @@ class Report:
             "state": status.state.value,
             "ready": status.ready,
             "reason": status.reason,
-            "pose": _pose(status.pose),
+            "floor": floor,
+            "pose": _pose(status.pose) if floor == (status.map or "") else None,
             "score": _number(status.score),
-            "rivals": [{"pose": _pose(place.pose), "score": _number(place.score)} for place in status.candidates[:5]],
+            "rivals": [{"pose": _pose(place.pose), "score": _number(place.score)} for place in rivals],
             "camera": status.camera,
             "faults": status.faults,
             "scan": _packed(scan) if scan else "",
@@ -147,9 +150,14 @@ class Report:
         if self._last:
             trail.append(_step(*self._last))
             moments.append(self._moment(*self._last))
+        shown = {moment["floor"] for moment in moments} & self._grids.keys()
         return {
             "title": self._title,
-            "map": _map(self._grid, self._views.items),
+            "maps": [
+                {"floor": floor, **_map(grid, [(view, score) for view, score, on in self._views.items if on == floor])}
+                for floor, grid in self._grids.items()
+                if floor in shown or not shown
+            ],
             "duration": round(self._time, 3),
             "readyTime": round(self._ready_time, 3),
             "states": [state.value for state in State],
@@ -161,12 +169,13 @@ class Report:
 
 
 def _gist(status: Status) -> tuple[object, ...]:
-    return status.state, status.ready, len(status.candidates) > 1, len(status.faults)
+    return status.state, status.ready, len(status.candidates) > 1, len(status.faults), status.map
 
 
 def _step(order: int, time: float, status: Status) -> list[Any]:
     state = list(State).index(status.state)
-    return [order, round(time, 3), state, int(status.ready), _number(status.score), *(_pose(status.pose) or [])[:2]]
+    place = (_pose(status.pose) or [])[:2]
+    return [order, round(time, 3), state, int(status.ready), _number(status.score), status.map or "", *place]
 
 
 def _number(value: float | None) -> float | None:

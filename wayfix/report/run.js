@@ -2,7 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
-const trail = run.trail.map(([time, state, ready, score, x, y]) => ({ time, state: run.states[state], ready, score, x, y }));
+const trail = run.trail.map(([time, state, ready, score, floor, x, y]) => ({ time, state: run.states[state], ready, score, floor, x, y }));
 
 const theme = getComputedStyle(document.documentElement);
 const colour = (name) => theme.getPropertyValue(`--${name}`);

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_proto.bus import Bus
@@ -38,7 +39,7 @@ class Step:
         return last if last and last.stamp == self.message.stamp else None
 
 
-def replay(bus: Bus, grid: Grid, recorded: Iterable[Timed]) -> Iterator[Step]:
+def replay(bus: Bus, grid: Grid | Floors, recorded: Iterable[Timed]) -> Iterator[Step]:
     has_map = False
     for now, message in recorded:
         said = bus.publish(message, now)
@@ -57,6 +58,8 @@ def event_line(event: Event) -> str:
         "state": event.state.value,
         "reason": event.reason,
     }
+    if event.map:
+        line["map"] = event.map
     if event.pose:
         line |= {name: round(value, 4) for name, value in event.pose._asdict().items()}
     if event.score is not None:
@@ -95,5 +98,8 @@ class Tally:
         if (first := self.first_ready) and first.stamp is not None and self.began is not None:
             yield f"First ready after {first.stamp - self.began:.1f} s, at {first.pose}. Recoveries: {self.recoveries}."
         if last := self.last:
-            yield f"At the end, ready at {last.pose}." if last.ready else f"At the end, not ready: {last.reason}."
+            floor = f" on floor {last.map}" if last.map else ""
+            yield (
+                f"At the end, ready at {last.pose}{floor}." if last.ready else f"At the end, not ready: {last.reason}."
+            )
             yield from (f"Fault: {fault}." for fault in last.faults if fault != last.reason)

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from wayfix.sim import Camera, Simulator, generate_building
 from wayfix_core.errors import WayfixError
+from wayfix_core.floors import Floors
 from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
@@ -21,9 +22,10 @@ CLEARANCE = 0.6  # m around the start
 log = structlog.get_logger()
 
 
-def walk(grid: Grid | None, with_camera: bool, stop: threading.Event, watchdog: Watchdog) -> None:
-    """In the given map, or else in a generated building. Only that has anything for a camera to see."""
-    if grid:
+def walk(site: Grid | Floors | None, with_camera: bool, stop: threading.Event, watchdog: Watchdog) -> None:
+    """In the given map or on its first floor, or else in a generated building. Only that has anything for a camera."""
+    if site:
+        grid = Floors.of(site).floors[0].grid
         robot = Simulator(grid, _open_spot(grid))
         robot.wander()
     else:
@@ -33,7 +35,7 @@ def walk(grid: Grid | None, with_camera: bool, stop: threading.Event, watchdog: 
     robot.time = time.time()  # so that a restart does not turn the clock back
     with Client("sim") as client:
         client.advertise(Odometry, Scan)
-        client.publish(robot.world)
+        client.publish(site or robot.world)
         log.info("started")
         due = time.monotonic()
         while not stop.wait(due - time.monotonic()):

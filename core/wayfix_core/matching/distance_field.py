@@ -1,8 +1,10 @@
 """A truncated distance transform of the map, on which every likelihood field (Thrun et al., 2005) here is built."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,15 +52,17 @@ class DistanceField:
         return self.origin.inverse()
 
 
-_latest: dict[str, DistanceField] = {}
+_prepared: WeakValueDictionary[str, DistanceField] = WeakValueDictionary()
+_latest: deque[DistanceField] = deque(maxlen=1)
 
 
 def prepare(grid: Grid) -> DistanceField:
-    """The latest field is kept, so that the services of one process share it."""
-    field = _latest.get(grid.digest)
+    """The services of one process share a field for as long as any holds it, and the latest is always kept."""
+    field = _prepared.get(grid.digest)
     if field is None:
         _latest.clear()
-        field = _latest[grid.digest] = _build(grid)
+        field = _prepared[grid.digest] = _build(grid)
+        _latest.append(field)
     return field
 
 

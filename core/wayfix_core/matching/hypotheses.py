@@ -46,6 +46,9 @@ class Hypothesis:
         belief = Belief(found.pose, found.covariance, step.pose)
         return cls(name, belief, found, evidence, True, weight, belief, weight - _earned(step, found, evidence))
 
+    def shifted(self, evidence: float) -> "Hypothesis":
+        return replace(self, weight=self.weight + evidence, settled=self.settled + evidence)
+
     def is_at(self, other: "Hypothesis") -> bool:
         return self.map == other.map and self.belief.pose.near(other.belief.pose, DISTINCT)
 
@@ -58,6 +61,7 @@ class Filter:
         """Heaviest first."""
         self.map_fit = map_fit
         """The usual score of a sure pose."""
+        self._priors: Mapping[str, float] = {}
         self.elsewhere = Elsewhere()
         self.elsewhere.leak(replace(step, is_keyframe=True), 0.0)
 
@@ -71,15 +75,16 @@ class Filter:
         unsearched = -math.inf if if_nothing_new else self.elsewhere.unsearched
         return leader - log_sum([self.elsewhere.weight, unsearched, *rivals])
 
-    def update(self, step: Step) -> None:
+    def update(self, step: Step, left_odds: float = -math.inf) -> None:
+        """`left_odds` are the log odds that the robot has left its map in a way that the trail cannot see."""
         if self.step.is_keyframe:
             self._settle()
-        self.step = step
+        self.step = step = step if left_odds == -math.inf else replace(step, is_keyframe=True)
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in self.hypotheses]
         fits = [self.match(each.map, predictions[n], widely=not n) for n, each in enumerate(self.hypotheses)]
         odds = weigh(fits, self.map_fit).tolist()
         # A robot that was carried earns the whole scan's evidence, of which the trail has weighed what is not new.
-        carried = step.carry_odds - (1 - step.novelty) * max([0.0, *odds[:1]])
+        carried = max(step.carry_odds - (1 - step.novelty) * max([0.0, *odds[:1]]), left_odds)
         self.elsewhere.leak(step, carried)
 
         followed, strays = [], []
@@ -87,7 +92,8 @@ class Filter:
             is_own = _is_own(new, evidence, predicted)
             weight = old.settled + _earned(step, new, evidence if is_own else BACKED)
             if is_pinned := is_own and evidence > BACKED:
-                belief, weight = Belief(new.pose, new.covariance, step.pose), log_sum([weight, carried + evidence])
+                belief = Belief(new.pose, new.covariance, step.pose)
+                weight = log_sum([weight, carried + self._priors.get(old.map, 0.0) + evidence])
             else:
                 belief = predicted
                 strays.append((old.map, new))
@@ -98,10 +104,11 @@ class Filter:
 
     def add_search(self, step: Step, locations: Mapping[str, Location]) -> None:
         """Takes what a search of these maps has found for the scan of `step`, which need not be the latest."""
-        self.elsewhere.note_search(step, max(location.unlisted for location in locations.values()))
+        if len(locations) == len(self.fields):
+            self.elsewhere.note_search(step, max(location.unlisted for location in locations.values()))
         for name, location in sorted(locations.items(), key=lambda each: -_best_evidence(each[1])):
             found = location.candidates
-            if step is not self.step:
+            if step.number != self.step.number:
                 beliefs = (Belief(each.pose, each.covariance, step.pose) for each in found)
                 found = tuple(self.match(name, belief.carried(self.step.pose)) for belief in beliefs)
             self.admit(name, found)
@@ -117,9 +124,8 @@ class Filter:
         least = known[0].weight + FORGOTTEN if known else -math.inf
         hopeful = np.flatnonzero((odds > BACKED) & (np.maximum(inherited, self.elsewhere.most_drawn(odds)) > least))
         fits, odds = [found[n] for n in hopeful.tolist()], odds[hopeful]
-        weights = np.logaddexp(
-            self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit), inherited[hopeful]
-        )
+        drawn = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit) + self._priors.get(name, 0.0)
+        weights = np.logaddexp(drawn, inherited[hopeful])
         born = zip(fits, odds.tolist(), weights.tolist(), strict=True)
         self._rank([*known, *(Hypothesis.at(name, new, evidence, step, weight) for new, evidence, weight in born)])
 
@@ -128,8 +134,13 @@ class Filter:
         top = max([self.elsewhere.weight, *(each.weight for each in self.hypotheses[:1])])
         new = Hypothesis.at(name, found, float(weigh([found], self.map_fit)[0]), self.step, top + at_least)
         old = max([new, *(each for each in self.hypotheses if each.is_at(new))], key=lambda each: each.weight)
-        favoured = replace(old, weight=old.weight + evidence, settled=old.settled + evidence)
-        self._rank([favoured, *(each for each in self.hypotheses if not each.is_at(new))])
+        self._rank([old.shifted(evidence), *(each for each in self.hypotheses if not each.is_at(new))])
+
+    def expect(self, priors: Mapping[str, float]) -> None:
+        """Sets the log odds of each map for a robot that may be anywhere. The hypotheses feel any that is new."""
+        if priors != self._priors:
+            self._priors, shifts = priors, [priors.get(each.map, 0.0) for each in self.hypotheses]
+            self._rank([each.shifted(shift) for each, shift in zip(self.hypotheses, shifts, strict=True)])
 
     def start_from(self, name: str, found: Candidate) -> None:
         """Forgets every other place, as somebody knows better."""

@@ -24,12 +24,14 @@ def conclude(candidates: Iterable[Candidate], beams: Beams, keep: int = 5, unlis
     ranked: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda each: (-each.evidence, each.pose)):
         matters = len(ranked) <= keep or candidate.is_flawless or candidate.evidence > ranked[0].evidence - 2 * SURE
-        if matters and not any(candidate.pose.near(better.pose, DISTINCT) for better in ranked):
+        if matters and not any(
+            each.map == candidate.map and each.pose.near(candidate.pose, DISTINCT) for each in ranked
+        ):
             ranked.append(candidate)
     if not ranked:
         return Location("no_match", (), "no match on this map: no free place has walls where the scan has returns")
     (odds, best), *rivals = sorted(zip(weigh(ranked).tolist(), ranked, strict=True), key=lambda pair: -pair[0])
-    kept = (best, *(rival for _, rival in rivals[: keep - 1]))
+    kept = (best, *(each for _, each in rivals[: keep - 1]))
     lead = odds - log_sum([0.0, unlisted, *(weight for weight, _ in rivals)])
     left_off = max([unlisted, *(weight for weight, _ in rivals[keep - 1 :])])
     if lead >= FIX:
@@ -38,7 +40,9 @@ def conclude(candidates: Iterable[Candidate], beams: Beams, keep: int = 5, unlis
     if odds < 0 and not best.is_flawless:
         return Location("no_match", kept, f"no match on this map: the best place scores {best.score:.2f}", left_off)
     if rivals and rivals[0][0] >= max(unlisted, min(odds - SURE, 0)):
-        reason = f"a rival at {rivals[0][1].pose} scores {rivals[0][1].score:.2f}, against {best.score:.2f}"
+        rival = rivals[0][1]
+        floor = f" on floor {rival.map}" if rival.map else ""
+        reason = f"a rival at {rival.pose}{floor} scores {rival.score:.2f}, against {best.score:.2f}"
     elif unlisted > 0:
         reason = "too many places fit about as well to rule out a twin"
     else:

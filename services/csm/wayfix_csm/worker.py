@@ -18,19 +18,20 @@ class Worker(Service):
     def __init__(self, identity: str, threads: int = 1) -> None:
         self.identity = identity
         self._threads = threads
-        self._lattice: Lattice | None = None
-        self._digest = ""
+        self._lattices: dict[str, Lattice] = {}  # by the digest of their maps
         self._offered = -math.inf
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         if isinstance(message, WorkerMap) and message.worker == self.identity:
-            if message.grid.digest != self._digest:
-                self._lattice, self._digest = Lattice.of(prepare(message.grid)), message.grid.digest
+            digest = message.grid.digest
+            self._lattices = {each: kept for each, kept in self._lattices.items() if each in (digest, *message.keep)}
+            if digest not in self._lattices:
+                self._lattices[digest] = Lattice.of(prepare(message.grid))
             return self._offer(now)
         if isinstance(message, SearchShare) and message.worker == self.identity:
-            if not self._lattice or message.map_digest != self._digest:
+            if (lattice := self._lattices.get(message.map_digest)) is None:
                 return self._offer(now)
-            proposals = search(self._lattice, message.beams, message.share, message.shares, self._threads)
+            proposals = search(lattice, message.beams, message.share, message.shares, self._threads)
             return [ShareResult(self.identity, message.search, message.share, proposals)]
         return ()
 
@@ -39,4 +40,5 @@ class Worker(Service):
 
     def _offer(self, now: float) -> Sequence[Message]:
         self._offered = now
-        return [WorkerReady(self.identity, self._digest)]
+        first, *others = list(self._lattices) or [""]
+        return [WorkerReady(self.identity, first, tuple(others))]

@@ -1,5 +1,6 @@
 """Judges a pose from outside, such as a click in RViz, before the tracker may have it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from wayfix_core.candidate import Candidate, Location
@@ -21,6 +22,7 @@ class Ruling:
     reason: str
     claim: Belief  # its `odom` is odometry's
     found: Candidate | None = None
+    floor: str = ""
 
 
 def malformed(message: InitialPose, map_frame: str) -> str | None:
@@ -35,16 +37,18 @@ def claim(message: InitialPose, odom: Pose) -> Belief:
     return Belief(message.pose.planar(), CLICK_SPREAD.covariance(), odom)
 
 
-def judge(claimed: Belief, tracks: Filter, name: str, location: Location | None) -> Ruling:
-    """A twin of the best place passes, since the operator knows more than the laser."""
-    found = tracks.match(name, claimed.carried(tracks.step.observation.odom), widely=True)
-    best = location.candidates[:1] if location else ()
-    own, *rival = weigh([found, *best], tracks.map_fit).tolist()
+def judge(claimed: Belief, tracks: Filter, floors: Sequence[str], locations: Mapping[str, Location]) -> Ruling:
+    """On the one of `floors` where it fits best. A twin of the best place passes, as the operator knows more."""
+    now = claimed.carried(tracks.step.observation.odom)
+    floor, found = max(((name, tracks.match(name, now, widely=True)) for name in floors), key=lambda on: on[1].evidence)
+    firsts = [each for location in locations.values() for each in location.candidates[:1]]
+    best = max(firsts, key=lambda each: each.evidence, default=found)
+    own, rival = weigh([found, best], tracks.map_fit).tolist()
     reason = f"it scores {found.score:.2f}"
     if own + OPERATORS_WORD < 0:
-        return Ruling(False, f"{reason}, and the map does not fit the scan there", claimed, found)
-    if rival and own + OPERATORS_WORD < rival[0]:
-        return Ruling(False, f"{reason}, against {best[0].score:.2f} at {best[0].pose}", claimed, found)
-    if location is None:
-        reason += ", judged by its fit alone as no scan matcher is running"
-    return Ruling(True, reason, claimed, found)
+        return Ruling(False, f"{reason}, and the map does not fit the scan there", claimed, found, floor)
+    if own + OPERATORS_WORD < rival:
+        return Ruling(False, f"{reason}, against {best.score:.2f} at {best.pose}", claimed, found, floor)
+    if not locations:
+        reason += ", judged by its fit alone as no search can be had"
+    return Ruling(True, reason, claimed, found, floor)

@@ -3,11 +3,10 @@
 import math
 from dataclasses import replace
 
+from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.matching.belief import Belief
-from wayfix_core.matching.distance_field import prepare
-from wayfix_core.matching.evidence import FRESH
-from wayfix_core.pose import Pose, wrap
+from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_manager import gate
 from wayfix_manager.camera import Ballot
@@ -21,14 +20,15 @@ from wayfix_manager.seeding import Seeding
 from wayfix_manager.seeds import seed_of
 from wayfix_manager.senses import Senses
 from wayfix_manager.settings import ManagerSettings
+from wayfix_manager.site import Site
 from wayfix_manager.tracker_watch import TrackerWatch
 from wayfix_manager.whereabouts import Whereabouts
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hints
+from wayfix_proto.floor_messages import FloorHint, FloorLoaded
 from wayfix_proto.search_messages import ShareResult, WorkerReady
 from wayfix_proto.service import Message, Service
 
-MAX_ORIGIN_YAW = 1e-3  # rad; 5 cm at 50 m
 NO_WORKER = "no scan matcher is running: the tracked pose is still checked, but a lost robot cannot be found"
 
 
@@ -44,9 +44,9 @@ class Manager(Service):
         self._reporter = Reporter(self._senses)
         self._now = 0.0
         self._phase = Phase("no map has arrived yet", self._now)
-        self._grid: Grid | None = None
+        self._site: Site | None = None
+        self._loaded: str | None = None  # the floor whose map Nav2 has
         self._where: Whereabouts | None = None
-        self._map_fit = FRESH  # for the next filter
         self._claim: tuple[Belief, int] | None = None  # an outside pose, and the first step whose search can judge it
 
     def handle(self, message: Message, now: float) -> list[Message]:
@@ -57,8 +57,12 @@ class Manager(Service):
                 return []
             case Scan() if not message.repeats(self._senses.scan):
                 self._on_scan(message)
-            case Grid() if not (self._grid and self._grid.digest == message.digest):
-                self._on_map(message)
+            case Grid() | Floors():
+                self._on_maps(Floors.of(message))
+            case FloorLoaded():
+                self._on_floor_loaded(message.floor)
+            case FloorHint():
+                self._on_floor_hint(message.floor)
             case m.Correction():
                 self._tracker.add_correction(message, now)
             case m.TrackedPose():
@@ -67,7 +71,7 @@ class Manager(Service):
                 self._reporter.outbox += self._pool.handle(message, now)
             case m.InitialPose():
                 self._on_initial_pose(message)
-            case m.Relocalize() if self._grid:
+            case m.Relocalize() if self._site:
                 self._start_afresh("a new search was asked for")
             case Hints() if self._where and math.isfinite(message.stamp):
                 if seen_from := self._senses.on_trail(message.stamp):
@@ -91,8 +95,8 @@ class Manager(Service):
     def _act(self) -> list[Message]:
         obstacle, seen = self._obstacle(), self._situation()
         if seen and obstacle is None:
-            if location := self._pool.take_answer():
-                seen.where.take(location)
+            if locations := self._pool.take_answer():
+                seen.where.take(locations)
             self._judge_claim(seen.where)
             self._advance(seen)
             self._reporter.outbox += seen.where.search_if_due(self._pool, self._senses.trail, self._now)
@@ -105,8 +109,8 @@ class Manager(Service):
         return said
 
     def _situation(self) -> Situation | None:
-        if self._where is None and self._grid and self._senses.step:
-            self._where = Whereabouts({"": prepare(self._grid)}, self._senses.step, self._map_fit)
+        if self._where is None and self._site and self._senses.step:
+            self._where = Whereabouts(self._site.fields, self._senses.step, self._site.map_fit)
         if self._where is None:
             return None
         has_workers, lost_status = bool(self._pool.workers), self._reporter.lost_status
@@ -114,13 +118,16 @@ class Manager(Service):
 
     def _advance(self, seen: Situation) -> None:
         for _ in m.State:  # what is left after a round of the states waits for the next message
+            if isinstance(self._phase, Seeding) and self._awaits_floor(self._phase, seen):
+                return
             action: Action | None = self._phase.step(seen)
             match action:
                 case Move():
                     self._move(action)
                     continue
                 case Sow():
-                    self._seed(replace(action.belief, odom=seen.step.observation.odom))
+                    leader = seen.where.filter.leader
+                    self._seed(replace(action.belief, odom=seen.step.observation.odom), leader.map if leader else "")
                 case ClearDetector():
                     self._reporter.lost_status = "normal"
                     self._reporter.outbox.append(m.ResetDetector())
@@ -128,32 +135,40 @@ class Manager(Service):
 
     def _move(self, move: Move) -> None:
         leader = self._where.filter.leader if self._where else None
-        if leader and move.to in (m.State.SEEDING_AMCL, m.State.MONITORING):
-            kind = Seeding if move.to is m.State.SEEDING_AMCL else Monitoring
+        if self._site and leader and move.to in (m.State.SEEDING_AMCL, m.State.MONITORING):
+            self._reporter.floor = leader.map or None
+            kind = Monitoring if move.to is m.State.MONITORING and self._site.seeded == leader.map else Seeding
             self._phase = kind(move.reason, self._now, leader)
             self._reporter.moved(self._phase, leader.belief.pose, leader.fit.score)
         else:
             self._phase = Localizing(move.reason, self._now, move.to)
             self._reporter.moved(self._phase, None, None)
 
-    def _seed(self, belief: Belief) -> None:
-        self._reporter.outbox.append(seed := seed_of(belief, self._senses.odometry))
+    def _awaits_floor(self, phase: Seeding, seen: Situation) -> bool:
+        leader = phase.follow(seen)
+        if leader is None or self._site is None or self._site.is_usable(leader.map, self._loaded):
+            return False
+        phase.reason, phase.entered = f"waiting for map_server to load floor {leader.map}", self._now
+        return True
+
+    def _seed(self, belief: Belief, floor: str) -> None:
+        if not (self._site and floor in self._site.fields and self._site.is_usable(floor, self._loaded)):
+            return
+        self._site.seeded = floor
+        self._reporter.outbox.append(seed := replace(seed_of(belief, self._senses.odometry), map=floor or None))
         self._reporter.event("seed", self._phase, f"seeded {self._tracker.name} at {seed.pose}", seed.pose)
 
     def _obstacle(self) -> str | None:
         """What keeps every state from acting. None of it means that the robot is lost."""
-        if self._grid is None:
+        if self._site is None:
             return self._phase.reason
         return self._blockade() or self._senses.fault(self._now)
 
     def _blockade(self) -> str | None:
         """What no seed can cure."""
         if self._tracker.kind == "amcl":
-            if self._grid and abs(yaw := wrap(self._grid.origin.yaw)) > MAX_ORIGIN_YAW:
-                return (
-                    f"the map's origin has a yaw of {yaw:.3f} rad, which AMCL ignores. "
-                    "Save the map without one, or set tracker to builtin"
-                )
+            if self._site and (turned := self._site.turned_origin()):
+                return turned
             if clocks := self._senses.clock_fault():
                 return f"{clocks}. AMCL needs one clock: synchronise them, or set tracker to builtin"
         if self._senses.wiring.blocks(self._now):
@@ -165,29 +180,46 @@ class Manager(Service):
         faults = [clocks, None if self._pool.workers else NO_WORKER, *(each.text for each in self._roster.faults())]
         return [fault for fault in (self._senses.wiring.fault, *faults) if fault]
 
-    def _on_map(self, grid: Grid) -> None:
-        reason = "the map has changed" if self._grid else "the map has arrived"
-        self._grid, self._where, self._map_fit = grid, None, FRESH
-        self._reporter.outbox += self._pool.set_map(grid, self._now)
+    def _on_maps(self, floors: Floors) -> None:
+        if self._site and self._site.floors.digests == floors.digests:
+            self._site.floors = floors
+            return
+        reason = "the map has changed" if self._site else "the map has arrived"
+        self._site, self._where, self._reporter.floor = Site(floors), None, None
+        self._reporter.outbox += self._pool.set_maps(floors.grids, self._now)
         self._start_afresh(reason)
+
+    def _on_floor_loaded(self, floor: str | None) -> None:
+        has_changed, self._loaded = floor != self._loaded, floor
+        if has_changed and self._site and self._site.floors.are_switched:
+            self._site.seeded = None
+            if self._phase.state is m.State.MONITORING:
+                self._move(Move(m.State.RECOVERING, f"Nav2's map is no longer that of floor {self._reporter.floor}"))
+
+    def _on_floor_hint(self, floor: str) -> None:
+        if self._where and floor and floor in self._where.filter.fields:
+            self._where.passage.add_hint(floor, self._now, fix.map if (fix := self._where.fix) else None)
+        elif self._where:
+            self._reporter.event("rejected", self._phase, f"a hint was rejected: there is no floor {floor[:80]!r}")
 
     def _on_scan(self, scan: Scan) -> None:
         has_restarted = scan.jumps_back(self._senses.scan)
         jump = self._senses.add_scan(scan, self._now)
         if has_restarted:
             self._tracker = TrackerWatch(self._tracker.kind)
-            if self._grid:
+            if self._site:
                 self._start_afresh("time has jumped back")
-        elif jump and self._grid:
+        elif jump and self._site:
             was_found = self._phase.state in (m.State.SEEDING_AMCL, m.State.MONITORING)
             self._move(Move(m.State.RECOVERING if was_found else self._phase.state, f"odometry jumped {jump}"))
         if step := self._senses.step:
             self._tracker.add_step(step)
             if self._where:
-                self._where.filter.update(step)
+                self._where.update(step)
 
     def _start_afresh(self, reason: str) -> None:
-        self._map_fit = self._where.filter.map_fit if self._where else self._map_fit
+        if self._site and self._where:
+            self._site.map_fit = self._where.filter.map_fit
         self._where = None
         self._pool.cancel()
         self._move(Move(m.State.GLOBAL_LOCALIZING, reason))
@@ -208,11 +240,16 @@ class Manager(Service):
             return
         (claim, since), answer = self._claim, where.answer
         if not self._pool.workers or where.filter.step.observation.is_bent:
-            self._rule(gate.judge(claim, where.filter, "", None))
+            self._rule(gate.judge(claim, where.filter, self._shown_floors(), {}))
         elif answer and answer.step.number >= since:
-            self._rule(gate.judge(claim, where.filter, "", answer.location))
+            self._rule(gate.judge(claim, where.filter, self._shown_floors(), answer.locations))
         else:
             where.want_search()
+
+    def _shown_floors(self) -> list[str]:
+        """Those that somebody may have clicked on: the one that Nav2 shows, or else any."""
+        names = list(self._site.fields) if self._site else []
+        return [self._loaded] if self._loaded and self._loaded in names else names
 
     def _rule(self, ruling: gate.Ruling) -> None:
         self._claim, phase, found = None, self._phase, ruling.found
@@ -220,7 +257,7 @@ class Manager(Service):
         if ruling.fits and found and self._where:
             reason = f"the outside pose {found.pose} was accepted: {ruling.reason}"
             self._reporter.event("accepted", phase, reason, found.pose, score)
-            self._where.filter.start_from("", found)
+            self._where.filter.start_from(ruling.floor, found)
             self._move(Move(m.State.SEEDING_AMCL, reason))
         elif phase.state is m.State.MONITORING:
             reason = f"the outside pose {pose} was rejected: {ruling.reason}"
@@ -228,4 +265,4 @@ class Manager(Service):
         else:
             reason = f"the outside pose {pose} was forwarded, but is not vouched for: {ruling.reason}"
             self._reporter.event("forwarded", phase, reason, pose, score)
-            self._seed(ruling.claim)
+            self._seed(ruling.claim, ruling.floor or self._loaded or "")

@@ -68,7 +68,7 @@ class Phase:
 
     def places(self, where: Whereabouts) -> tuple[Place, ...]:
         """Where the robot may be, when that is not simply the tracked pose."""
-        return tuple(Place(each.belief.pose, each.fit.score) for each in where.rivals)
+        return tuple(Place(each.belief.pose, each.fit.score, each.map or None) for each in where.rivals)
 
     def step(self, seen: Situation) -> Action | None:
         """Acts on whatever is new."""

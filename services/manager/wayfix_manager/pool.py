@@ -1,6 +1,7 @@
 """Splits a search among the scan matchers that are alive, and merges what they find."""
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,12 +10,12 @@ from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Location
 from wayfix_core.grid import FREE, Grid
 from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.hypotheses import KEPT
 from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.scan import Beams
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.service import Message
 
-RIVALS_KEPT = 16
 WORKER_SILENCE = 1.5  # s, after which a worker gets no new share
 MAP_REPEAT = 10.0  # s; a large map takes a while to send and prepare
 MIN_PATIENCE = 0.25  # s that a share may take before another worker gets it too
@@ -29,109 +30,133 @@ def useful_shares(grid: Grid) -> int:
 @dataclass
 class _Worker:
     heard: float
-    map_digest: str
+    digests: frozenset[str] = frozenset()
     map_sent: float = -math.inf
     overdue: bool = False
 
 
 @dataclass
 class _Search:
-    number: int
+    """Of one floor."""
+
+    floor: str
     beams: Beams
     swept: Beams
-    started: float
     shares: int = 0
     asked: dict[int, tuple[str, float]] = field(default_factory=dict)
     found: dict[int, Floats] = field(default_factory=dict)
 
 
 class Pool:
-    """Runs one search at a time. A search with no worker waits for one."""
+    """Searches for one scan at a time. A search with no worker waits for one."""
 
     def __init__(self) -> None:
         self._workers: dict[str, _Worker] = {}
-        self._grid: Grid | None = None
-        self._useful_shares = 1
-        self._search: _Search | None = None
-        self._answer: Location | None = None
-        self._searches = 0
+        self._grids: Mapping[str, Grid] = {}
+        self._useful_shares: dict[str, int] = {}
+        self._searches: dict[int, _Search] = {}
+        self._answers: dict[str, Location] = {}
+        self._number = 0
         self._patience = MIN_PATIENCE
 
     @property
     def workers(self) -> list[str]:
-        """Those that are alive and have the map."""
-        digest = self._grid.digest if self._grid else None
-        return [name for name, worker in self._workers.items() if worker.map_digest == digest]
+        """Those that are alive and have every map."""
+        return [name for name, worker in self._workers.items() if self._grids and not self._lacks(worker)]
 
-    def set_map(self, grid: Grid, now: float) -> list[Message]:
-        self._grid, self._useful_shares = grid, useful_shares(grid)
+    def set_maps(self, grids: Mapping[str, Grid], now: float) -> list[Message]:
+        """By floor."""
+        self._grids, self._useful_shares = grids, {name: useful_shares(grid) for name, grid in grids.items()}
         self.cancel()
         for worker in self._workers.values():
             worker.map_sent = -math.inf
         return self.tick(now)
 
-    def search(self, beams: Beams, now: float, swept: Beams | None = None) -> list[Message]:
-        """Starts a search, and abandons any other. The workers look for `swept`, if a wider view is at hand."""
-        # Numbered from the clock, so that an answer to an earlier manager is not taken for one to this.
-        self._searches = max(self._searches + 1, int(now * 1000))
-        self._search, self._answer = _Search(self._searches, beams, swept or beams, now), None
+    def search(
+        self, beams: Beams, now: float, swept: Beams | None = None, floors: Collection[str] = ()
+    ) -> list[Message]:
+        """Searches these floors, or all, and abandons any other search. The workers look for `swept`, if given."""
+        self.cancel()
+        for floor in floors or self._grids:
+            # Numbered from the clock, so that an answer to an earlier manager is not taken for one to this.
+            self._number = max(self._number + 1, int(now * 1000))
+            self._searches[self._number] = _Search(floor, beams, swept or beams)
         return self._assign(now)
 
     def cancel(self) -> None:
-        self._search = self._answer = None
+        self._searches, self._answers = {}, {}
 
-    def take_answer(self) -> Location | None:
-        answer, self._answer = self._answer, None
-        return answer
+    def take_answer(self) -> dict[str, Location]:
+        """By floor. Empty until all have answered."""
+        if self._searches:
+            return {}
+        answers, self._answers = self._answers, {}
+        return answers
 
     def handle(self, message: WorkerReady | ShareResult, now: float) -> list[Message]:
         if isinstance(message, WorkerReady):
-            self._workers.setdefault(message.worker, _Worker(now, "")).map_digest = message.map_digest
+            worker = self._workers.setdefault(message.worker, _Worker(now))
+            worker.digests = frozenset((message.map_digest, *message.other_digests))
         else:
             self._collect(message, now)
-        if worker := self._workers.get(message.worker):
-            worker.heard, worker.overdue = now, False
+        if message.worker in self._workers:
+            self._workers[message.worker].heard, self._workers[message.worker].overdue = now, False
         return self._send_maps(now) + self._assign(now)
 
     def tick(self, now: float) -> list[Message]:
         self._workers = {name: w for name, w in self._workers.items() if now - w.heard <= WORKER_SILENCE}
         return self._send_maps(now) + self._assign(now)
 
+    def _lacks(self, worker: _Worker) -> list[Grid]:
+        return [grid for grid in self._grids.values() if grid.digest not in worker.digests]
+
     def _send_maps(self, now: float) -> list[Message]:
         deliveries: list[Message] = []
         for name, worker in self._workers.items():
-            if self._grid and worker.map_digest != self._grid.digest and now - worker.map_sent >= MAP_REPEAT:
-                worker.map_sent = now
-                deliveries.append(WorkerMap(name, self._grid))
+            if now - worker.map_sent >= MAP_REPEAT and (lacking := self._lacks(worker)):
+                worker.map_sent, digests = now, tuple(grid.digest for grid in self._grids.values())
+                deliveries += [WorkerMap(name, grid, digests) for grid in lacking]
         return deliveries
 
     def _assign(self, now: float) -> list[Message]:
-        search = self._search
-        if not search or not self._grid:
+        if not self._searches:
             return []
-        for share, (name, asked) in list(search.asked.items()):
-            if name not in self.workers or now - asked > self._patience:
+        busy = self._still_busy(now)
+        available = [name for name in self.workers if not self._workers[name].overdue]
+        idle = [name for name in available if name not in busy]
+        requests: list[Message] = []
+        for number, search in self._searches.items():
+            each = math.ceil(len(available) / len(self._searches))
+            search.shares = search.shares or (min(each, self._useful_shares[search.floor]) if idle else 0)
+            for share in range(search.shares):
+                if idle and share not in search.asked and share not in search.found:
+                    name, digest = idle.pop(0), self._grids[search.floor].digest
+                    search.asked[share] = name, now
+                    requests.append(SearchShare(name, number, digest, search.swept, share, search.shares))
+        return requests
+
+    def _still_busy(self, now: float) -> set[str]:
+        """Takes back the shares of workers that are gone or overdue."""
+        busy, workers = set(), self.workers
+        for search in self._searches.values():
+            for share, (name, asked) in list(search.asked.items()):
+                if name in workers and now - asked <= self._patience:
+                    busy.add(name)
+                    continue
                 del search.asked[share]
                 if name in self._workers:
                     self._workers[name].overdue = True
-        available = [name for name in self.workers if not self._workers[name].overdue]
-        search.shares = search.shares or min(len(available), self._useful_shares)
-        busy = {name for name, _ in search.asked.values()}
-        idle = [name for name in available if name not in busy]
-        waiting = [share for share in range(search.shares) if share not in search.asked and share not in search.found]
-        requests: list[Message] = []
-        for share, name in zip(waiting, idle, strict=False):
-            search.asked[share] = name, now
-            requests.append(SearchShare(name, search.number, self._grid.digest, search.swept, share, search.shares))
-        return requests
+        return busy
 
     def _collect(self, result: ShareResult, now: float) -> None:
-        search = self._search
-        if not search or not self._grid or result.search != search.number or not 0 <= result.share < search.shares:
+        search = self._searches.get(result.search)
+        if not search or not 0 <= result.share < search.shares:
             return
-        search.asked.pop(result.share, None)
+        # A share that was taken back has outlasted the patience.
+        _, asked = search.asked.pop(result.share, ("", now - self._patience))
+        self._patience = min(max(MIN_PATIENCE, 3 * (now - asked)), WORKER_SILENCE)
         search.found[result.share] = result.leads
         if len(search.found) == search.shares:
-            self._search = None
-            self._answer = rank_proposals(prepare(self._grid), search.beams, list(search.found.values()), RIVALS_KEPT)
-            self._patience = min(max(MIN_PATIENCE, 3 * (now - search.started)), WORKER_SILENCE)
+            del self._searches[result.search]
+            found = list(search.found.values())
+            self._answers[search.floor] = rank_proposals(prepare(self._grids[search.floor]), search.beams, found, KEPT)

@@ -14,6 +14,7 @@ class Reporter:
         self.outbox: list[Message] = []
         self.camera = "none: the laser works alone"
         self.lost_status = "normal"
+        self.floor: str | None = None
         self._senses = senses
         self._was_ready = False
         self._obstacle: str | None = None
@@ -23,7 +24,7 @@ class Reporter:
     def event(
         self, kind: EventKind, phase: Phase, reason: str, pose: Pose | None = None, score: float | None = None
     ) -> None:
-        self.outbox.append(Event(self._senses.stamp or 0.0, kind, phase.state, reason, pose, score))
+        self.outbox.append(Event(self._senses.stamp or 0.0, kind, phase.state, reason, pose, score, self.floor))
 
     def moved(self, phase: Phase, pose: Pose | None, score: float | None) -> None:
         self._note_readiness(phase, False, phase.reason)
@@ -62,7 +63,8 @@ class Reporter:
         ):
             return None
         where = seen.where if seen else None
-        look_alikes = where.look_alikes if where and where.fix and checkup else ()
+        fix = where.fix if where else None
+        look_alikes = [each for name, each in where.look_alikes if name == fix.map] if where and fix else []
         status = Status(
             state=phase.state,
             ready=ready,
@@ -78,6 +80,7 @@ class Reporter:
             inputs=self._senses.inputs(now),
             services=services,
             confidence=where.confidence if where else None,
+            map=self.floor,
             map_fit=where.filter.map_fit if where else None,
         )
         return self._say(status, now)

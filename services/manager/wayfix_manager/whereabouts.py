@@ -12,18 +12,22 @@ from wayfix_core.matching.hypotheses import Filter, Hypothesis
 from wayfix_core.matching.trail import Step, Trail
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.spread import Spread
+from wayfix_manager.passage import Passage
 from wayfix_manager.pool import Pool
 from wayfix_proto.service import Message
 
 ROUTINE_PERIOD, UNSURE_PERIOD = 2.0, 0.75  # s between searches that nothing calls for
 MOSTLY_UNKNOWN = 0.45  # of a scan
+FLOOR_HINT = 2 * SURE  # in log odds against every other floor
 NEEDS = "It needs motion, a camera or an operator"
+
+Found = list[tuple[str, Candidate]]  # with their floors
 
 
 @dataclass(frozen=True)
 class Answer:
     step: Step
-    location: Location
+    locations: Mapping[str, Location]  # by floor
 
 
 class Whereabouts:
@@ -31,18 +35,29 @@ class Whereabouts:
         self.filter = Filter(fields, step, map_fit)
         self.answer: Answer | None = None
         """Of the latest search."""
-        self.look_alikes: list[Belief] = []
-        """The other places that its scan fitted about as well as the leader."""
+        self.passage = Passage()
+        self.look_alikes: list[tuple[str, Belief]] = []
+        """The other places, with their floors, that its scan fitted about as well as the leader."""
         self._asked: Step | None = None
         self._asked_at = -math.inf
         self._is_out = self._is_wanted = False
         self._was_gathered = True
 
+    def update(self, step: Step) -> None:
+        if len(self.filter.fields) == 1:
+            return self.filter.update(step)
+        leader = self.filter.leader
+        left_odds = self.passage.odds_of_change(step, is_on_map=leader is None or not _why_unpinned(leader))
+        hinted = self.passage.hinted(step.observation.arrived)
+        self.filter.expect({name: -FLOOR_HINT for name in self.filter.fields if hinted and name != hinted})
+        return self.filter.update(step, left_odds)
+
     @property
     def fix(self) -> Hypothesis | None:
         """The pose that may be vouched for: it holds nearly all the weight, and the map pins it now."""
         leader = self.filter.leader
-        return leader if leader and self.filter.lead() >= SURE and not _why_unpinned(leader) else None
+        is_sure = self.filter.lead() >= SURE and not self.passage.may_be_riding
+        return leader if leader and is_sure and not _why_unpinned(leader) else None
 
     @property
     def confidence(self) -> float:
@@ -57,12 +72,14 @@ class Whereabouts:
     def doubt(self) -> str:
         """Why there is no fix."""
         leader, rivals = self.filter.leader, self.rivals
+        if self.passage.may_be_riding:
+            return "shut in, as in a lift: the floor is in doubt until the laser sees out"
         if leader is None or leader.weight < self.filter.elsewhere.weight:
             return "no match on this map: the robot is off the map, or the map does not fit here"
         if self.filter.lead(if_nothing_new=True) >= SURE:
             return _why_unpinned(leader) or "the view has changed, and no search has confirmed the pose yet"
         if len(rivals) > 1:
-            return f"ambiguous: {len(rivals)} places fit the scans alike. {NEEDS}"
+            return f"ambiguous: {len(rivals)} places{_on_floors(rivals)} fit the scans alike. {NEEDS}"
         return _why_unpinned(leader) or f"ambiguous: too little has been seen to rule other places out. {NEEDS}"
 
     def awaits_search(self, now: float) -> bool:
@@ -80,19 +97,21 @@ class Whereabouts:
             return []
         # While one scan is not enough, every second search is for all that the trail has seen.
         gathered = None if self._was_gathered or self.filter.lead(if_nothing_new=True) > 0 else trail.gathered()
+        # A check that nothing calls for stays on the robot's own floor.
+        floors = [fix.map] if (fix := self.fix) and not self._is_urgent() else []
         self._asked, self._asked_at, self._is_out, self._is_wanted = step, now, True, False
         self._was_gathered = gathered is not None
-        return pool.search(step.beams, now, gathered)
+        return pool.search(step.beams, now, gathered, floors)
 
-    def take(self, location: Location) -> None:
+    def take(self, locations: Mapping[str, Location]) -> None:
         step, self._is_out = self._asked, False
         if step is None:
             return
-        self.answer = Answer(step, location)
-        self.filter.add_search(step, dict.fromkeys(self.filter.fields, location))
-        leader = self.filter.leader
-        alike = _alike(location.candidates, leader, step, self.filter.map_fit) if leader else []
-        self.look_alikes = [Belief(each.pose, each.covariance, step.pose) for each in alike]
+        self.answer = Answer(step, locations)
+        self.filter.add_search(step, locations)
+        found = [(name, each) for name, location in locations.items() for each in location.candidates]
+        alike = _alike(found, leader, step, self.filter.map_fit) if (leader := self.filter.leader) else []
+        self.look_alikes = [(name, Belief(each.pose, each.covariance, step.pose)) for name, each in alike]
 
     def _is_due(self, step: Step, now: float) -> bool:
         if self._is_wanted or self._asked is None:
@@ -101,16 +120,24 @@ class Whereabouts:
             return False
         if self.fix is None and (step.is_keyframe or now - self._asked_at >= UNSURE_PERIOD):
             return True
-        # Ask well before the unsearched places weigh enough to withdraw `ready`.
+        return self._is_urgent() or now - self._asked_at >= ROUTINE_PERIOD
+
+    def _is_urgent(self) -> bool:
+        """Whether the unsearched places will soon weigh enough to withdraw `ready`."""
         lead, at_best = self.filter.lead(), self.filter.lead(if_nothing_new=True)
-        return (at_best >= SURE and lead < min(2 * SURE, at_best - 1)) or now - self._asked_at >= ROUTINE_PERIOD
+        return at_best >= SURE and lead < min(2 * SURE, at_best - 1)
 
 
-def _alike(found: tuple[Candidate, ...], leader: Hypothesis, step: Step, map_fit: float) -> list[Candidate]:
-    own, *odds = weigh([leader.fit, *found], map_fit).tolist()
+def _alike(found: Found, leader: Hypothesis, step: Step, map_fit: float) -> Found:
+    own, *odds = weigh([leader.fit, *(each for _, each in found)], map_fit).tolist()
     there = leader.belief.at(step.pose)
-    pairs = zip(found, odds, strict=True)
-    return [each for each, evidence in pairs if evidence > max(own - SURE, 0) and not each.pose.near(there, DISTINCT)]
+    good = (pair for pair, evidence in zip(found, odds, strict=True) if evidence > max(own - SURE, 0))
+    return [(name, each) for name, each in good if name != leader.map or not each.pose.near(there, DISTINCT)]
+
+
+def _on_floors(rivals: list[Hypothesis]) -> str:
+    floors = sorted({each.map for each in rivals})
+    return f" on floors {', '.join(floors)}" if len(floors) > 1 else ""
 
 
 def _why_unpinned(leader: Hypothesis) -> str | None:

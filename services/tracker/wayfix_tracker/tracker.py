@@ -3,6 +3,7 @@
 import numpy as np
 
 from wayfix_core.candidate import Candidate
+from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.distance_field import DistanceField, prepare
@@ -35,7 +36,7 @@ class Tracker(Service):
         self._random = np.random.default_rng(0)
         self._odometry = OdometryHistory()
         self._field: DistanceField | None = None
-        self._map_digest = ""
+        self._grids: dict[str, Grid] = {}  # by floor
         self._scan: Scan | None = None
         self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
@@ -48,9 +49,14 @@ class Tracker(Service):
             return self._on_scan(message, now)
         elif isinstance(message, Seed):
             return self._on_seed(message)
-        elif isinstance(message, Grid) and message.digest != self._map_digest:
-            self._field, self._map_digest, self._filter = prepare(message), message.digest, None
+        elif isinstance(message, Grid | Floors):
+            self._on_maps(Floors.of(message))
         return []
+
+    def _on_maps(self, floors: Floors) -> None:
+        if floors.digests != {name: grid.digest for name, grid in self._grids.items()}:
+            self._grids, self._filter = floors.grids, None
+            self._field = prepare(self._grids[""]) if "" in self._grids else None
 
     def _on_scan(self, scan: Scan, now: float) -> list[Message]:
         if scan.repeats(self._scan):
@@ -65,6 +71,8 @@ class Tracker(Service):
         odom = self._odometry.at(seed.stamp)
         if odom is None:
             return []
+        if seed.map in self._grids:
+            self._field = prepare(self._grids[seed.map])
         particles = Particles(self._settings.particles, seed.pose, seed.covariance, self._random)
         self._filter, self._usual_score = (particles, Belief(*particles.estimate(), odom)), 1.0
         return self._answer(even_at_rest=True)

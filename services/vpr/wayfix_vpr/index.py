@@ -25,7 +25,6 @@ log = structlog.get_logger()
 class Index:
     def __init__(self, file: PlacesFile, frames: list[Frame], embedder: Embedder, progress: Progress = iter) -> None:
         self.file, self.frames, self.embedder = file, frames, embedder
-        self.poses = np.array([frame.pose for frame in frames])
         key, self._vocabulary, embedded = self._load_vocabulary()
         self._codes = np.zeros((len(frames), *vlad.code_shape(self._vocabulary)), np.uint64)
         self._fill(key, embedded, progress)

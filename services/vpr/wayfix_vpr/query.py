@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 import structlog
 
 from wayfix_core.errors import WayfixError
+from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
+from wayfix_core.votes import side_by_side
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.messages import Fault, Image, Status
 from wayfix_proto.service import Message, Service
@@ -34,7 +36,7 @@ class Query(Service):
 
     def __init__(self, settings: CameraSettings) -> None:
         self._settings = settings
-        self._grid: Grid | None = None
+        self._floors: Floors | None = None
         self._recognizer: Recognizer | None = None
         self._status: Status | None = None
         self._clock_offset: float | None = None  # from `now` to the laser's stamps
@@ -51,9 +53,10 @@ class Query(Service):
             if message.stamp is not None and not (self._status and self._status.stamp == message.stamp):
                 self._clock_offset = message.stamp - now
             self._status = message
-        elif isinstance(message, Grid) and not (self._grid and self._grid.digest == message.digest):
-            self._grid = message
-            self._reload(now)
+        elif isinstance(message, Grid | Floors):
+            before, self._floors = self._floors, Floors.of(message)
+            if before is None or before.digests != self._floors.digests:
+                self._reload(now)
         elif isinstance(message, Image):
             self._last_image = now
             is_idle = self._status and self._status.ready and not self._status.look_alikes
@@ -80,7 +83,7 @@ class Query(Service):
 
     def close(self) -> None:
         if self._recognizer:
-            self._recognizer.index.file.close()
+            self._recognizer.close()
             self._recognizer = None
 
     def _query(self, recognizer: "Recognizer", image: Image, now: float) -> list[Hints]:
@@ -98,19 +101,19 @@ class Query(Service):
             self._detail = "the image is black or blank: the laser works alone"
             return [Hints(stamp, ())]
         try:
-            hints, remark = recognizer.recognize(picture, *self._rivals())
+            hints, remark = recognizer.recognize(picture, *self._rivals(recognizer.floors))
         except WayfixError as error:
             self._fail(error, now)
             return []
-        self._detail = f"{remark} ({len(recognizer.index.frames):,} places)"
+        self._detail = f"{remark} ({len(recognizer.frames):,} places)"
         return [Hints(stamp, hints)]
 
-    def _rivals(self) -> tuple[list[Pose], int | None]:
+    def _rivals(self, floors: Sequence[str]) -> tuple[list[Pose], int | None]:
         """The poses that the manager would have the camera choose between, and which of them it trusts now."""
         status = self._status
         if status and status.look_alikes and status.pose:
-            return [status.pose, *status.look_alikes], 0
-        return [place.pose for place in status.candidates] if status else [], None
+            return [side_by_side(pose, status.map, floors) for pose in (status.pose, *status.look_alikes)], 0
+        return [side_by_side(place.pose, place.map, floors) for place in status.candidates] if status else [], None
 
     def _watch(self, now: float) -> None:
         """A file that has changed is loaded again once its writer pauses."""
@@ -121,22 +124,22 @@ class Query(Service):
 
     def _reload(self, now: float) -> None:
         """Loading can take long, so it waits for the next tick, and the status says so first."""
-        if self._settings.places and self._grid:
+        if self._settings.places and self._floors:
             self.close()
             self._next_load, self._detail = now, f"loading the model and indexing {self._settings.places}"
 
     def _load(self, now: float) -> None:
         from wayfix_vpr.recognizer import open_recognizer
 
-        assert self._settings.places and self._grid
+        assert self._settings.places and self._floors
         self._next_load = math.inf
         try:
-            self._recognizer = open_recognizer(self._settings.places, self._grid, self._settings)
+            self._recognizer = open_recognizer(self._settings.places, self._floors, self._settings)
         except WayfixError as error:
             self._fail(error, now)
         else:
             self._problem, self._retry, self._last_image = "", FIRST_RETRY, now
-            self._detail = f"waiting for an image, with {len(self._recognizer.index.frames):,} places"
+            self._detail = f"waiting for an image, with {len(self._recognizer.frames):,} places"
         self._loaded_version = _version(self._settings.places)
 
     def _fail(self, error: WayfixError, now: float) -> None:
@@ -152,8 +155,9 @@ class Query(Service):
         return [] if before == self._said else [self._said]
 
 
-def _version(path: Path | None) -> tuple[int, int] | None:
+def _version(path: Path | None) -> list[tuple[int, int]] | None:
     try:
-        return ((stat := path.stat()).st_mtime_ns, stat.st_size) if path else None
+        files = sorted(path.glob("**/*.places")) if path and path.is_dir() else [path] if path else []
+        return [(stat.st_mtime_ns, stat.st_size) for stat in map(Path.stat, files)]
     except OSError:
         return None

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import lru_cache
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,22 +12,25 @@ import numpy as np
 import structlog
 
 from wayfix_core.arrays import Singles
+from wayfix_core.errors import WayfixError
+from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.votes import SAME_PLACE, backing, gaps, leaning
+from wayfix_core.votes import SAME_PLACE, backing, gaps, leaning, side_by_side
 from wayfix_proto.camera_messages import Hint
 from wayfix_vpr.belonging import belonging, from_another_map, still_fits
 from wayfix_vpr.embedder import Embedder
 from wayfix_vpr.images import Picture
 from wayfix_vpr.index import Index
 from wayfix_vpr.patches import agreement, details
-from wayfix_vpr.places import PlacesFile, no_places
+from wayfix_vpr.places import Frame, PlacesFile, no_places
 from wayfix_vpr.settings import CameraSettings
 
 HINTS = 5
 SHORTLIST = 2000  # frames among which distinct places are sought
 AGREEMENT = 16.0  # patches, after the discount; pictures of another building reach about 13
+NEARLY = 0.7  # of that, for a weak vote
 FULL_SIMILARITY = 0.25
 # Times the agreement with the best rival's frame: when each rival's view was captured, and when only some were.
 OVER_RIVAL, OVER_UNSEEN_RIVALS = 1.5, 3.0
@@ -46,14 +50,32 @@ class Recognition(NamedTuple):
     remark: str
 
 
+@dataclass(frozen=True)
+class Shelf:
+    """The places of one floor, which has no name if it is the only one."""
+
+    floor: str | None
+    index: Index
+    field: DistanceField
+
+
 class Recognizer:
-    def __init__(self, index: Index, field: DistanceField, threshold: float) -> None:
-        self.index, self._field, self._threshold = index, field, threshold
-        self._stored = lru_cache(REMEMBERED)(lambda row: details(index.patches(index.frames[row])))
+    """Inside it the floors lie `side_by_side`, and so must the rivals that it is given."""
+
+    def __init__(self, shelves: Sequence[Shelf], floors: Sequence[str], threshold: float) -> None:
+        self.embedder, self.floors = shelves[0].index.embedder, floors
+        self.frames = [(shelf, frame) for shelf in shelves for frame in shelf.index.frames]
+        self._poses = np.array([side_by_side(frame.pose, shelf.floor, floors) for shelf, frame in self.frames])
+        self._shelves, self._threshold = shelves, threshold
+        self._stored = lru_cache(REMEMBERED)(self._details)
+
+    def close(self) -> None:
+        for shelf in self._shelves:
+            shelf.index.file.close()
 
     def recognize(self, picture: Picture, rivals: Sequence[Pose] = (), trusted: int | None = None) -> Recognition:
         """A hint for the rival at index `trusted` would change nothing, and is not verified."""
-        patches = self.index.embedder(picture)
+        patches = self.embedder(picture)
         hints, of_rivals = self.look_up(patches, rivals)
         remark = "recognises the view" if hints else "does not know the view"
         favoured, hint = leaning(list(hints.values()), rivals) or (None, None)
@@ -64,20 +86,20 @@ class Recognizer:
             if captured & of_rivals.keys():
                 runner_up = max(of_rivals.values(), key=lambda other: hints[other].similarity)
                 factor = OVER_RIVAL if len(captured) == len(rivals) else OVER_UNSEEN_RIVALS
-                verified = self._verify(details(patches), row, hint.similarity, runner_up, factor)
-                hints[row] = replace(hints[row], verified=verified)
+                strength = self._verify(details(patches), row, hint.similarity, runner_up, factor)
+                hints[row] = replace(hints[row], verified=strength >= 1, plausible=strength >= NEARLY)
             else:
                 remark = "cannot rule out a look-alike place where this view was never captured"
-        return Recognition(tuple(hints.values()), remark)
+        return Recognition(tuple(self._on_its_floor(row, hint) for row, hint in hints.items()), remark)
 
     def look_up(self, patches: Singles, rivals: Sequence[Pose]) -> tuple[dict[int, Hint], dict[int, int]]:
         """The hints by row of the index, best first, and the best row for each rival, however poor."""
-        similarities = self.index.similarities(patches)
+        similarities = np.concatenate([shelf.index.similarities(patches) for shelf in self._shelves])
         if similarities.max() < self._threshold:
             return {}, {}
         of_rivals = self._best_of_each(similarities, rivals)
         rows = sorted({*self._distinct(similarities), *of_rivals.values()}, key=lambda row: (-similarities[row], row))
-        return {row: Hint(self.index.frames[row].pose, float(similarities[row])) for row in rows}, of_rivals
+        return {row: Hint(Pose(*self._poses[row].tolist()), float(similarities[row])) for row in rows}, of_rivals
 
     def _distinct(self, similarities: Singles) -> list[int]:
         rows = np.flatnonzero(similarities >= self._threshold)
@@ -85,7 +107,7 @@ class Recognizer:
         best: list[int] = []
         while len(rows) and len(best) < HINTS:
             best.append(int(rows[0]))
-            metres, radians = gaps(self.index.poses[rows], [self.index.frames[best[-1]].pose])
+            metres, radians = gaps(self._poses[rows], [Pose(*self._poses[best[-1]])])
             rows = rows[(metres[:, 0] > SAME_PLACE.metres) | (radians[:, 0] > SAME_PLACE.radians)]
         return best
 
@@ -93,36 +115,62 @@ class Recognizer:
         """By rival: the row of the most similar frame that backs it, if any does."""
         if len(rivals) < 2:
             return {}
-        backers = map(np.flatnonzero, backing(self.index.poses, rivals).T)
+        backers = map(np.flatnonzero, backing(self._poses, rivals).T)
         return {rival: int(rows[similarities[rows].argmax()]) for rival, rows in enumerate(backers) if len(rows)}
 
     def _captured_alike(self, place: Pose, favoured: Pose, rivals: Sequence[Pose]) -> set[int]:
         """The rivals that have a frame which lies to them as `place` does to the favoured one."""
         view = favoured.inverse() @ place
-        metres, radians = gaps(self.index.poses, [rival @ view for rival in rivals])
+        metres, radians = gaps(self._poses, [rival @ view for rival in rivals])
         return set(np.flatnonzero(((metres <= SAME_VIEW.metres) & (radians <= SAME_VIEW.radians)).any(axis=0)).tolist())
 
-    def _verify(self, seen: Singles, row: int, similarity: float, runner_up: int, factor: float) -> bool:
-        if not still_fits(self._field, self.index.file, self.index.frames[row]):
-            return False
+    def _on_its_floor(self, row: int, hint: Hint) -> Hint:
+        shelf, frame = self.frames[row]
+        return replace(hint, pose=frame.pose, map=shelf.floor)
+
+    def _details(self, row: int) -> Singles:
+        shelf, frame = self.frames[row]
+        return details(shelf.index.patches(frame))
+
+    def _verify(self, seen: Singles, row: int, similarity: float, runner_up: int, factor: float) -> float:
+        """The share of the agreement that a vote needs, if the view agrees better here than at the runner-up."""
+        shelf, frame = self.frames[row]
+        if not still_fits(shelf.field, shelf.index.file, frame):
+            return 0.0
         agreeing = agreement(seen, self._stored(row))
-        if discounted(agreeing, similarity) < AGREEMENT:
-            return False
-        return agreeing >= factor * agreement(seen, self._stored(runner_up))
+        strength = discounted(agreeing, similarity) / AGREEMENT
+        rival = agreement(seen, self._stored(runner_up))
+        return strength if strength >= NEARLY and agreeing >= factor * rival else 0.0
 
 
-def open_recognizer(places: Path, grid: Grid, settings: CameraSettings) -> Recognizer:
-    """The file is checked against the map before anything is written to it. The caller closes `index.file`."""
-    file = PlacesFile(places)
-    try:
-        field, frames = prepare(grid), file.frames()
-        if not frames:
-            raise no_places(places)
-        if not (kept := belonging(field, file, frames)):
-            raise from_another_map(file)
-        if len(kept) < len(frames):
-            log.warning(f"{len(frames) - len(kept):,} of the places in {places} are from another map, and are left out")
-        return Recognizer(Index(file, kept, Embedder(settings.model)), field, settings.similarity_threshold)
-    except BaseException:
-        file.close()
-        raise
+def open_recognizer(places: Path, site: Grid | Floors, settings: CameraSettings) -> Recognizer:
+    """`places` is a file, or with several floors a folder that has a file for any of them."""
+    grids, shelves = Floors.of(site).grids, []
+    files = {"": places} if "" in grids else _files_of(places, list(grids))
+    with ExitStack() as cleanup:
+        embedder = cache(lambda: Embedder(settings.model))
+        for floor, path in files.items():
+            cleanup.callback((file := PlacesFile(path)).close)
+            field = prepare(grids[floor])
+            shelves.append(Shelf(floor or None, Index(file, _frames_of(file, field), embedder()), field))
+        cleanup.pop_all()
+    return Recognizer(shelves, list(grids), settings.similarity_threshold)
+
+
+def _files_of(folder: Path, floors: Sequence[str]) -> dict[str, Path]:
+    named = {floor: [folder / f"{floor}.places", *sorted((folder / floor).glob("*.places"))] for floor in floors}
+    files = {floor: path for floor, paths in named.items() for path in paths[::-1] if path.is_file()}
+    if not files:
+        raise WayfixError(f"with several floors, {folder} must be a folder with files such as {floors[0]}.places")
+    return files
+
+
+def _frames_of(file: PlacesFile, field: DistanceField) -> list[Frame]:
+    """The file is checked against the map before anything is written to it."""
+    if not (frames := file.frames()):
+        raise no_places(file.path)
+    if not (kept := belonging(field, file, frames)):
+        raise from_another_map(file)
+    if len(kept) < len(frames):
+        log.warning(f"{len(frames) - len(kept):,} of the places in {file.path} are from another map, and are left out")
+    return kept

@@ -7,7 +7,7 @@ from wayfix_core.settings import Section
 
 class CameraSettings(Section):
     places: Path | None = None
-    """The places file. Without one, the laser works alone."""
+    """The places file, or with several floors the folder of their files. Without one, the laser works alone."""
     model: Path | None = None
     """An ONNX model to use instead of DINOv2-small."""
     similarity_threshold: float = Field(default=0.15, ge=0, le=1)

@@ -1,0 +1,60 @@
+"""Reads a folder of maps, one for each floor."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from wayfix.files import maps
+from wayfix.files.yaml_file import read_yaml
+from wayfix_core.errors import WayfixError
+from wayfix_core.floors import Floor, Floors, check_extent
+from wayfix_core.grid import Grid
+
+# Nav2's costmap filters are saved just as maps are, so only the name tells.
+MASK = re.compile(r"mask|keep.?out|no.?go|(?<![a-z])(speed|filter)(s|limits?|zones?)?(?![a-z])", re.IGNORECASE)
+MAP_KEYS = {"image", "resolution", "occupied_thresh", "free_thresh"}
+
+
+def load_map(path: Path | str, warn: Callable[[str], object] | None = None) -> Grid | Floors:
+    """A map_server YAML file gives a map, and a folder of them its floors. `warn` hears of what was put right."""
+    path = Path(path).expanduser()
+    return load_floors(path, warn) if path.is_dir() else maps.load_map(path, warn)
+
+
+def load_floors(folder: Path, warn: Callable[[str], object] | None = None) -> Floors:
+    floors: list[Floor] = []
+    for name, file in floor_files(folder).items():
+        try:
+            floors.append(Floor(name, maps.load_map(file, warn)))
+        except WayfixError as error:
+            raise WayfixError(f"floor {name}: {error}") from error
+        check_extent(len(floors), sum(floor.grid.cells.size for floor in floors))
+    return Floors(tuple(floors))
+
+
+def floor_files(folder: Path) -> dict[str, Path]:
+    """The YAML files of the maps in a folder and in its own folders, by floor."""
+    folder = folder.expanduser()
+    if not folder.is_dir():
+        raise WayfixError(f"{folder} is no folder. Name the one that holds a map for each floor")
+    found = [path for path in (*sorted(folder.glob("*")), *sorted(folder.glob("*/*"))) if _is_floor(path, folder)]
+    if not found:
+        raise WayfixError(f"{folder} is a folder with no map in it. Give the map or its folder first, and then the bag")
+    check_extent(len(found), 0)
+    files: dict[str, Path] = {}
+    for file in found:
+        is_alone = file.parent != folder and sum(other.parent == file.parent for other in found) == 1
+        name = file.parent.name if is_alone else file.stem
+        if name in files:
+            raise WayfixError(f"{files[name]} and {file} would both be floor {name}. Rename or remove one")
+        files[name] = file
+    return files
+
+
+def _is_floor(path: Path, folder: Path) -> bool:
+    """Other YAML files may lie about, such as Nav2's parameters. One that cannot be read may be a floor's."""
+    parts = path.relative_to(folder).with_suffix("").parts
+    if path.suffix.lower() not in (".yaml", ".yml") or any(part.startswith(".") or MASK.search(part) for part in parts):
+        return False
+    content = read_yaml(path, "map file")
+    return not content or bool(MAP_KEYS & content.keys())
