@@ -20,7 +20,7 @@ RUN sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)",$/\1/p' /src/pyproject.toml \
 
 COPY . /src
 RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
-    && install --directory --owner 1000 --group 1000 --mode 700 /run/wayfix /cache /kernels /places
+    && install --directory --owner 1000 --group 1000 --mode 700 /run/wayfix /cache /kernels /places /state
 
 USER 1000:1000
 ENV HOME=/tmp \

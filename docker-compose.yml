@@ -5,6 +5,7 @@ name: wayfix
 
 x-environment: &environment
   WAYFIX_SETTINGS: /settings.yaml
+  WAYFIX_STATE_DIR: /state
   WAYFIX_TRACKER: ${WAYFIX_TRACKER:-amcl}
 
 x-service: &service
@@ -15,6 +16,7 @@ x-service: &service
   volumes:
     - sockets:/run/wayfix
     - cache:/cache
+    - state:/state
     - ${WAYFIX_PLACES_DIR:-places}:/places
   tmpfs: [/tmp]
   network_mode: none
@@ -86,4 +88,5 @@ configs:
 volumes:
   sockets:
   cache:
+  state:
   places:

@@ -2,7 +2,7 @@
 name: wayfix-sim
 
 x-builtin: &builtin
-  environment: {WAYFIX_TRACKER: builtin}
+  environment: {WAYFIX_TRACKER: builtin, WAYFIX_MANAGER__REMEMBER_POSE: "false"}
 
 services:
   sim:
@@ -35,4 +35,5 @@ configs:
 volumes:
   sockets:
   cache:
+  state:
   places:

@@ -85,15 +85,15 @@ class Scenario:
     def stop(self, name):
         self.bus.services = [service for service in self.bus.services if service.name != name]
 
-    def start(self, name):
-        self.bus.services.append(self._build(name, joins_late=True))
+    def start(self, name, **options):
+        self.bus.services.append(self._build(name, joins_late=True, **options))
 
     def tick(self):
         self._record(self.bus.advance(self.now))
 
-    def restart(self, name):
+    def restart(self, name, **options):
         self.stop(name)
-        self.start(name)
+        self.start(name, **options)
         self.publish(self.grid)
 
     def step(self):

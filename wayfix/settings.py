@@ -28,6 +28,8 @@ PREFIX = "WAYFIX_"
 class Settings(Section):
     tracker: TrackerKind | None = None
     """Who tracks the robot: `amcl` or `builtin`. By default AMCL with the ROS bridge, and the built-in one without."""
+    state_dir: Path | None = None
+    """The folder for the remembered pose. By default one for each run folder, under `~/.local/state/wayfix`."""
     ros: RosSettings = RosSettings()
     bridge: BridgeSettings = BridgeSettings()
     manager: ManagerSettings = ManagerSettings()

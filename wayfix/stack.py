@@ -55,4 +55,6 @@ def _plain(settings: Settings) -> dict[str, Any]:
         for key in values[name] if isinstance(values.get(name), dict) else ():
             if isinstance(path := getattr(section, key), Path):
                 values[name][key] = str(path.absolute())
+    if settings.state_dir:
+        values["state_dir"] = str(settings.state_dir.expanduser().absolute())
     return values

@@ -1,6 +1,7 @@
 """Builds the services from the settings. Each imports only what it needs, to start quickly."""
 
 import secrets
+from typing import TYPE_CHECKING
 
 from wayfix.settings import Settings
 from wayfix_core.errors import WayfixError
@@ -8,13 +9,18 @@ from wayfix_proto.bus import Bus
 from wayfix_proto.messages import TrackerKind
 from wayfix_proto.service import Service
 
+if TYPE_CHECKING:
+    from wayfix_manager.memory import Memory
 
-def build(name: str, settings: Settings, tracker: TrackerKind, *, joins_late: bool = False) -> Service:
+
+def build(
+    name: str, settings: Settings, tracker: TrackerKind, *, joins_late: bool = False, memory: "Memory | None" = None
+) -> Service:
     """`joins_late` is for a process of its own, as the other services may have been running for long."""
     if name == "manager":
         from wayfix_manager.manager import Manager
 
-        return Manager(settings.manager, tracker, settings.ros.map_frame, joins_late)
+        return Manager(settings.manager, tracker, settings.ros.map_frame, joins_late, memory)
     if name == "csm":
         from wayfix_csm.worker import Worker
 

@@ -13,9 +13,9 @@ from tests.live.robot import PATIENCE
 
 class Commands:
     def __init__(self, home):
-        self.folder, self._log = home / "run", home / "log"
+        self.folder, self.state, self._log = home / "run", home / "state", home / "log"
         self._environment = {name: value for name, value in os.environ.items() if not name.startswith("WAYFIX_")}
-        self._environment["WAYFIX_RUN_DIR"] = str(self.folder)
+        self._environment |= {"WAYFIX_RUN_DIR": str(self.folder), "WAYFIX_STATE_DIR": str(self.state)}
         self._started = []
 
     def __enter__(self):

@@ -27,7 +27,7 @@ def wayfix(tmp_path_factory):
     def start(only=None, tracker="amcl", **sections):
         folder = tmp_path_factory.mktemp("run")
         settings, log = folder / "settings.yaml", folder / "log"
-        settings.write_text(as_yaml(Settings.model_validate({"tracker": tracker, **sections})))
+        settings.write_text(as_yaml(Settings.model_validate({"tracker": tracker, "state_dir": folder, **sections})))
         environment = {**os.environ, "WAYFIX_RUN_DIR": str(folder), "WAYFIX_SETTINGS": str(settings)}
         commands = [("up", "--ros")] if only is None else [("run", name) for name in (*only, "ros_bridge")]
         with ExitStack() as cleanup:

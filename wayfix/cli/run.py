@@ -93,7 +93,8 @@ def up(
 
     settings, grid, remote = load_settings(settings_file), _load(map_file), _remote(listen, keys)
     tracker = "builtin" if sim else settings.tracker or ("amcl" if ros else "builtin")
-    settings = settings.model_copy(update={"tracker": tracker})
+    manager = settings.manager.model_copy(update={"remember_pose": False}) if sim else settings.manager
+    settings = settings.model_copy(update={"tracker": tracker, "manager": manager})
     robot = ["ros_bridge"] if ros else ["sim"] if sim else ["map"] if grid else []
 
     def job(name: str, stop: threading.Event) -> None:

@@ -39,7 +39,7 @@ def run_demo(out: Path, console: Console) -> bool:
         console.print("Loading the kernels. The first time, they are compiled, which takes up to a minute.")
         _rehearse(building)
         camera, places = _prepare_camera(building, Path(scratch) / "demo.places", console)
-        settings = Settings(camera=CameraSettings(places=places))
+        settings = Settings(state_dir=Path(scratch), camera=CameraSettings(places=places))
         names, folder = services(settings, WORKERS), Path(scratch) / "run"
         robot = Simulator(building.grid, building.start, SEED, camera=camera)
         console.print(f"Starting a process for each service: {', '.join(names)}.")

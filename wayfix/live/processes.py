@@ -3,6 +3,8 @@
 import os
 import threading
 import time
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING
 
 import structlog
 
@@ -15,6 +17,9 @@ from wayfix_proto.client import Client
 from wayfix_proto.transport.runner import serve
 from wayfix_proto.transport.tcp import Remote
 from wayfix_proto.transport.watchdog import Watchdog
+
+if TYPE_CHECKING:
+    from wayfix_manager.memory import Memory
 
 GRACE = 3.0  # s to stop by itself, which a process in the middle of compiling cannot
 
@@ -61,9 +66,18 @@ def run(
     else:
         if name == "tracker" and settings.tracker == "amcl":
             raise WayfixError("the setting `tracker` is amcl, so the built-in tracker must not run. Set it to builtin")
-        service = build(name, settings, settings.tracker or "builtin", joins_late=True)
-        serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog)
+        with _memory(name, settings) as memory:
+            service = build(name, settings, settings.tracker or "builtin", joins_late=True, memory=memory)
+            serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog)
     log.info("stopped")
+
+
+def _memory(name: str, settings: Settings) -> AbstractContextManager["Memory | None"]:
+    if name != "manager" or not settings.manager.remember_pose:
+        return nullcontext()
+    from wayfix.live.pose_file import remembering
+
+    return remembering(settings.state_dir)
 
 
 def _warm_up(name: str) -> None:

@@ -11,6 +11,7 @@ from wayfix_core.scan import Scan
 from wayfix_manager import gate
 from wayfix_manager.camera import Ballot
 from wayfix_manager.localizing import Localizing
+from wayfix_manager.memory import Memory
 from wayfix_manager.monitoring import Monitoring
 from wayfix_manager.phase import Action, ClearDetector, Move, Phase, Situation, Sow
 from wayfix_manager.pool import Pool
@@ -36,9 +37,14 @@ class Manager(Service):
     name = "manager"
 
     def __init__(
-        self, settings: ManagerSettings, tracker: m.TrackerKind, map_frame: str = "map", joins_late: bool = False
+        self,
+        settings: ManagerSettings,
+        tracker: m.TrackerKind,
+        map_frame: str = "map",
+        joins_late: bool = False,
+        memory: Memory | None = None,
     ) -> None:
-        self._settings, self._map_frame = settings, map_frame
+        self._settings, self._map_frame, self._memory = settings, map_frame, memory
         self._senses, self._pool, self._roster, self._ballot = Senses(), Pool(), Roster(), Ballot()
         self._tracker = TrackerWatch(tracker, joins_late)
         self._reporter = Reporter(self._senses)
@@ -73,6 +79,8 @@ class Manager(Service):
                 self._on_initial_pose(message)
             case m.Relocalize() if self._site:
                 self._start_afresh("a new search was asked for")
+                if self._memory:
+                    self._memory.forget()
             case Hints() if self._where and math.isfinite(message.stamp):
                 if seen_from := self._senses.on_trail(message.stamp):
                     self._ballot.count(message.hints, seen_from, self._where)
@@ -84,6 +92,8 @@ class Manager(Service):
                 self._reporter.outbox.append(m.ResetDetector())
             case m.Heartbeat():
                 self._roster.add(message, now)
+                if message.name == "sim":  # its walk must not take the place of a robot's pose
+                    self._memory = None
         return self._act()
 
     def tick(self, now: float) -> list[Message]:
@@ -97,6 +107,8 @@ class Manager(Service):
         if seen and obstacle is None:
             if locations := self._pool.take_answer():
                 seen.where.take(locations)
+            if self._memory and self._site:
+                self._memory.recall(seen.where, self._site.floors.digests)
             self._judge_claim(seen.where)
             self._advance(seen)
             self._reporter.outbox += seen.where.search_if_due(self._pool, self._senses.trail, self._now)
@@ -104,6 +116,8 @@ class Manager(Service):
             self._tracker.excuse()
             if self._claim:
                 self._rule(gate.Ruling(False, f"it cannot be judged: {obstacle}", self._claim[0]))
+        if seen and self._memory and self._site:
+            self._memory.keep(seen.where, self._site.floors.digests, self._phase.is_ready and not obstacle)
         self._reporter.report(self._phase, seen, obstacle, self._faults(), self._roster.alive(), self._now)
         said, self._reporter.outbox = self._reporter.outbox, []
         return said

@@ -12,6 +12,8 @@ class ManagerSettings(Section):
     """Seconds to wait for the camera or for motion before seeding the best of several look-alike places."""
     seed_best_guess: bool = True
     """Whether to seed that best guess, so that `map → odom` exists. It is never vouched for."""
+    remember_pose: bool = True
+    """Whether to keep the last sure pose in `state_dir`, as evidence at the next start if the view is the same."""
     max_jump: PositiveFloat = 0.6
     """Metres by which the tracked pose may part from odometry between two scans, besides odometry's own error."""
     max_position_sigma: PositiveFloat = 2.0

@@ -1,0 +1,144 @@
+"""The file that holds the remembered pose, and the thread that keeps it up to date."""
+
+import os
+import tempfile
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import quote
+
+import msgpack
+import structlog
+
+from wayfix_core.errors import WayfixError
+from wayfix_manager.memory import Memory, Remembered
+from wayfix_proto.transport.folder import run_folder
+from wayfix_proto.transport.serializers import record
+
+NAME = "last-pose"
+HEADER, VERSION = b"wayfix last pose ", 1
+MAX_BYTES = 1 << 20
+POLL, RETRY = 0.1, 2.0  # s
+
+_SERIALIZER = record(Remembered, unchecked=("scan",))
+
+log = structlog.get_logger()
+
+
+def encode(remembered: Remembered) -> bytes:
+    """A line with the format's version, then the CRC-32 of the rest, which is msgpack."""
+    body: bytes = msgpack.packb(_SERIALIZER.write(remembered))
+    return b"%s%d\n" % (HEADER, VERSION) + zlib.crc32(body).to_bytes(4, "big") + body
+
+
+def decode(data: bytes) -> Remembered:
+    line, _, rest = data.partition(b"\n")
+    version, checksum, body = line.removeprefix(HEADER), rest[:4], rest[4:]
+    if line.startswith(HEADER) and version.isdigit() and len(version) < 9:
+        if int(version) > VERSION:
+            raise WayfixError(f"it has format {int(version)}, from a newer Wayfix")
+        if zlib.crc32(body).to_bytes(4, "big") == checksum:
+            with suppress(WayfixError, ValueError, msgpack.UnpackException):
+                remembered: Remembered = _SERIALIZER.read(msgpack.unpackb(body))
+                return remembered
+    raise WayfixError("it is corrupt")
+
+
+def default_state_dir() -> Path:
+    """One for each run folder, since two stacks on one machine are two robots."""
+    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    return Path(home, "wayfix", quote(os.fsencode(run_folder()).strip(b"/").replace(b"/", b"-"))[-200:])
+
+
+class PoseFile:
+    """No trouble with it stops the manager. Each costs one warning."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / NAME
+        self._scratch = folder / f"{NAME}.new"
+        self._is_failing = False
+
+    def load(self) -> Remembered | None:
+        """A file that could not have been erased may be from any time, and is not used."""
+        try:
+            self._make_folder()
+            tempfile.TemporaryFile(dir=self.path.parent).close()
+        except OSError as error:
+            self._complain(error)
+            return None
+        try:
+            with self.path.open("rb") as file:
+                return decode(file.read(MAX_BYTES))
+        except FileNotFoundError:
+            return None
+        except (OSError, WayfixError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            log.warning(f"the remembered pose in {self.path} is not used: {cause}")
+            self._is_failing = isinstance(error, OSError)
+            return None
+
+    def store(self, remembered: Remembered | None) -> bool:
+        """None erases. After a power cut the file is the old or the new. Returns whether it worked."""
+        try:
+            if remembered:
+                self._write(encode(remembered))
+            elif os.path.lexists(self.path):
+                self.path.unlink()
+            else:
+                return True
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        except OSError as error:
+            self._complain(error)
+            for outdated in (self._scratch, self.path):  # a full disk still lets them go
+                with suppress(OSError):
+                    outdated.unlink()
+            return False
+        self._is_failing = False
+        return True
+
+    def _make_folder(self) -> None:
+        self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+
+    def _write(self, data: bytes) -> None:
+        self._make_folder()
+        with self._scratch.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        self._scratch.replace(self.path)
+
+    def _complain(self, error: OSError) -> None:
+        if not self._is_failing:
+            cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+            log.warning(f"cannot remember the pose in {self.path.parent}: {cause}. Set state_dir to a writable folder")
+        self._is_failing = True
+
+
+@contextmanager
+def remembering(folder: Path | None) -> Iterator[Memory]:
+    """A memory that is on file. Flash can take seconds over a write, which the manager's own thread must not."""
+    file, stop = PoseFile(folder.expanduser() if folder else default_state_dir()), threading.Event()
+    memory = Memory(filed := file.load())
+
+    def follow() -> None:
+        nonlocal filed
+        delay = POLL
+        while not stop.wait(delay):
+            if (kept := memory.kept) is not filed or delay == RETRY:
+                filed, delay = kept, POLL if file.store(kept) else RETRY
+
+    thread = threading.Thread(target=follow, name="memory", daemon=True)
+    thread.start()
+    try:
+        yield memory
+    finally:
+        stop.set()
+        thread.join()
+    if memory.latest is not filed:
+        file.store(memory.latest)
