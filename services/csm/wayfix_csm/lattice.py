@@ -32,7 +32,10 @@ class Lattice:
         stride = PITCH / field.resolution
         cells = np.ix_(*(np.arange(0, size - 1, stride).round().astype(int) for size in field.kinds.shape))
         distance = field.distance[cells]
-        costs = np.pad((MISS * (1 - bell(BLUR))).round().astype(np.uint8)[distance], PADDING, constant_values=MISS)
+        costs = (MISS * (1 - bell(BLUR))).round().astype(np.uint8)[distance]
+        # Paint may hide a wall. At the full cost, a painted place would be dropped in favour of its twin.
+        np.minimum(costs, MISS // 2, out=costs, where=field.kinds[cells] == WALL)
+        costs = np.pad(costs, PADDING, constant_values=MISS)
         costs[:-1] |= costs[1:] << 4
         standing = np.pad(_standing_room(field.kinds[cells], distance), PADDING)
         barred = np.where(standing, np.uint8(0), np.uint8(BARRED))
