@@ -83,8 +83,8 @@ class Filter:
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in self.hypotheses]
         fits = [self.match(each.map, predictions[n], widely=not n) for n, each in enumerate(self.hypotheses)]
         odds = weigh(fits, self.map_fit).tolist()
-        # A robot that was carried earns the whole scan's evidence, of which the trail has weighed what is not new.
-        carried = max(step.carry_odds - (1 - step.novelty) * max([0.0, *odds[:1]]), left_odds)
+        # A scan that fits where it was expected speaks against a carry.
+        carried = max(step.carry_odds - max([0.0, *odds[:1]]), left_odds)
         self.elsewhere.leak(step, carried)
 
         followed, strays = [], []
