@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-ros test-compose bench bench-camera bench-live bench-bridge bench-amcl weights pins
+.PHONY: install demo test lint test-browser test-ros test-compose bench bench-camera bench-live bench-bridge bench-amcl bench-floors weights pins
 
 install: .venv/installed
 
@@ -35,6 +35,9 @@ test-compose: install
 bench: install
 	$(BIN)/python -m benchmarks.cloud
 	$(BIN)/python -m benchmarks.search $(if $(DATA),--data "$(DATA)")
+
+bench-floors: install
+	$(BIN)/python -m benchmarks.floors
 
 weights: install
 	$(BIN)/python -m benchmarks.weights --data "$(DATA)"

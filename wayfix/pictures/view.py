@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from wayfix.files.floors import floor_files
 from wayfix.files.maps import image_of
 from wayfix.files.output import staged
 from wayfix.pictures.raster import UNSEEN, Paint, Window, known_part, rasterize
@@ -120,7 +121,8 @@ def check_destination(path: Path, map_file: Path) -> None:
     """Refuses a picture's path before the work that it is to show is done."""
     if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise WayfixError(f"cannot tell what kind of picture {path} should be. End its name in .png or .jpg")
-    if path.expanduser().resolve() == image_of(map_file).resolve():
+    files = floor_files(map_file).values() if map_file.expanduser().is_dir() else [map_file]
+    if any(path.expanduser().resolve() == image_of(file).resolve() for file in files):
         raise WayfixError(f"{path} is the map's own image, and the picture would replace it. Choose another name")
     with staged(path.parent):
         pass

@@ -14,6 +14,7 @@ from wayfix.sim.camera import Camera
 from wayfix.sim.laser import GO2_MOUNT, Laser, cast
 from wayfix.sim.mismatch import aged, cut, move_furniture, paint_block, paint_line, unknown_as_free
 from wayfix.sim.simulator import Simulator
+from wayfix.sim.tower import Tower, generate_tower
 
 __all__ = [
     "GO2_MOUNT",
@@ -22,10 +23,12 @@ __all__ = [
     "Laser",
     "Room",
     "Simulator",
+    "Tower",
     "aged",
     "cast",
     "cut",
     "generate_building",
+    "generate_tower",
     "move_furniture",
     "paint_block",
     "paint_line",

@@ -36,7 +36,11 @@ def unknown_as_free(grid: Grid) -> Grid:
 
 def paint_block(grid: Grid, area: Room) -> Grid:
     """A keep-out area, filled in black."""
-    return _with(grid, _inside(grid, area), OCCUPIED)
+    return painted(grid, area, OCCUPIED)
+
+
+def painted(grid: Grid, area: Room, value: int) -> Grid:
+    return _with(grid, _inside(grid, area), value)
 
 
 def paint_line(grid: Grid, start: Point, end: Point, width: float = 0.1) -> Grid:
