@@ -5,7 +5,7 @@ FROM $BASE
 
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends python3-venv \
-        ${ROS_DISTRO:+ros-$ROS_DISTRO-rmw-cyclonedds-cpp ros-$ROS_DISTRO-tf2-msgs} \
+        ${ROS_DISTRO:+ros-$ROS_DISTRO-rmw-cyclonedds-cpp ros-$ROS_DISTRO-tf2-msgs ros-$ROS_DISTRO-nav2-msgs} \
     && rm -rf /var/lib/apt/lists/*
 
 # rclpy imports some of the system's packages. Our NumPy hides the system's, which rclpy's messages allow:

@@ -54,11 +54,14 @@ def run(
 
         walk(grid, settings.camera.places is not None, stop, watchdog)
     elif name == "ros_bridge":
+        from wayfix.files.floors import floor_files, load_floors
         from wayfix_ros_bridge.main import run_bridge
 
         if settings.tracker is None:
             log.warning("the bridge assumes AMCL, and the other services do not. Set WAYFIX_TRACKER for all of them")
-        run_bridge(settings.ros, settings.bridge, settings.tracker or "amcl", stop, watchdog)
+        folder = settings.bridge.floors
+        floors = (load_floors(folder), floor_files(folder)) if folder else None
+        run_bridge(settings.ros, settings.bridge, settings.tracker or "amcl", stop, watchdog, floors)
     elif name == "capture":
         from wayfix_vpr.capture import Capture
 

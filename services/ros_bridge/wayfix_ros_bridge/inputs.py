@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import structlog
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -31,6 +31,9 @@ from wayfix_ros_bridge.polling import Polled, take_waiting
 from wayfix_ros_bridge.tf_reader import TfReader
 from wayfix_ros_bridge.velocity_gate import VelocityGate
 
+if TYPE_CHECKING:
+    from wayfix_ros_bridge.floor_switch import FloorSwitch
+
 DISCOVERY_TIME = 3.0  # s in which DDS finds a running robot; until then, silence is no fault
 SURVEY_PERIOD = 1.0  # s between looks at the graph
 ODOMETRY_STEP = 0.015  # s; readings that are closer tell nothing that interpolation does not
@@ -54,8 +57,15 @@ class Inputs:
     """Lives on the thread that spins the node."""
 
     def __init__(
-        self, node: Any, client: Client, names: Names, settings: RosSettings, watch: BesideAmcl | BesideBuiltin
+        self,
+        node: Any,
+        client: Client,
+        names: Names,
+        settings: RosSettings,
+        watch: BesideAmcl | BesideBuiltin,
+        switch: "FloorSwitch | None",
     ) -> None:
+        self._switch = switch
         self.translator = ros.Translator(settings)
         self.faults: tuple[Fault, ...] = ()
         self.odometry_stamp = 0.0
@@ -100,6 +110,8 @@ class Inputs:
     def poll(self) -> None:
         """Takes in the topics that are too busy for the executor. An image that is not due is never taken."""
         self._poll_motion()
+        if self._switch:
+            self._switch.update()
         if self._names.image in self._inputs and time.monotonic() >= self._next_image:
             take_waiting(self._inputs[self._names.image].subscription)
 
@@ -112,7 +124,7 @@ class Inputs:
             self._find_camera()
             self._is_capturing = is_alive("capture", any_host=True)
             self._forget_departed_amcl()
-            found = (*self._survey(), *(gate.survey() if gate else ()))
+            found = (*self._survey(), *(gate.survey() if gate else ()), self._switch.fault() if self._switch else None)
             before, self._suspected = self._suspected, list(dict.fromkeys(filter(None, found)))
             if now > self._started + DISCOVERY_TIME:
                 # Seen twice, as a node that is starting looks faulty for a moment.
@@ -177,7 +189,7 @@ class Inputs:
     def _on_map(self, message: Any) -> None:
         if (frame := ros.frame_of(message)) not in (self._map_frame, ""):
             raise WayfixError(f"the map is in the frame `{frame}`, not `{self._map_frame}`. Set ros.map_frame")
-        self._client.publish(ros.grid(message))
+        (self._switch.hear_map if self._switch else self._client.publish)(ros.grid(message))
 
     def _on_moving_tf(self, serialized: bytes) -> None:
         self._on_tf(self._tf_reader.read(serialized, self.translator.frames_in_use(), time.monotonic()))

@@ -8,22 +8,27 @@ from wayfix_core.errors import WayfixError
 from wayfix_proto.messages import TrackerKind
 from wayfix_proto.ros_settings import RosSettings
 from wayfix_proto.transport.watchdog import Watchdog
-from wayfix_ros_bridge.settings import BridgeSettings
+from wayfix_ros_bridge.settings import BridgeSettings, FloorFolder
 
 _MESSAGES = ("diagnostic_msgs.msg", "nav_msgs.msg", "sensor_msgs.msg", "std_srvs.srv", "tf2_msgs.msg")
 
 
 def run_bridge(
-    ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: threading.Event, watchdog: Watchdog
+    ros: RosSettings,
+    bridge: BridgeSettings,
+    tracker: TrackerKind,
+    stop: threading.Event,
+    watchdog: Watchdog,
+    floors: FloorFolder | None = None,
 ) -> None:
     """Runs until `stop` is set."""
-    require_ros()
+    require_ros(*(["nav2_msgs.srv"] if floors else []))
     from wayfix_ros_bridge.node import spin
 
-    spin(ros, bridge, tracker, stop, watchdog)
+    spin(ros, bridge, tracker, stop, watchdog, floors)
 
 
-def require_ros() -> None:
+def require_ros(*more: str) -> None:
     try:
         importlib.import_module("rclpy.node")
     except ImportError as error:
@@ -33,7 +38,7 @@ def require_ros() -> None:
             "Run `source /opt/ros/humble/setup.bash`, or your distribution's, and install Wayfix with that ROS's "
             f"own Python (this is {sys.version_info.major}.{sys.version_info.minor}). Or use `docker compose up`"
         ) from error
-    for module in _MESSAGES:
+    for module in (*_MESSAGES, *more):
         try:
             importlib.import_module(module)
         except ImportError as error:

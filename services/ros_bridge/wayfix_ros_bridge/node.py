@@ -22,7 +22,7 @@ from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
 from wayfix_ros_bridge.inputs import Inputs
 from wayfix_ros_bridge.names import Names
 from wayfix_ros_bridge.outputs import AmclSeeds, BuiltinPoses, Reports
-from wayfix_ros_bridge.settings import BridgeSettings
+from wayfix_ros_bridge.settings import BridgeSettings, FloorFolder
 from wayfix_ros_bridge.velocity_gate import VelocityGate
 
 POLL = 0.05  # s; the longest that a transform, a fault, a silent manager or a stop goes unnoticed
@@ -32,13 +32,23 @@ log = structlog.get_logger()
 
 
 def spin(
-    ros: RosSettings, bridge: BridgeSettings, tracker: TrackerKind, stop: threading.Event, watchdog: Watchdog
+    ros: RosSettings,
+    bridge: BridgeSettings,
+    tracker: TrackerKind,
+    stop: threading.Event,
+    watchdog: Watchdog,
+    floors: FloorFolder | None,
 ) -> None:
     names = Names(ros, bridge)
     listen = (*Reports.TAKES, *(AmclSeeds if tracker == "amcl" else BuiltinPoses).TAKES)
     with Client("ros_bridge", listen=listen) as client, _open_node(names, bridge) as node:
         watch = BesideAmcl() if tracker == "amcl" else BesideBuiltin()
-        inputs, reports = Inputs(node, client, names, ros, watch), Reports(node, names, ros.map_frame)
+        switch = None
+        if floors:
+            from wayfix_ros_bridge.floor_switch import FloorSwitch  # only it needs nav2_msgs
+
+            switch = FloorSwitch(node, client, names, *floors)
+        inputs, reports = Inputs(node, client, names, ros, watch, switch), Reports(node, names, ros.map_frame)
         tracking = (
             AmclSeeds(node, names, ros.map_frame)
             if isinstance(watch, BesideAmcl)

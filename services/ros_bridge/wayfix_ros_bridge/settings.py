@@ -1,8 +1,13 @@
-from typing import Literal
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
 from wayfix_core.settings import Section
+
+if TYPE_CHECKING:
+    from wayfix_core.floors import Floors
 
 Name = Literal[
     "map",
@@ -22,8 +27,14 @@ Name = Literal[
     "wayfix/lock",
     "wayfix/cmd_vel",
     "cmd_vel",
+    "wayfix/floor",
+    "wayfix/floor_hint",
+    "map_server/load_map",
     "/diagnostics",
 ]
+
+
+FloorFolder = tuple["Floors", Mapping[str, Path]]  # the floors, and the file of each
 
 
 class BridgeSettings(Section):
@@ -33,6 +44,8 @@ class BridgeSettings(Section):
     """Other names for the topics that have no setting under `ros`, such as `{tf: /tf, map: floor_2/map}`."""
     gate: bool = False
     """Whether to pass Nav2's velocities from `wayfix/cmd_vel` to `cmd_vel` while ready, and else to stop the robot."""
+    floors: Path | None = None
+    """A folder with a map for each floor. map_server is then told to load the one that the robot is on."""
     use_sim_time: bool = False
     """Whether ROS time comes from `/clock`."""
     transform_tolerance: float = Field(default=0.2, ge=0, le=10)
