@@ -42,6 +42,10 @@ NAMED_PATCHES = 5
 GOOD_FIT = 0.8  # the score of a scan that fits well even without a fix; in another building few reach it
 FEW = 0.25  # of the scans
 UNPAINT = "move it into a Nav2 keep-out mask, and localize on the map as it was made"
+MIRRORED = (
+    "the scans fit this map only when mirrored. If the laser is upside down, give its mount a roll of 180°; "
+    "otherwise the map's image is flipped"
+)
 
 
 @dataclass
@@ -101,22 +105,24 @@ def examine(
     )
     if run:
         problems += run.problems()
-        comparison = None
-        if bag and run.has_odometry and not run.miswiring():
+        locations = [locate(scan) for scan in run.sample]
+        mirrored, comparison = is_mirrored(run.sample, locations, locate), None
+        if bag and run.has_odometry and not (mirrored or run.miswiring()):
             comparison = compare(grid, [bag], Settings(ros=ros), progress, warn=problems.append)
             changes = changed_walls(grid, comparison.redrawing)
-        locations = [locate(scan) for scan in run.sample]
         verdicts = Counter(location.verdict for location in locations)
         facts.append(
             f"Bag: {run.scans} scans on {run.source}. Of {len(run.sample)} tried, {verdicts['fix']} give a fix, "
             f"{verdicts['ambiguous']} are ambiguous and {verdicts['no_match']} fit nowhere."
         )
-        if comparison and comparison.is_sure:
+        if mirrored:
+            problems.append(MIRRORED)
+        elif comparison and comparison.is_sure:
             spots = ageing.changed_spots(comparison.redrawing)
             changed = f" The place has changed {_around(spots)}." if spots else ""
             facts.append(f"Fit: {comparison.fit_before:.2f} where the pose is sure.{changed}")
         else:
-            problems += misfits(run.sample, locations, locate)
+            problems += wrong_map(locations)
         problems += _changes(grid, run.sample, locations, comparison)
     if painted := paint.blocks(grid):
         problems.append(f"the map has solid black areas, {_around(painted)}. If that is paint, {UNPAINT}")
@@ -212,21 +218,20 @@ def _laser_of(scans: list[Scan]) -> Laser:
     return Laser(len(scan.ranges), fov, reach, mount=Transform())
 
 
-def misfits(scans: list[Scan], locations: list[Location], locate: Locate) -> Iterator[str]:
+def is_mirrored(scans: list[Scan], locations: list[Location], locate: Locate) -> bool:
     if 2 * sum(location.verdict == "fix" for location in locations) >= len(scans):
-        return
+        return False
     mirrored = (
         dataclasses.replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment) for scan in scans
     )
+    return 2 * sum(locate(scan).verdict == "fix" for scan in mirrored) > len(scans)
+
+
+def wrong_map(locations: list[Location]) -> Iterator[str]:
     good = sum(at.verdict == "fix" or any(each.score >= GOOD_FIT for each in at.candidates) for at in locations)
-    if 2 * sum(locate(scan).verdict == "fix" for scan in mirrored) > len(scans):
+    if good < FEW * len(locations):
         yield (
-            "the scans fit this map only when mirrored. If the laser is upside down, give its mount a roll of 180°; "
-            "otherwise the map's image is flipped"
-        )
-    elif good < FEW * len(scans):
-        yield (
-            f"only {good} of {len(scans)} scans tried fit this map well, so it may be the wrong map. "
+            f"only {good} of {len(locations)} scans tried fit this map well, so it may be the wrong map. "
             "Check that it is this floor's and that its resolution is right. If it is out of date, map the place again"
         )
 

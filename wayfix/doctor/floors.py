@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from wayfix.doctor.checks import Examination, examine, misfits, read_run
+from wayfix.doctor.checks import MIRRORED, Examination, examine, is_mirrored, read_run, wrong_map
 from wayfix.files.floors import floor_files, load_floors
 from wayfix.locator import Locator
 from wayfix_proto.ros_settings import RosSettings
@@ -25,5 +25,6 @@ def _bag_lines(bag: Path, ros: RosSettings, locator: Locator) -> Iterator[str]:
         fixes = Counter(location.map for location in locations if location.verdict == "fix")
         floors = "".join(f", {count} of them on floor {name}" for name, count in fixes.most_common())
         yield f"Bag: {run.scans} scans on {run.source}. Of {len(run.sample)} tried, {fixes.total()} give a fix{floors}."
-        problems += [*run.problems(), *misfits(run.sample, locations, locator.locate)]
+        problems += run.problems()
+        problems += [MIRRORED] if is_mirrored(run.sample, locations, locator.locate) else wrong_map(locations)
     yield from (f"Problem: {problem}." for problem in dict.fromkeys(problems))
