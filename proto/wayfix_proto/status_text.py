@@ -8,7 +8,7 @@ from wayfix_core.pose import Pose
 from wayfix_proto.messages import Heartbeat, InputStatus, Status
 
 MAX_RIVALS = 5
-POOR_FIT = 0.7  # a score; sure poses have about 0.85 on a fresh map, and 0.6 on one that has lost a third of its walls
+POOR_FIT = 0.75  # sure poses score about 0.9 on a fresh map, and 0.65 on one that has lost a third of its walls
 
 
 def as_plain(value: Any) -> Any:

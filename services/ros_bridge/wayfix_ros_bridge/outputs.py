@@ -20,6 +20,7 @@ from wayfix_proto.service import Message
 from wayfix_proto.status_text import as_plain
 from wayfix_ros_bridge import qos, to_ros
 from wayfix_ros_bridge.conflict import BesideBuiltin
+from wayfix_ros_bridge.map_age import MapAge
 from wayfix_ros_bridge.names import Names
 from wayfix_ros_bridge.repeater import Repeater
 
@@ -49,6 +50,7 @@ class Reports:
         self._camera_ready = _publisher(node, Bool, names["vpr_query_ready"], qos.LATCHED)
         self._lost = _publisher(node, String, names["lost_detector/status"], qos.LATCHED)
         self._gate: Event | None = None
+        self._map_age = MapAge()
         self._gist: object = None
         self._next_status = self._next_diagnostics = -math.inf
 
@@ -67,6 +69,7 @@ class Reports:
     def update(self, heard: Status | None, faults: Sequence[Fault]) -> None:
         """`heard` is None while the manager is silent."""
         status = _with_faults(heard or NO_MANAGER, faults)
+        self._map_age.add(status)
         now, gist = time.monotonic(), (status.state, status.ready, status.faults, heard is None)
         if gist != self._gist:
             self._gist, self._next_status, self._next_diagnostics = gist, now, now
@@ -85,6 +88,7 @@ class Reports:
                     f"{self._name}: localization", status, alive=heard is not None, gate=self._gate
                 ),
                 to_ros.bridge_health(f"{self._name}: inputs", [fault.text for fault in faults]),
+                to_ros.map_health(f"{self._name}: map", status.map_fit, self._map_age.warning),
             ]
             self._diagnostics.publish(DiagnosticArray(header=to_ros.header(stamp, ""), status=health))
 

@@ -92,3 +92,10 @@ def bridge_health(name: str, faults: Sequence[str]) -> Any:
     pairs = [KeyValue(key="fault", value=fault) for fault in faults]
     message = faults[0] if faults else "every input arrives"
     return DiagnosticStatus(level=level, name=name, message=message, hardware_id="wayfix", values=pairs)
+
+
+def map_health(name: str, fit: float | None, warning: str | None) -> Any:
+    level = DiagnosticStatus.WARN if warning else DiagnosticStatus.OK
+    pairs = [] if fit is None else [KeyValue(key="fit", value=f"{fit:.2f}")]
+    message = warning or "no sign that the map is out of date"
+    return DiagnosticStatus(level=level, name=name, message=message, hardware_id="wayfix", values=pairs)
