@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-ros test-compose bench bench-camera bench-live bench-bridge bench-amcl bench-floors weights pins
+.PHONY: install demo test lint test-browser test-ros test-compose soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors weights pins
 
 install: .venv/installed
 
@@ -31,6 +31,9 @@ test-ros:
 
 test-compose: install
 	bash tests/compose/run
+
+soak: install
+	$(BIN)/python -m tests.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(SEED),--seed $(SEED))
 
 bench: install
 	$(BIN)/python -m benchmarks.cloud

@@ -13,7 +13,7 @@ from tests.live.robot import PATIENCE
 
 class Commands:
     def __init__(self, home):
-        self.folder, self.state, self._log = home / "run", home / "state", home / "log"
+        self.folder, self.state, self.log = home / "run", home / "state", home / "log"
         self._environment = {name: value for name, value in os.environ.items() if not name.startswith("WAYFIX_")}
         self._environment |= {"WAYFIX_RUN_DIR": str(self.folder), "WAYFIX_STATE_DIR": str(self.state)}
         self._started = []
@@ -33,7 +33,7 @@ class Commands:
 
     def start(self, *arguments, **environment):
         line = [sys.executable, "-m", "wayfix", *map(str, arguments)]
-        with self._log.open("a") as log:
+        with self.log.open("a") as log:
             self._started.append(subprocess.Popen(line, env=self._environment | environment, stderr=log))
         return self._started[-1]
 
@@ -46,7 +46,7 @@ class Commands:
 
     def logged(self, event):
         """The entries with this event. Every line must be JSON."""
-        entries = map(json.loads, self._log.read_text().split("\n")[:-1])
+        entries = map(json.loads, self.log.read_text().split("\n")[:-1])
         return [entry for entry in entries if entry["event"] == event]
 
 

@@ -5,9 +5,10 @@ import math
 import queue
 import threading
 import time
+from typing import NamedTuple
 
 from wayfix.sim import Simulator
-from wayfix_core.pose import Tolerance
+from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Event, Odometry, Status
@@ -15,10 +16,19 @@ from wayfix_proto.messages import Event, Odometry, Status
 RIGHT = Tolerance(0.3, math.radians(5))
 WRONG = Tolerance(0.5, math.radians(10))  # beyond this
 PATIENCE = 300.0  # s, enough to compile every kernel on a loaded machine
+STALE = 3.0  # s after a scan, by when nothing may be vouched for on the strength of it
+
+
+class Truth(NamedTuple):
+    pose: Pose | None  # None off the map
+    published: float  # on the monotonic clock
 
 
 class Robot:
-    """Publishes in real time from a thread, once it is told to `walk`. `events` holds (monotonic time, Event)."""
+    """Publishes in real time from a thread, once it is told to `walk`. `events` holds (monotonic time, Event).
+
+    `tamper` turns each message into the list that is really published.
+    """
 
     def __init__(self, building, folder, camera=None, seed=1):
         self.building, self.folder = building, folder
@@ -29,6 +39,7 @@ class Robot:
         self.client.advertise(Odometry, Scan)
         self.events, self.lies = [], []
         self.first_scan = self.kidnapped = None
+        self.tamper = lambda message: [message]
         self._truth = {}
         self._changes = queue.SimpleQueue()
         self._walking, self._stop = threading.Event(), threading.Event()
@@ -67,8 +78,8 @@ class Robot:
 
     def is_found(self):
         """A condition: ready at the true pose, on a scan that is still to come."""
-        since = self.simulator.time
-        return lambda status: status.ready and status.stamp > since and self._is_within(status, RIGHT)
+        since = time.monotonic()
+        return lambda status: status.ready and self._is_within(status, RIGHT, since)
 
     async def until(self, condition):
         try:
@@ -81,8 +92,9 @@ class Robot:
         assert not self.lies
         return status
 
-    def _is_within(self, status, tolerance):
-        return status.pose.near(self._truth[status.stamp], tolerance)
+    def _is_within(self, status, tolerance, since):
+        pose, published = self._truth.get(status.stamp, (None, 0.0))
+        return pose is not None and published > since and status.pose.near(pose, tolerance)
 
     def _feed(self):
         self._walking.wait()
@@ -94,9 +106,11 @@ class Robot:
                 done.set()
             for message in self.simulator.step():
                 if isinstance(message, Scan):
-                    self._truth[message.stamp] = self.simulator.pose
+                    is_on_map = self.simulator.world is self.building.grid
+                    self._truth[message.stamp] = Truth(self.simulator.pose if is_on_map else None, time.monotonic())
                     self.first_scan = self.first_scan or time.monotonic()
-                self.client.publish(message)
+                for each in self.tamper(message):
+                    self.client.publish(each)
             due = max(due + 1 / self.simulator.laser.rate, time.monotonic())
 
     def _listen(self):
@@ -104,8 +118,8 @@ class Robot:
             message = self.client.receive(0.1)
             if isinstance(message, Event):
                 self.events.append((time.monotonic(), message))
-            elif message and message.ready and not self._is_within(message, WRONG):
-                self.lies.append(message)
+            elif message and message.ready and not self._is_within(message, WRONG, time.monotonic() - STALE):
+                self.lies.append((message, self._truth.get(message.stamp)))
 
 
 def pids(status, name):
