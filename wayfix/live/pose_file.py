@@ -36,7 +36,7 @@ def encode(remembered: Remembered) -> bytes:
 def decode(data: bytes) -> Remembered:
     line, _, rest = data.partition(b"\n")
     version, checksum, body = line.removeprefix(HEADER), rest[:4], rest[4:]
-    if line.startswith(HEADER) and version.isdigit() and len(version) < 9:
+    if line.startswith(HEADER) and version.isdigit() and len(version) < 9 and int(version) > 0:
         if int(version) > VERSION:
             raise WayfixError(f"it has format {int(version)}, from a newer Wayfix")
         if zlib.crc32(body).to_bytes(4, "big") == checksum:
