@@ -27,8 +27,8 @@ from wayfix.sim import Laser, generate_building
 from wayfix_core.grid import FREE
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import fit, thin
+from wayfix_core.matching.lanes import least, load
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_csm import sweep as hot
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import SWEPT, CostVolume
 
@@ -132,12 +132,12 @@ def beam_rows():
 @numba.njit
 def load_and_add(data, start, rounds):
     """Nothing but the hot loop's vector loads and adds, on 16 KB that stay in the nearest cache."""
-    a = b = c = d = hot._load(data, start)
+    a = b = c = d = load(data, start, 32)
     for _ in range(rounds):
         for at in range(start, start + 16384, 128):
-            a, b = hot._add(a, hot._load(data, at)), hot._add(b, hot._load(data, at + 32))
-            c, d = hot._add(c, hot._load(data, at + 64)), hot._add(d, hot._load(data, at + 96))
-    return hot._least(hot._add(hot._add(a, b), hot._add(c, d)))
+            a, b = a + load(data, at, 32), b + load(data, at + 32, 32)
+            c, d = c + load(data, at + 64, 32), d + load(data, at + 96, 32)
+    return least(a + b + c + d)
 
 
 def hot_loop_rows():

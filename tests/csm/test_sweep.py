@@ -11,7 +11,7 @@ from wayfix_core.matching.distance_field import prepare
 from wayfix_core.pose import Pose
 from wayfix_csm.lattice import PADDING, PITCH, Lattice
 from wayfix_csm.search import CostVolume
-from wayfix_csm.sweep import BARRED, GROUP, LANES, MISS, sweep
+from wayfix_csm.sweep import BARRED, GROUP, LANES, MISS, NO_TILE, sweep, turn
 
 FACES = ndimage.generate_binary_structure(3, 1)
 
@@ -26,7 +26,7 @@ class Scene:
             cells[row : row + height, column : column + width] = value
         self.lattice = Lattice.of(prepare(Grid(cells, 0.05, Pose())))
         self.points = random.normal(0, 1.5, (random.integers(1, 41), 2))
-        packed, barred, self.width = self.lattice.layers
+        packed, barred, self.width = self.lattice.fine
         self.barred = barred.reshape(-1, self.width) > 0
         self.volume = CostVolume(self.lattice, self.points)
         self.costs = self._exhaustive(packed.reshape(-1, self.width) & 15, len(self.volume.offsets))
@@ -56,22 +56,25 @@ def scene(request):
 
 def test_the_tiles_cover_each_standing_place_once(scene):
     covered = np.zeros(scene.barred.size, int)
-    for tile in scene.lattice.blocks.ravel():
+    for tile in scene.lattice.branches[scene.lattice.branches != NO_TILE]:
         covered[tile : tile + LANES] += 1
         covered[tile + scene.width : tile + scene.width + LANES] += 1
     assert set(covered[~scene.barred.ravel()]) == {1}
 
 
-def test_the_sweep_finds_the_least_cost_of_each_block(scene):
-    blocks, offsets = scene.lattice.blocks, scene.volume.offsets
-    least = np.empty((len(blocks), len(offsets)), np.uint8)
-    counts = sweep(scene.lattice.layers, blocks, offsets, least)
-    rows, columns = np.divmod(blocks[..., None, None] + np.arange(LANES) + [[0], [scene.width]], scene.width)
+def test_the_coarse_sweep_bounds_each_block_from_below_and_closely(scene):
+    lattice = scene.lattice
+    _, pooled = turn(scene.points / PITCH, len(scene.costs), lattice.fine, lattice.coarse)
+    bounds = np.empty((len(lattice.blocks), len(pooled)), np.uint8)
+    counts = sweep(lattice.coarse, lattice.blocks, pooled, bounds)
+    tiles = np.where(lattice.branches == NO_TILE, (PADDING - 2) * scene.width + PADDING, lattice.branches)
+    rows, columns = np.divmod(tiles[..., None, None] + np.arange(LANES) + [[0], [scene.width]], scene.width)
     rim = 2 * LANES
     costs = np.pad(scene.costs, [(0, 0), (rim, rim), (rim, rim)], constant_values=BARRED)
-    expected = costs[:, rows - PADDING + rim, columns - PADDING + rim].min(axis=(2, 3, 4)).T
-    np.testing.assert_array_equal(least, expected)
-    np.testing.assert_array_equal(counts, np.bincount(expected.ravel(), minlength=256))
+    exact = costs[:, rows - PADDING + rim, columns - PADDING + rim].min(axis=(2, 3, 4)).T
+    assert (bounds <= exact).all()
+    assert (exact - bounds).mean() < scene.worst / 4
+    np.testing.assert_array_equal(counts, np.bincount(bounds.ravel(), minlength=256))
 
 
 def test_the_peaks_are_the_local_minima_of_the_exhaustive_search_best_first(scene):

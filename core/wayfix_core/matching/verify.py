@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from wayfix_core.arrays import Floats
+from wayfix_core.arrays import Floats, Singles
 from wayfix_core.matching.distance_field import FAR, UNIT, Bytes, DistanceField, bell
 from wayfix_core.matching.kernel import kernel
+from wayfix_core.matching.lanes import WIDTH, any_of, floats, gather, greater, integers, lesser, load, store
 from wayfix_core.matching.refine import misses
 
 # Each is indexed by how far a return is from the nearest wall. One that just misses is neither a hit nor excused:
@@ -65,27 +66,52 @@ def _tally(missed_by: Bytes, pierced: Bytes, points: Floats, curves: Floats) -> 
 def _cast(
     distance: Bytes, resolution: float, unit: float, points: Floats, laser_x: float, laser_y: float, poses: Floats
 ) -> Bytes:
-    """Whether each ray, from each pose, meets a wall and comes clear of it again. It leaps as the field allows."""
-    pierced = np.zeros((len(poses), len(points)), np.uint8)
-    height, width = distance.shape
+    """Whether each ray, from each pose, meets a wall and comes clear of it again. It leaps as the field allows.
+
+    Groups of rays take their leaps in turn, so that the processor need not wait for one before it starts the next.
+    """
+    (height, width), groups = distance.shape, -(-len(points) // WIDTH)
     cells_per_step, clear = unit / resolution, round(CLEAR / unit)
+    aheads, lefts, lengths = _rays(points, laser_x, laser_y, resolution, groups * WIDTH)
+    travels, mets, throughs = np.empty_like(lengths), np.empty(len(lengths), np.int32), np.empty(len(lengths), np.int32)
+    pierced, under_way = np.empty((len(poses), len(points)), np.uint8), np.empty(groups, np.int64)
     for n in range(len(poses)):
         cos, sin = math.cos(poses[n, 2]), math.sin(poses[n, 2])
         x = (poses[n, 0] + cos * laser_x - sin * laser_y) / resolution + 0.5
         y = (poses[n, 1] + sin * laser_x + cos * laser_y) / resolution + 0.5
+        count = groups if 0 <= x < width and 0 <= y < height else 0
+        travels[:], mets[:], throughs[:] = 0, 0, 0
+        for group in range(groups):
+            under_way[group] = group * WIDTH
+        while count:
+            turns, count = count, 0
+            for turn in range(turns):
+                at = under_way[turn]
+                ahead, left, length = load(aheads, at, WIDTH), load(lefts, at, WIDTH), load(lengths, at, WIDTH)
+                travelled, met = load(travels, at, WIDTH), load(mets, at, WIDTH)
+                column = integers(lesser(greater(x + travelled * (cos * ahead - sin * left), 0), width - 1))
+                row = integers(lesser(greater(y + travelled * (sin * ahead + cos * left), 0), height - 1))
+                room = integers(gather(distance, row * width + column))
+                through = load(throughs, at, WIDTH) | met & (room > clear) & (travelled < length)
+                travelled += greater(floats(room) * cells_per_step - 0.5, 0.7)
+                store(travels, at, travelled)
+                store(mets, at, met | (room == 0))
+                store(throughs, at, through)
+                under_way[count] = at
+                count += any_of((travelled < length) & (through == 0))
         for k in range(len(points)):
-            ahead, left = points[k, 0] - laser_x, points[k, 1] - laser_y
-            length = math.sqrt(ahead * ahead + left * left)
-            along_x, along_y = (cos * ahead - sin * left) / length, (sin * ahead + cos * left) / length
-            travelled, end, met = 0.0, length / resolution, False
-            while travelled < end:
-                column, row = x + travelled * along_x, y + travelled * along_y
-                if not (0 <= column < width and 0 <= row < height):
-                    break
-                room = distance[np.uint32(row), np.uint32(column)]
-                if met and room > clear:
-                    pierced[n, k] = 1
-                    break
-                met |= room == 0
-                travelled += max(room * cells_per_step - 0.5, 0.7)
+            pierced[n, k] = throughs[k]
     return pierced
+
+
+@kernel
+def _rays(
+    points: Floats, laser_x: float, laser_y: float, resolution: float, size: int
+) -> tuple[Singles, Singles, Singles]:
+    """The direction of each ray in the base frame, and its length in cells. Rays of no length fill up the size."""
+    aheads, lefts, lengths = np.zeros(size, np.float32), np.zeros(size, np.float32), np.zeros(size, np.float32)
+    for k in range(len(points)):
+        ahead, left = points[k, 0] - laser_x, points[k, 1] - laser_y
+        length = math.sqrt(ahead * ahead + left * left)
+        aheads[k], lefts[k], lengths[k] = ahead / length, left / length, length / resolution
+    return aheads, lefts, lengths

@@ -1,16 +1,19 @@
-"""A coarse copy of the map, laid out for the sweep."""
+"""The map at two levels of detail, laid out for the sweep."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from wayfix_core.matching.distance_field import OPEN, UNIT, WALL, Bytes, DistanceField, bell
-from wayfix_csm.sweep import BARRED, LANES, MISS, Indices, Layers
+from wayfix_csm.sweep import ABREAST, BARRED, LANES, MISS, NO_TILE, POOL_COLUMNS, POOL_ROWS, Indices, Layers
 
 PITCH = 0.2  # m between positions
 REACH = 50.0  # m; the sweep leaves farther returns to the refinement
 PADDING = round(REACH / PITCH) + 2 * LANES
+POOL = POOL_ROWS, POOL_COLUMNS
 BLUR = 0.19  # m by which the lattice's coarseness may move a return off its wall
 CLEARANCE = 0.11  # m between a robot's centre and a wall, at least
 UNKNOWN_MARGIN = 2  # positions by which a robot may stand inside unknown space
@@ -18,14 +21,18 @@ UNKNOWN_MARGIN = 2  # positions by which a robot may stand inside unknown space
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Position (`PADDING`, `PADDING`) of the layers is the origin of the field's frame.
+    """Position (`PADDING`, `PADDING`) of the fine layers is the origin of the field's frame.
 
-    `blocks` holds, in fours, the first positions of tiles that cover each place where a robot can stand once.
+    A coarse cost is the least of the fine costs that it stands for, so a coarse sum is a lower bound of theirs.
+    `blocks` are tiles of the coarse layers that cover each place where a robot can stand once.
+    `branches` has the tiles of the fine layers that lie in each block and have such a place, and then `NO_TILE`.
     """
 
     field: DistanceField
-    layers: Layers
+    fine: Layers
+    coarse: Layers
     blocks: Indices
+    branches: Indices
 
     @classmethod
     def of(cls, field: DistanceField) -> "Lattice":
@@ -35,11 +42,23 @@ class Lattice:
         costs = (MISS * (1 - bell(BLUR))).round().astype(np.uint8)[distance]
         # Paint may hide a wall. At the full cost, a painted place would be dropped in favour of its twin.
         np.minimum(costs, MISS // 2, out=costs, where=field.kinds[cells] == WALL)
-        costs = np.pad(costs, PADDING, constant_values=MISS)
-        costs[:-1] |= costs[1:] << 4
-        standing = np.pad(_standing_room(field.kinds[cells], distance), PADDING)
-        barred = np.where(standing, np.uint8(0), np.uint8(BARRED))
-        return cls(field, (costs.ravel(), barred.ravel(), costs.shape[1]), _cover(standing))
+        rims = [(PADDING, PADDING + rest) for rest in -np.add(distance.shape, 2 * PADDING) % POOL]
+        costs = np.pad(costs, rims, constant_values=MISS)
+        barred = np.where(np.pad(_standing_room(field.kinds[cells], distance), rims), np.uint8(0), np.uint8(BARRED))
+        # A return that falls a fine cell farther on has other cells pooled for it, so each phase has a plane.
+        planes = np.stack([_pooled(np.roll(costs, (-row, -column), (0, 1))) for row, column in np.ndindex(POOL)])
+        coarse_barred = _pooled(barred)
+        blocks = _cover(coarse_barred == 0)
+        return cls(field, _layers(costs, barred), _layers(planes, coarse_barred), blocks, _branches(blocks, barred))
+
+
+def _pooled(layer: Bytes) -> Bytes:
+    return reduce(np.minimum, (layer[row::POOL_ROWS, column::POOL_COLUMNS] for row, column in np.ndindex(POOL)))
+
+
+def _layers(costs: Bytes, barred: Bytes) -> Layers:
+    costs[..., :-1, :] |= costs[..., 1:, :] << 4
+    return costs.ravel(), barred.ravel(), barred.shape[1]
 
 
 def _standing_room(kinds: Bytes, distance: Bytes) -> NDArray[np.bool_]:
@@ -61,5 +80,15 @@ def _cover(standing: NDArray[np.bool_]) -> Indices:
         covered = tiles[-1] + LANES
     # Tiles above each other read the same costs, which then stay in the cache.
     tiles.sort(key=lambda tile: tile % width // (2 * LANES))
-    spare = (PADDING - 2) * width + PADDING  # in the padding, where every position is barred
-    return np.array(tiles + [spare] * (-len(tiles) % 4), np.int64).reshape(-1, 4)
+    spare = (PADDING // POOL_ROWS - 2) * width + PADDING // POOL_COLUMNS  # where every position is barred
+    return np.array(tiles + [spare] * (-len(tiles) % ABREAST), np.int64)
+
+
+def _branches(blocks: Indices, barred: Bytes) -> Indices:
+    width = barred.shape[1]
+    rows, columns = np.divmod(blocks, width // POOL_COLUMNS)
+    steps = [2 * row * width + column * LANES for row, column in np.ndindex(POOL)]
+    tiles = (POOL_ROWS * rows * width + POOL_COLUMNS * columns)[:, None] + steps
+    lanes = sliding_window_view(barred.ravel(), LANES)
+    is_barred = (lanes[tiles] & lanes[tiles + width]).all(axis=-1)
+    return np.take_along_axis(np.where(is_barred, NO_TILE, tiles), is_barred.argsort(axis=1), axis=1)

@@ -12,7 +12,20 @@ from wayfix_core.matching.refine import approach
 from wayfix_core.matching.verify import score_at_most
 from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_csm.lattice import PADDING, PITCH, REACH, Lattice
-from wayfix_csm.sweep import MAX_HEADINGS, MISS, Indices, climb, find_peaks, sweep, turn
+from wayfix_csm.sweep import (
+    ABREAST,
+    BARRED,
+    MAX_HEADINGS,
+    MISS,
+    Indices,
+    Offsets,
+    best_poses,
+    climb,
+    find_peaks,
+    sweep,
+    turn,
+    within,
+)
 
 SWEPT = 40  # returns that the sweep uses
 QUICK = 64  # returns that a proposal is approached and scored on
@@ -20,6 +33,8 @@ ARC = 0.3  # m that a typical return moves from one heading to the next
 MIN_HEADINGS = 48
 MIN_COARSE_SCORE = 0.3  # no peak below this is refined
 FIRST_BAND = 12  # blocks and headings that are opened before the first look at the scores
+GROWTH = 5  # of each band over the last
+SCOUTED = 400  # blocks and headings in which a share looks for its best poses
 CLIMBS = 20  # of a share's best poses, one of which is likely to stand on the slope of the best peak
 LOADS_PER_THREAD = 2_000_000  # about a millisecond; less is not worth starting a thread for
 
@@ -62,33 +77,35 @@ class CostVolume:
         about_middle = points - points.sum(axis=0) / len(points)
         radius = math.sqrt(np.vdot(about_middle, about_middle) / len(points))
         headings = min(max(round(math.tau * radius / ARC), MIN_HEADINGS), MAX_HEADINGS)
-        self.offsets = turn(points / PITCH, headings, lattice.layers[2])
+        self.offsets, pooled = turn(points / PITCH, headings, lattice.fine, lattice.coarse)
         self._lattice, self._worst = lattice, MISS * self.offsets[0].size
         self._share = np.arange(share, headings, shares)
-        self._least = np.empty((len(lattice.blocks), len(self._share)), np.uint8)
-        self._at_most = self._sweep(threads).cumsum()
+        self._bounds = np.empty((len(lattice.blocks), len(self._share)), np.uint8)
+        self._at_most = self._sweep(np.ascontiguousarray(pooled[share::shares]), threads).cumsum()
         self._low, self._opened = 0, FIRST_BAND
 
     def next_peaks(self, cutoff: float) -> Floats | None:
         """The next and larger band of peaks, best first, as rows of x, y, yaw and coarse score. None below `cutoff`."""
-        limit = int((1 - cutoff) * self._worst)
-        if self._low > limit:
-            return None
-        band = self._low, max(self._low, min(limit, int(self._at_most.searchsorted(self._opened))))
-        self._low, self._opened = band[1] + 1, 5 * self._opened
-        lattice = self._lattice
-        return self._placed(find_peaks(lattice.layers, lattice.blocks, self.offsets, self._share, self._least, band))
+        limit, lattice = int((1 - cutoff) * self._worst), self._lattice
+        while self._low <= limit:
+            band = self._low, max(self._low, min(limit, int(self._at_most.searchsorted(self._opened))))
+            self._low, self._opened = band[1] + 1, min(GROWTH * self._opened, self._bounds.size + 1)
+            peaks = find_peaks(lattice.fine, lattice.branches, self.offsets, self._share, self._bounds, band)
+            if len(peaks):
+                return self._placed(peaks)
+        return None
 
     def climbed_peaks(self) -> Floats:
         """The peaks that this share's best poses climb up to, in whichever share they fall."""
-        best = np.flatnonzero(self._least <= int(self._at_most.searchsorted(CLIMBS)))
-        best = best[self._least.ravel()[best].argsort()[:CLIMBS]]
-        layers, blocks, (which, swept) = self._lattice.layers, self._lattice.blocks, np.divmod(best, len(self._share))
-        peaks = {
-            climb(layers, tiles, self.offsets, (heading + step) % len(self.offsets))
-            for tiles, heading in zip(blocks[which], self._share[swept], strict=True)
-            for step in (-1, 1)  # the next heading's best position may lie too far off for a climb to find
-        }
+        fine, branches, offsets = self._lattice.fine, self._lattice.branches, self.offsets
+        opened = within(self._bounds, int(self._at_most.searchsorted(SCOUTED)))
+        blocks, swept = np.divmod(opened[self._bounds.ravel()[opened].argsort()[:SCOUTED]], len(self._share))
+        best = best_poses(fine, branches, offsets, blocks, self._share[swept])[:, 0].argsort()[:CLIMBS]
+        # The next heading's best position may lie too far off for a climb to find.
+        headings = (self._share[swept[best], None] + (-1, 1)).ravel() % len(offsets)
+        starts = best_poses(fine, branches, offsets, blocks[best].repeat(2), headings)
+        rows = np.column_stack([starts, headings]).tolist()
+        peaks = {climb(fine, offsets, position, heading) for cost, position, heading in rows if cost < BARRED}
         return self._placed(np.array(list(peaks)).reshape(-1, COARSE_SCORE + 1))
 
     def _placed(self, peaks: Floats) -> Floats:
@@ -96,13 +113,14 @@ class CostVolume:
         placed: Floats = peaks[peaks[:, COARSE_SCORE].argsort()] * scale + (-PADDING * PITCH, -PADDING * PITCH, 0, 1)
         return placed
 
-    def _sweep(self, threads: int) -> Indices:
-        layers, blocks, offsets = self._lattice.layers, self._lattice.blocks, self.offsets[self._share]
+    def _sweep(self, offsets: Offsets, threads: int) -> Indices:
+        layers, blocks = self._lattice.coarse, self._lattice.blocks
         threads = min(threads, blocks.size * offsets.size // LOADS_PER_THREAD)
         if threads < 2:
-            return sweep(layers, blocks, offsets, self._least)
+            return sweep(layers, blocks, offsets, self._bounds)
         # Threads that outlived the call would be dead in a forked child.
         with ThreadPoolExecutor(threads - 1) as pool:
-            own, *others = zip(np.array_split(blocks, threads), np.array_split(self._least, threads), strict=True)
+            cuts = np.arange(1, threads) * (len(blocks) // ABREAST) // threads * ABREAST
+            own, *others = zip(np.split(blocks, cuts), np.split(self._bounds, cuts), strict=True)
             counts = pool.map(lambda part: sweep(layers, part[0], offsets, part[1]), others)
             return sum(counts, sweep(layers, own[0], offsets, own[1]))

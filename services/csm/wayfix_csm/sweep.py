@@ -1,134 +1,91 @@
-"""The hot loops: the cost of a scan at every position and heading of the lattice, 64 positions at a time.
+"""The hot loops: branch and bound (Olson, 2009) in two levels, over 64 positions at a time.
 
 A byte of `costs` holds two positions: its own in the low four bits, and the one a row above in the high four.
 One load of 32 bytes therefore serves a tile of 32 × 2 positions, and loads are what bounds the speed.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core.cgutils import get_or_insert_function
-from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.matching.distance_field import Bytes
 from wayfix_core.matching.kernel import kernel
+from wayfix_core.matching.lanes import Lanes, any_of, first_of, lane, least, lesser, load, saturating_add
 
 Indices = NDArray[np.int64]
 Offsets = NDArray[np.int32]
 Layers = tuple[Bytes, Bytes, int]  # the costs and the barred positions, both flat, and the length of a row
-Sums = tuple[Any, Any]  # the lanes of a tile's lower and upper row
+Sums = tuple[Lanes, Lanes]  # of a tile's lower and upper row
+Band = tuple[int, int]  # the lowest and the highest cost
 
 LANES = 32
+POOL_ROWS, POOL_COLUMNS = 2, 2  # positions of the fine level that one of the coarse level stands for
+ABREAST = 4  # tiles that are summed side by side, so that they share the reading of each offset
 MISS = 3  # the cost of a return far from any wall
 GROUP = 5  # returns whose costs can be added without overflowing four bits
 MAX_HEADINGS = 512
 BARRED = 255  # sums stop here, so a position that starts at it stays out of the running
+NO_TILE = -1
 
 # The steps in row, column and heading to the poses that a peak must beat.
-NEIGHBOURS = ((0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0), (0, 0, 1), (0, 0, -1))
-
-
-class Lanes(types.Type):  # type: ignore[misc]
-    """LLVM's generic vector of bytes, which becomes one AVX2 register or two of NEON. Sums stay in registers."""
-
-
-_LANES, _VECTOR = Lanes("Lanes"), ir.VectorType(ir.IntType(8), LANES)
-register_model(Lanes)(lambda manager, lanes: models.PrimitiveModel(manager, lanes, _VECTOR))
-
-
-def _operation(result: Any, emit: Callable[..., Any]) -> Any:
-    """A function for kernels, whose code is `emit(builder, *arguments)`. An array arrives as its address."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments = [
-            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
-            for kind, value in zip(signature.args, values, strict=True)
-        ]
-        return emit(builder, *arguments)
-
-    if emit.__code__.co_argcount == 2:
-        return intrinsic(lambda _, only: (result(only), generate))
-    return intrinsic(lambda _, first, second: (result(first, second), generate))
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [_VECTOR] * len(arguments))
-    return builder.call(get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}i8"), arguments)
-
-
-def _fetch(builder: Any, data: Any, index: Any) -> Any:
-    return builder.load(builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer()), align=1)
-
-
-_load = _operation(_LANES, _fetch)
-_add = _operation(_LANES, lambda builder, left, right: _call(builder, "uadd.sat", _VECTOR, left, right))
-_low_bits = _operation(_LANES, lambda builder, lanes: builder.and_(lanes, _VECTOR([15] * LANES)))
-_high_bits = _operation(_LANES, lambda builder, lanes: builder.lshr(lanes, _VECTOR([4] * LANES)))
-_lesser = _operation(_LANES, lambda builder, left, right: _call(builder, "umin", _VECTOR, left, right))
-_least = _operation(types.uint8, lambda builder, lanes: _call(builder, "vector.reduce.umin", _VECTOR.element, lanes))
-_lane = _operation(types.uint8, lambda builder, lanes, index: builder.extract_element(lanes, index))
+NEIGHBOURS = ((0, 0, 1), (0, 0, -1), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0))
 
 
 @kernel
-def turn(points: Floats, headings: int, width: int) -> Offsets:
-    """How many bytes from a position each point falls, by heading and group. `points` are in lattice cells.
+def turn(points: Floats, headings: int, fine: Layers, coarse: Layers) -> tuple[Offsets, Offsets]:
+    """How many bytes from a position each point falls, by heading and group, at the fine and the coarse level.
 
-    The first points come again to fill the last group.
+    `points` are in lattice cells. The first come again to fill the last group.
     """
-    offsets = np.empty((headings, -(-len(points) // GROUP), GROUP), np.int32)
+    groups, plane = -(-len(points) // GROUP), len(coarse[1])
+    x, y = np.empty(groups * GROUP), np.empty(groups * GROUP)
+    for k in range(len(x)):
+        x[k], y[k] = points[k % len(points), 0], points[k % len(points), 1]
+    offsets, pooled = np.empty((headings, len(x)), np.int32), np.empty((headings, len(x)), np.int32)
     for heading in range(headings):
         cos, sin = math.cos(math.tau * heading / headings), math.sin(math.tau * heading / headings)
-        k = 0
-        for group in range(offsets.shape[1]):
-            for member in range(GROUP):
-                x, y = cos * points[k, 0] - sin * points[k, 1], sin * points[k, 0] + cos * points[k, 1]
-                offsets[heading, group, member] = np.rint(y) * width + np.rint(x)
-                k = k + 1 if k + 1 < len(points) else 0
-    return offsets
+        for k in range(len(x)):
+            column, row = np.int32(np.rint(cos * x[k] - sin * y[k])), np.int32(np.rint(sin * x[k] + cos * y[k]))
+            offsets[heading, k] = row * fine[2] + column
+            phase = row % POOL_ROWS * POOL_COLUMNS + column % POOL_COLUMNS
+            pooled[heading, k] = phase * plane + row // POOL_ROWS * coarse[2] + column // POOL_COLUMNS
+    return offsets.reshape(headings, groups, GROUP), pooled.reshape(headings, groups, GROUP)
 
 
 @kernel
-def sweep(layers: Layers, blocks: Indices, offsets: Offsets, least: Bytes) -> Indices:
-    """Fills `least[block, heading]` with the lowest cost in each block, and returns how often each cost occurs.
-
-    A block is four tiles, summed side by side so that they share the reading of each offset.
-    """
+def sweep(layers: Layers, tiles: Indices, offsets: Offsets, bounds: Bytes) -> Indices:
+    """Fills `bounds[tile, heading]` with the lowest cost in each tile, and returns how often each cost occurs."""
     counts = np.zeros(BARRED + 1, np.int64)
-    for block in range(len(blocks)):
-        tiles = blocks[block, 0], blocks[block, 1], blocks[block, 2], blocks[block, 3]
+    for first in range(0, len(tiles), ABREAST):
+        at = tiles[first], tiles[first + 1], tiles[first + 2], tiles[first + 3]
         for heading in range(len(offsets)):
-            a, b = _start(layers, tiles[0]), _start(layers, tiles[1])
-            c, d = _start(layers, tiles[2]), _start(layers, tiles[3])
+            a, b, c, d = _start(layers, at[0]), _start(layers, at[1]), _start(layers, at[2]), _start(layers, at[3])
             for group in range(offsets.shape[1]):
-                a = _plus_group(a, layers, tiles[0], offsets, heading, group)
-                b = _plus_group(b, layers, tiles[1], offsets, heading, group)
-                c = _plus_group(c, layers, tiles[2], offsets, heading, group)
-                d = _plus_group(d, layers, tiles[3], offsets, heading, group)
-            cost = _least(_lesser(_lesser(_lesser(*a), _lesser(*b)), _lesser(_lesser(*c), _lesser(*d))))
-            least[block, heading] = cost
-            counts[cost] += 1
+                a = _plus_group(a, layers, at[0], offsets, heading, group)
+                b = _plus_group(b, layers, at[1], offsets, heading, group)
+                c = _plus_group(c, layers, at[2], offsets, heading, group)
+                d = _plus_group(d, layers, at[3], offsets, heading, group)
+            for n, cost in enumerate((_lowest(a), _lowest(b), _lowest(c), _lowest(d))):
+                bounds[first + n, heading] = cost
+                counts[cost] += 1
     return counts
 
 
 @kernel
 def _start(layers: Layers, tile: int) -> Sums:
     _, barred, width = layers
-    return _load(barred, tile), _load(barred, tile + width)
+    return load(barred, tile, LANES), load(barred, tile + width, LANES)
 
 
 @kernel
 def _plus_group(sums: Sums, layers: Layers, tile: int, offsets: Offsets, heading: int, group: int) -> Sums:
     costs = layers[0]
-    both = _load(costs, tile + offsets[heading, group, 0])
+    both = load(costs, tile + offsets[heading, group, 0], LANES)
     for member in range(1, GROUP):
-        both = _add(both, _load(costs, tile + offsets[heading, group, member]))
-    return _add(sums[0], _low_bits(both)), _add(sums[1], _high_bits(both))
+        both += load(costs, tile + offsets[heading, group, member], LANES)
+    return saturating_add(sums[0], both & 15), saturating_add(sums[1], both >> 4)
 
 
 @kernel
@@ -140,45 +97,99 @@ def _sum(layers: Layers, tile: int, offsets: Offsets, heading: int) -> Sums:
 
 
 @kernel
+def _lowest(sums: Sums) -> int:
+    return int(least(lesser(sums[0], sums[1])))
+
+
+@kernel
+def within(bounds: Bytes, high: int) -> Indices:
+    """The flat index of each bound that is at most `high`."""
+    found, count, flat = np.empty(bounds.size, np.int64), 0, bounds.ravel()
+    whole = len(flat) - len(flat) % LANES
+    for start in range(0, whole, LANES):
+        is_within = load(flat, start, LANES) <= min(high, BARRED)
+        at = first_of(is_within, 0)
+        while at < LANES:
+            found[count], count, at = start + at, count + 1, first_of(is_within, at + 1)
+    for index in range(whole, len(flat)):
+        found[count] = index
+        count += flat[index] <= high
+    return found[:count]
+
+
+@kernel
 def find_peaks(
-    layers: Layers, blocks: Indices, offsets: Offsets, headings: Indices, least: Bytes, band: tuple[int, int]
+    layers: Layers, branches: Indices, offsets: Offsets, headings: Indices, bounds: Bytes, band: Band
 ) -> Floats:
     """The column, row, heading and rank of each pose whose cost is in the band and beats its neighbours'.
 
-    `least` is the sweep of `headings`. Only what it shows to reach into the band is summed again.
+    `bounds` is the coarse sweep of `headings`. Those that reach into the band are opened, and left exact.
     """
-    width, (low, high) = layers[2], band
     peaks, count = np.empty((256, 4)), 0
-    for block in range(len(blocks)):
-        for swept in range(least.shape[1]):
-            if least[block, swept] > high:
-                continue
-            heading = headings[swept]
-            for tile in blocks[block]:
-                for row, sums in enumerate(_sum(layers, tile, offsets, heading)):
-                    for lane in range(LANES if _least(sums) <= high else 0):
-                        cost, position = _lane(sums, lane), tile + row * width + lane
-                        rank = _rank(cost, position, heading)
-                        if low <= cost <= high and _step_up(layers, offsets, position, heading, rank)[2] == rank:
-                            if count == len(peaks):
-                                peaks = np.concatenate((peaks, peaks))
-                            peaks[count, 1], peaks[count, 0] = divmod(position, width)
-                            peaks[count, 2], peaks[count, 3] = heading, rank
-                            count += 1
+    for index in within(bounds, band[1]):
+        block, swept = divmod(index, len(headings))
+        while count + branches.shape[1] * 2 * LANES > len(peaks):
+            peaks = np.concatenate((peaks, peaks))
+        exact = BARRED
+        for branch in range(branches.shape[1]):
+            tile = branches[block, branch]
+            if tile == NO_TILE:
+                break
+            sums = _sum(layers, tile, offsets, headings[swept])
+            exact = min(exact, _lowest(sums))
+            if _lowest(sums) <= band[1]:
+                count = _add_peaks(layers, tile, offsets, headings[swept], sums, band, peaks, count)
+        bounds[block, swept] = exact
     return peaks[:count]
 
 
 @kernel
-def climb(layers: Layers, tiles: Indices, offsets: Offsets, heading: int) -> tuple[int, int, int, float]:
-    """The peak, as a row of `find_peaks`, above the best pose of these tiles at this heading."""
-    position, rank = 0, math.inf
-    for tile in tiles:
-        for lane in range(2 * LANES):
-            place = tile + lane // LANES * layers[2] + lane % LANES
-            other = _rank_at(layers, offsets, place, heading)
-            if other < rank:
-                position, rank = place, other
-    before = math.inf
+def _add_peaks(
+    layers: Layers, tile: int, offsets: Offsets, heading: int, sums: Sums, band: Band, peaks: Floats, count: int
+) -> int:
+    """Lists the peaks of one tile from row `count` on, and returns the new count."""
+    width, (low, high), (lower, upper) = layers[2], band, sums
+    below, above = (low <= lower) & (lower <= high), (low <= upper) & (upper <= high)
+    around_lower, around_upper = lower | BARRED, upper | BARRED
+    for rows, columns, turns in NEIGHBOURS:
+        if not any_of(below | above):
+            return count
+        others = _sum(layers, tile + rows * width + columns, offsets, _turned(heading, turns, len(offsets)))
+        around_lower, around_upper = lesser(around_lower, others[0]), lesser(around_upper, others[1])
+        below, above = below & (lower <= around_lower), above & (upper <= around_upper)
+    for row in range(2):
+        costs, around, unbeaten = (upper, around_upper, above) if row else (lower, around_lower, below)
+        column = first_of(unbeaten, 0)
+        while column < LANES:
+            cost, position = lane(costs, column), tile + row * width + column
+            rank = _rank(cost, position, heading)
+            if cost < lane(around, column) or _step_up(layers, offsets, position, heading, rank)[2] == rank:
+                peaks[count, 1], peaks[count, 0] = divmod(position, width)
+                peaks[count, 2], peaks[count, 3] = heading, rank
+                count += 1
+            column = first_of(unbeaten, column + 1)
+    return count
+
+
+@kernel
+def best_poses(layers: Layers, branches: Indices, offsets: Offsets, blocks: Indices, headings: Indices) -> Indices:
+    """The lowest cost of each block at its heading, and a position that has it."""
+    best = np.full((len(blocks), 2), BARRED, np.int64)
+    for n in range(len(blocks)):
+        for tile in branches[blocks[n]]:
+            if tile == NO_TILE:
+                break
+            for row, costs in enumerate(_sum(layers, tile, offsets, headings[n])):
+                cost = least(costs)
+                if cost < best[n, 0]:
+                    best[n, 0], best[n, 1] = cost, tile + row * layers[2] + first_of(costs == cost, 0)
+    return best
+
+
+@kernel
+def climb(layers: Layers, offsets: Offsets, position: int, heading: int) -> tuple[int, int, int, float]:
+    """The peak above a pose, as a row of `find_peaks`."""
+    before, rank = math.inf, _rank_at(layers, offsets, position, heading)
     while rank < before:
         before = rank
         position, heading, rank = _step_up(layers, offsets, position, heading, rank)
@@ -189,7 +200,7 @@ def climb(layers: Layers, tiles: Indices, offsets: Offsets, heading: int) -> tup
 def _step_up(layers: Layers, offsets: Offsets, position: int, heading: int, rank: float) -> tuple[int, int, float]:
     """The first neighbour with a better rank, or else the pose itself."""
     for rows, columns, turns in NEIGHBOURS:
-        place, facing = position + rows * layers[2] + columns, (heading + turns) % len(offsets)
+        place, facing = position + rows * layers[2] + columns, _turned(heading, turns, len(offsets))
         other = _rank_at(layers, offsets, place, facing)
         if other < rank:
             return place, facing, other
@@ -197,8 +208,14 @@ def _step_up(layers: Layers, offsets: Offsets, position: int, heading: int, rank
 
 
 @kernel
+def _turned(heading: int, turns: int, headings: int) -> int:
+    heading += turns
+    return heading - headings * (heading >= headings) + headings * (heading < 0)
+
+
+@kernel
 def _rank_at(layers: Layers, offsets: Offsets, position: int, heading: int) -> float:
-    return _rank(_lane(_sum(layers, position, offsets, heading)[0], 0), position, heading)
+    return _rank(lane(_sum(layers, position, offsets, heading)[0], 0), position, heading)
 
 
 @kernel

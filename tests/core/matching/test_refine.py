@@ -17,6 +17,7 @@ class Scene:
         self.field = prepare(hall())
         self.surface = self.field.distance, self.field.resolution, UNIT
         self.points = thin(cast(hall(), IN_HALL).beams(), 60)
+        self.returns = refine._abreast(self.points)
         self.truth = self.field.to_local(np.array([IN_HALL]))[0]
         self.pose = self.truth + np.random.default_rng(seed).uniform(-1, 1, 3) * (0.15, 0.15, 0.03)
 
@@ -36,12 +37,14 @@ def test_misses_interpolate_the_distances(scene):
 
 
 def test_the_normal_equations_match_finite_differences(scene):
-    information, pull = np.empty((3, 3)), np.empty(3)
-    refine._linearise(scene.surface, scene.points, scene.pose, 0.1, (0.0, 0.0), information, pull)
+    information, pull = np.zeros((3, 3)), np.empty(3)
+    refine._linearise(
+        scene.surface, scene.returns, refine._worth(scene.points), scene.pose, 0.1, (0.0, 0.0), information, pull
+    )
     miss = scene.metres()
     jacobian = np.stack([(scene.metres(step) - miss) / 1e-8 for step in 1e-8 * np.eye(3)])
     weights = (miss < 0.3) * refine.INDEPENDENT / len(miss) / refine.NOISE**2 / (1 + (miss / 0.1) ** 2) ** 2
-    np.testing.assert_allclose(information, jacobian * weights @ jacobian.T, rtol=1e-4, atol=0.01)
+    np.testing.assert_allclose(information, np.triu(jacobian * weights @ jacobian.T), rtol=1e-4, atol=0.01)
     np.testing.assert_allclose(pull, -jacobian * weights @ miss, rtol=1e-4, atol=0.01)
 
 
@@ -60,7 +63,7 @@ def test_a_shift_is_the_best_of_its_window(scene):
         return np.minimum(scene.metres(offset, order=0), round(refine.WIDE / UNIT) * UNIT).sum()
 
     shifted = scene.pose.copy()
-    refine._shift(scene.surface, scene.points, shifted, np.empty((5, 5), np.int64))
+    refine._shift(scene.surface, scene.returns, shifted)
     window = np.arange(-2, 3) * refine.SHIFT
     assert cost(shifted - scene.pose) == pytest.approx(min(cost((x, y, 0)) for x in window for y in window))
 
@@ -70,7 +73,8 @@ def test_the_constraint_counts_the_returns_that_a_slide_takes_off_their_walls(sc
         return np.clip(3 * (scene.metres((0.6 * slide, 0.8 * slide, 0)) / refine.PROBE - 0.25), 0, 1).sum()
 
     expected = max(adrift(refine.PROBE), adrift(-refine.PROBE)) - adrift(0)
-    assert refine._constraint(scene.surface, scene.points, scene.pose, (0.6, 0.8)) == pytest.approx(expected)
+    found = refine._constraint(scene.surface, scene.returns, scene.pose, (0.6, 0.8))
+    assert found == pytest.approx(expected, abs=1e-3)  # single precision
 
 
 def test_the_wall_direction_is_the_principal_axis_of_the_short_chords(scene):
