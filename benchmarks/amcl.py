@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.amcl_figures import HEADER, Figures
 from benchmarks.amcl_runs import recorded_runs, simulated_runs
 from benchmarks.search import table
-from tests.nav2.amcl import ADVISED, DEFAULTS, GO2, Amcl
+from tests.nav2.amcl import DEFAULTS, GO2, Amcl, advised
 from tests.nav2.listener import Listener
 from wayfix import system
 from wayfix.settings import Settings
@@ -23,7 +23,7 @@ from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Seed, Status, TrackedPose
 from wayfix_proto.service import TICK_PERIOD
 
-TRACKERS = {"defaults": DEFAULTS, "go2": GO2, "advised": ADVISED, "builtin": None}
+TRACKERS = {"defaults": DEFAULTS, "go2": GO2, "advised": advised(), "builtin": None}
 STALL = 2.0  # s, in the middle of what the real node takes
 
 

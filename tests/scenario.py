@@ -1,4 +1,7 @@
-"""The whole system in one process, around a simulated robot. Any test fails if it vouches for a wrong pose."""
+"""The whole system in one process, around a simulated robot.
+
+Any test fails if it is ready while the pose that Nav2 would find in tf2 is wrong.
+"""
 
 import heapq
 import itertools
@@ -6,13 +9,13 @@ import math
 
 import pytest
 
-from tests.fake_amcl import FakeAmcl
+from tests.nav2.amcl import DEFAULTS, Amcl
+from tests.nav2.listener import Listener
 from tests.worlds import building
 from wayfix import system
 from wayfix.settings import Settings
 from wayfix.sim import Laser, Simulator
 from wayfix_core.pose import Tolerance
-from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Event, InitialPose, Seed, State, Status
@@ -61,19 +64,31 @@ class Scenario:
     """`tamper` turns each message of the robot into the list that really arrives."""
 
     def __init__(
-        self, grid=None, start=None, *, world=None, tracker="amcl", laser=LASER, settings=None, seed=0, check=True
+        self,
+        grid=None,
+        start=None,
+        *,
+        world=None,
+        tracker="amcl",
+        laser=LASER,
+        settings=None,
+        seed=0,
+        check=True,
+        amcl=DEFAULTS,
     ):
         self.grid = grid or building().grid
         self.robot = Simulator(world or self.grid, start or building().start, seed, laser)
-        self.amcl = FakeAmcl(seed) if tracker == "amcl" else None
+        self.amcl = Amcl(seed, amcl, stall=0.0) if tracker == "amcl" else None
+        self.nav2 = Listener(tracker, settings or Settings())
         self._build = lambda name, **options: system.build(name, settings or Settings(), tracker, **options)
         self.bus = LateBus(
             [*map(self._build, ("manager", "lost_detector", "csm")), self.amcl or self._build("tracker")]
         )
+        self.postdating = amcl.transform_tolerance if self.amcl else (settings or Settings()).bridge.transform_tolerance
         self.tamper = lambda message: [message]
         self.now = 0.0
         self.said, self.status = [], None
-        self._truths, self._check = {}, check
+        self._seen, self._check = {}, check
         self.publish(self.grid)
 
     def publish(self, message):
@@ -102,14 +117,16 @@ class Scenario:
             self.now += 1 / self.robot.laser.rate / ticks
             self.tick()
         for original in self.robot.step():
-            if isinstance(original, Scan):
-                self._truths[original.stamp] = self.robot.pose
             for message in self.tamper(original):
                 self.publish(message)
+        self._seen[self.robot.time] = self.robot.pose
         status, bend = self.status, self.robot.laser.duration  # the truth is that of the sweep's end
-        if self._check and status.ready and (truth := self._truths.get(status.stamp)):
+        if self._check and status.ready and status.stamp in self._seen:
+            truth, driven = self._seen[status.stamp], self.nav2.robot_pose(status.stamp)
             allowed = NOT_WRONG._replace(radians=NOT_WRONG.radians + bend)
             assert status.pose.near(truth, allowed), f"vouched for {status.pose} at {truth}: {status.reason}"
+            if not any("two clocks" in fault for fault in status.faults):  # which Nav2 cannot work with at all
+                assert driven and driven.near(truth, allowed), f"ready while Nav2 has {driven} at {truth}"
 
     def run(self, seconds):
         """Whether it was ready, at each scan."""
@@ -127,14 +144,15 @@ class Scenario:
         return self
 
     def until_ready(self, within=1.0):
+        """`within` does not count the time that a new transform takes to reach Nav2."""
         self.step()
-        self.until(lambda: self.status.ready, within)
+        self.until(lambda: self.status.ready, within + self.postdating)
         assert self.status.pose.near(self.robot.pose, RIGHT)
         return self
 
     def settled(self):
         """Ready, by an operator's word if the laser cannot tell, with nothing on record."""
-        self.run(0.5)
+        self.run(0.5 + self.postdating)
         if not self.status.ready:
             self.click(self.robot.pose)
         self.until_ready().said.clear()
@@ -157,8 +175,9 @@ class Scenario:
 
     @property
     def is_undisturbed(self):
-        return self.status.ready and not (self.states or self.seeds or self.events("not_ready"))
+        return self.status.ready and not (self.states or self.events("seed") or self.events("not_ready"))
 
     def _record(self, said):
         self.said += said
+        self.nav2.hear(said, self.now)
         self.status = next((message for message in reversed(said) if isinstance(message, Status)), self.status)

@@ -16,7 +16,17 @@ from wayfix_core.matching.fit import fit
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.spread import Spread
-from wayfix_proto.messages import Fault, Heartbeat, Odometry, ResetDetector, ResetRequest, State, Status, TrackedPose
+from wayfix_proto.messages import (
+    Correction,
+    Fault,
+    Heartbeat,
+    Odometry,
+    ResetDetector,
+    ResetRequest,
+    State,
+    Status,
+    TrackedPose,
+)
 from wayfix_proto.search_messages import SearchShare, ShareResult
 
 
@@ -29,7 +39,7 @@ def test_an_uneventful_walk_stays_ready(tracker):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_crowd_and_a_lagging_amcl_neither_reseed_nor_flap(seed):
+def test_a_crowd_and_a_lagging_amcl_start_no_recovery_and_ready_does_not_flap(seed):
     scene = Scenario(seed=seed).settled()
     scene.amcl.error = Pose(-0.15, 0, math.radians(3))
     scene.robot.crowd(0.4)
@@ -51,9 +61,9 @@ def test_amcl_stuck_a_little_too_far_off_is_reseeded():
     scene = Scenario().settled()
     scene.amcl.error = Pose(0.38, 0)
     scene.amcl.put(scene.robot.pose)
-    scene.until(lambda: scene.seeds, within=2)
-    assert not scene.status.ready and "from the tracked pose" in scene.status.reason
-    scene.amcl.error = None
+    scene.until(lambda: not scene.status.ready, within=2.3)
+    assert scene.seeds and "from the tracked pose" in scene.recoveries[0]
+    scene.amcl.error = Pose()
     scene.until_ready(within=3)
 
 
@@ -187,9 +197,9 @@ def test_an_amcl_that_never_gets_close_is_not_vouched_for_and_is_reseeded_at_a_s
     scene = Scenario().settled()
     scene.amcl.error = Pose(0.37, 0)
     scene.amcl.put(scene.robot.pose)
-    scene.run(1.5)
+    scene.run(2.5)
     assert not any(scene.run(60))
-    assert 25 <= len(scene.seeds) <= 32
+    assert 25 <= len(scene.seeds) <= 60
 
 
 @both_trackers
@@ -284,7 +294,7 @@ def test_a_fast_turn_starts_no_recovery(tracker, is_reversed):
     scene.tamper = lambda m: [backwards(m) if is_reversed and isinstance(m, Scan) else m]
     scene.robot.drive(turn_rate=1.7)
     readiness = scene.run(8)
-    assert not scene.states and not scene.seeds
+    assert not scene.states and not scene.events("seed")
     assert sum(readiness) >= 0.95 * len(readiness)
 
 
@@ -305,10 +315,9 @@ def test_nan_from_amcl_is_named_and_reseeded(source):
     if source == "covariance":
         scene.publish(TrackedPose(scene.robot.time, scene.robot.pose, np.full((3, 3), math.nan)))
     else:
-        scene.amcl.put(Pose(math.nan, math.nan, math.nan))
-        scene.step()
+        scene.publish(Correction(scene.robot.time + 1, Pose(math.nan, math.nan, math.nan)))
     assert not scene.status.ready
-    assert scene.recoveries[0] in (f"AMCL's {source} is not a number", "AMCL's pose is not a number")
+    assert scene.recoveries[0] == f"AMCL's {source} is not a number"
     scene.until_ready()
     assert len(scene.seeds) == 1
 

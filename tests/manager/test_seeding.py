@@ -1,7 +1,5 @@
 """The handshake with a tracker that is late, deaf or slow."""
 
-import math
-
 import numpy as np
 import pytest
 
@@ -36,7 +34,7 @@ def test_a_pose_that_agrees_waits_for_its_transform():
     scene.publish(TrackedPose(scene.robot.time, scene.robot.pose, 0.01 * np.eye(3)))
     assert scene.status.state is State.SEEDING_AMCL
     scene.publish(Correction(scene.robot.time + 1, scene.robot.pose))
-    assert scene.status.ready and not scene.recoveries
+    assert scene.status.state is State.MONITORING and not scene.recoveries
 
 
 def test_each_repeat_comes_after_two_seconds_and_is_where_the_robot_is_now():
@@ -58,12 +56,14 @@ def test_a_seed_is_carried_over_the_time_that_the_search_took():
     assert not scene.seeds
     scene.publish(*worker.handle(request, scene.now))
     (seed,) = scene.seeds
-    assert seed.stamp == scene.robot.time and seed.pose.near(scene.robot.pose, Tolerance(0.08, 0.04))
+    scene.step()
+    assert seed.stamp == pytest.approx(scene.robot.time, abs=1e-3, rel=0)
+    assert seed.pose.near(scene.robot.pose, Tolerance(0.08, 0.04))
 
 
 def test_a_seed_has_the_spread_that_amcl_needs():
     (seed,) = Scenario().until_ready().seeds
-    assert np.sqrt(np.diag(seed.covariance)) == pytest.approx([0.05, 0.05, math.radians(2)], rel=0.05)
+    assert np.sqrt(np.diag(seed.covariance)) == pytest.approx([0.03, 0.03, 0.02], rel=0.05)
 
 
 def test_amcl_that_starts_forty_seconds_late_is_named_and_then_seeded():
@@ -81,7 +81,7 @@ def test_amcl_that_starts_forty_seconds_late_is_named_and_then_seeded():
 def test_amcl_that_dies_at_rest_is_noticed_and_gets_the_same_twin_when_it_restarts():
     scene = Scenario(start=in_twin(1)).settled()
     scene.amcl.alive = False
-    scene.until(lambda: not scene.status.ready, within=0.7)
+    scene.until(lambda: not scene.status.ready, within=scene.postdating + 0.1)
     assert scene.status.reason == "AMCL has stopped sending map → odom"
     assert not any(scene.run(45))
     scene.amcl.restart()

@@ -38,13 +38,10 @@ GO2 = Parameters(
 WAITING_SCANS = 10
 
 
-def _from_file(path):
-    given = yaml.safe_load(path.read_text())["amcl"]["ros__parameters"]
+def advised():
+    given = yaml.safe_load((Path(__file__).parents[2] / "deploy" / "amcl.yaml").read_text())["amcl"]["ros__parameters"]
     assert not given.pop("set_initial_pose")
     return Parameters(**given)
-
-
-ADVISED = _from_file(Path(__file__).parents[2] / "deploy" / "amcl.yaml")
 
 
 class Amcl(Service):

@@ -19,5 +19,5 @@ class Listener:
         if self._bridge and self._tf.odometry.newest is not None:
             self._tf.hear(self._bridge.due(self._tf.odometry.newest, now))
 
-    def robot_pose(self):
-        return self._tf.robot_pose()
+    def robot_pose(self, stamp=None):
+        return self._tf.robot_pose(stamp)

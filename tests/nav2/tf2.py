@@ -48,10 +48,13 @@ class Buffer:
                 self.correction, self.odometry = Link(), Link()
             self.odometry.add(message.stamp, message.pose)
 
-    def robot_pose(self):
-        """`map → base` at the latest time that both links have, or None when the lookup fails."""
+    def robot_pose(self, stamp=None):
+        """`map → base` at the latest time that both links have, or None when the lookup fails.
+
+        With a stamp, it is where that same `map → odom` puts the robot at that time.
+        """
         if self.correction.newest is None or self.odometry.newest is None:
             return None
         common = min(self.correction.newest, self.odometry.newest)
-        correction, odom = self.correction.at(common), self.odometry.at(common)
+        correction, odom = self.correction.at(common), self.odometry.at(min(stamp or common, common))
         return correction @ odom if correction and odom else None

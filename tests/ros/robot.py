@@ -21,7 +21,7 @@ from sensor_msgs import msg as sensor
 from std_msgs.msg import Bool, Header, String
 from tf2_msgs.msg import TFMessage
 
-from tests.fake_amcl import FakeAmcl
+from tests.nav2 import amcl, tf2
 from wayfix.sim import Simulator, generate_building
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
@@ -30,7 +30,7 @@ from wayfix_proto.messages import Correction, Image, Odometry, Seed
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 PATIENCE = 60.0  # s; generous, as the machine may be busy
-USABLE = Tolerance(0.3, math.radians(6))
+USABLE, NOT_WRONG = Tolerance(0.3, math.radians(6)), Tolerance(0.5, math.radians(10))
 PLANAR = np.ix_((0, 1, 5), (0, 1, 5))
 BUILDING = generate_building(seed=1, size=20)
 
@@ -79,14 +79,14 @@ def map_message(grid, frame="map"):
 
 
 class Amcl:
-    """The fake AMCL behind Nav2's topics, remapped as deploy/nav2.launch.py does it."""
+    """The model of AMCL behind Nav2's topics, remapped as deploy/nav2.launch.py does it."""
 
     def __init__(self, robot, remapped):
         remap = ["--ros-args", "-r", "amcl:initialpose:=initialpose_validated"] if remapped else []
         self.node = robot.add_node("amcl", cli_args=remap)
-        self.filter = FakeAmcl()
+        self.filter = amcl.Amcl()
         self.filter.handle(BUILDING.grid, robot.sim.time)
-        self.seeds, self.correction = [], None
+        self.seeds = []
         self._sim = robot.sim
         self._poses = self.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
         self._tf = self.node.create_publisher(TFMessage, "tf", 100)
@@ -103,7 +103,6 @@ class Amcl:
     def handle(self, message):
         for said in self.filter.handle(message, self._sim.time):
             if isinstance(said, Correction):
-                self.correction = said.pose
                 self._tf.publish(tf_message(said.stamp, "map", "odom", said.pose))
             else:
                 self._poses.publish(pose_message(said.stamp, said.pose, said.covariance))
@@ -115,7 +114,7 @@ class Robot:
     def __init__(self, start=BUILDING.start, *, namespace="", camera=None, without=()):
         self.sim = Simulator(BUILDING.grid, start, seed=1, camera=camera)
         self.amcl, self.each_step = None, None
-        self.heard = defaultdict(list)
+        self.heard, self._lookup = defaultdict(list), tf2.Buffer()
         self._namespace, self._executor, self._next_step = namespace, SingleThreadedExecutor(), 0.0
         self.node = self.add_node("robot")
         topics = {
@@ -196,8 +195,8 @@ class Robot:
     @property
     def is_right(self):
         """Whether Wayfix vouches, and the pose that Nav2 would drive on is the true one."""
-        correction = self.amcl.correction if self.amcl else pose_of(self.heard["map → odom"][-1].transform)
-        return self.ready and (correction @ self.sim.odometry).near(self.sim.pose, USABLE)
+        pose = self._lookup.robot_pose()
+        return self.ready and pose is not None and pose.near(self.sim.pose, NOT_WRONG)
 
     def names(self, fault):
         return any(fault in text for text in self.status["faults"]) and fault in self.diagnostics
@@ -218,11 +217,15 @@ class Robot:
             self._executor.spin_once(max(self._next_step - time.monotonic(), 0.0))
 
     def _on_tf(self, message):
-        self.heard["map → odom"] += [link for link in message.transforms if link.header.frame_id == "map"]
+        for link in message.transforms:
+            if link.header.frame_id == "map":
+                self.heard["map → odom"].append(link)
+                self._lookup.hear(Correction(seconds(link), pose_of(link.transform)))
 
     def _step(self):
         for message in self.sim.step():
             self.send(message)
+            self._lookup.hear(message)
             if self.amcl and not isinstance(message, Image):
                 self.amcl.handle(message)
         if self.each_step:

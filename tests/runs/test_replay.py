@@ -10,8 +10,8 @@ import time
 import numpy as np
 import pytest
 
-from tests.fake_amcl import FakeAmcl
 from tests.files.sites import map_file, wayfix
+from tests.nav2.amcl import Amcl, advised
 from tests.scenario import LASER
 from tests.worlds import building, in_plain_room
 from wayfix.files.output import staged
@@ -29,7 +29,8 @@ RIGHT, LOST = Spread(0.1, 0.05), Spread(0.9, 0.4)
 
 def record(folder, scans, has_amcl=True):
     """A walk with one kidnapping, which AMCL does not get over. Returns the true pose for each stamp."""
-    robot, amcl, truths = Simulator(building().grid, building().start, 0, LASER), FakeAmcl(), {}
+    robot, truths = Simulator(building().grid, building().start, 0, LASER), {}
+    amcl = Amcl(parameters=advised(), stall=0.0)
     amcl.handle(building().grid, 0)
     amcl.put(robot.pose)
     robot.wander(avoid=building().twins)

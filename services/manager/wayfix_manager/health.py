@@ -10,7 +10,7 @@ from wayfix_manager.settings import ManagerSettings
 from wayfix_proto.messages import TrackedPose
 
 USABLE_ERROR = Tolerance(0.3, math.radians(6))  # AMCL is often half this far off, and Nav2 does not mind
-CLEAR_ERROR = Tolerance(0.45, math.radians(9))
+CLEAR_ERROR = Tolerance(0.47, math.radians(9.4))  # the most that is vouched for, and only until a seed takes effect
 JUMP_TURN = math.radians(20)
 
 
@@ -19,18 +19,23 @@ class Checkup:
     """The tracked pose at one scan, beside the pose at which the scans fit."""
 
     step: Step
-    tracked: Pose
+    tracked: Pose  # by the tracker's newest transform
+    driven: list[Pose]  # by the one that Nav2 sees now, and by those that it will see
     fitted: Pose
     score: float
 
-    def is_within(self, error: Tolerance) -> bool:
-        metres, radians = self.step.observation.slack
-        return self.tracked.near(self.fitted, Tolerance(error.metres + metres, error.radians + radians))
+    @property
+    def pose(self) -> Pose:
+        return self.driven[0] if self.driven else self.tracked
 
-    def describe(self) -> str:
-        if self.is_within(USABLE_ERROR):
+    def is_near(self, pose: Pose, error: Tolerance) -> bool:
+        metres, radians = self.step.observation.slack
+        return pose.near(self.fitted, Tolerance(error.metres + metres, error.radians + radians))
+
+    def describe(self, pose: Pose) -> str:
+        if self.is_near(pose, USABLE_ERROR):
             return f"the scan fits the tracked pose, with a score of {self.score:.2f}"
-        return f"the scan fits {self.fitted.gap(self.tracked)} from the tracked pose"
+        return f"the scan fits {self.fitted.gap(pose)} from the tracked pose"
 
 
 def check_jump(checkup: Checkup, earlier: Checkup, settings: ManagerSettings) -> str | None:
@@ -39,7 +44,7 @@ def check_jump(checkup: Checkup, earlier: Checkup, settings: ManagerSettings) ->
     expected, error = earlier.tracked @ motion, odometry_error(motion)
     metres, radians = checkup.step.observation.slack
     allowed = Tolerance(settings.max_jump + 3 * error.metres + metres, JUMP_TURN + 3 * error.radians + radians)
-    if checkup.tracked.near(expected, allowed) or checkup.is_within(CLEAR_ERROR):
+    if checkup.tracked.near(expected, allowed) or checkup.is_near(checkup.tracked, CLEAR_ERROR):
         return None
     return f"the tracked pose jumped {expected.gap(checkup.tracked)} against odometry"
 

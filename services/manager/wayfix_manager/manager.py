@@ -43,10 +43,11 @@ class Manager(Service):
         map_frame: str = "map",
         joins_late: bool = False,
         memory: Memory | None = None,
+        redating: float = 0.0,
     ) -> None:
         self._settings, self._map_frame, self._memory = settings, map_frame, memory
         self._senses, self._pool, self._roster, self._ballot = Senses(), Pool(), Roster(), Ballot()
-        self._tracker = TrackerWatch(tracker, joins_late)
+        self._tracker = TrackerWatch(tracker, joins_late, redating)
         self._reporter = Reporter(self._senses)
         self._now = 0.0
         self._phase = Phase("no map has arrived yet", self._now)
@@ -60,6 +61,7 @@ class Manager(Service):
         match message:
             case m.Odometry():
                 self._senses.add_odometry(message, now)
+                self._tracker.add_odometry(None if self._senses.clock_fault() else message.stamp)
                 return []
             case Scan() if not message.repeats(self._senses.scan):
                 self._on_scan(message)
@@ -72,7 +74,7 @@ class Manager(Service):
             case m.Correction():
                 self._tracker.add_correction(message, now)
             case m.TrackedPose():
-                self._tracker.estimate = message
+                self._tracker.add_estimate(message)
             case WorkerReady() | ShareResult():
                 self._reporter.outbox += self._pool.handle(message, now)
             case m.InitialPose():
@@ -140,8 +142,8 @@ class Manager(Service):
                     self._move(action)
                     continue
                 case Sow():
-                    leader = seen.where.filter.leader
-                    self._seed(replace(action.belief, odom=seen.step.observation.odom), leader.map if leader else "")
+                    leader, belief = seen.where.filter.leader, replace(action.belief, odom=seen.step.observation.odom)
+                    self._seed(belief, leader.map if leader else "", action.is_routine)
                 case ClearDetector():
                     self._reporter.lost_status = "normal"
                     self._reporter.outbox.append(m.ResetDetector())
@@ -165,12 +167,15 @@ class Manager(Service):
         phase.reason, phase.entered = f"waiting for map_server to load floor {leader.map}", self._now
         return True
 
-    def _seed(self, belief: Belief, floor: str) -> None:
+    def _seed(self, belief: Belief, floor: str, is_routine: bool = False) -> None:
         if not (self._site and floor in self._site.fields and self._site.is_usable(floor, self._loaded)):
             return
         self._site.seeded = floor
-        self._reporter.outbox.append(seed := replace(seed_of(belief, self._senses.odometry), map=floor or None))
-        self._reporter.event("seed", self._phase, f"seeded {self._tracker.name} at {seed.pose}", seed.pose)
+        seed = replace(seed_of(belief, self._senses.odometry, self._tracker, self._now), map=floor or None)
+        self._reporter.outbox.append(seed)
+        self._tracker.handshake.note_seed(is_tracking=self._tracker.is_amcl_at_work(self._now))
+        if not is_routine:
+            self._reporter.event("seed", self._phase, f"seeded {self._tracker.name} at {seed.pose}", seed.pose)
 
     def _obstacle(self) -> str | None:
         """What keeps every state from acting. None of it means that the robot is lost."""
@@ -220,10 +225,11 @@ class Manager(Service):
         has_restarted = scan.jumps_back(self._senses.scan)
         jump = self._senses.add_scan(scan, self._now)
         if has_restarted:
-            self._tracker = TrackerWatch(self._tracker.kind)
+            self._tracker = self._tracker.afresh()
             if self._site:
                 self._start_afresh("time has jumped back")
         elif jump and self._site:
+            self._tracker.handshake.forget_motion()
             was_found = self._phase.state in (m.State.SEEDING_AMCL, m.State.MONITORING)
             self._move(Move(m.State.RECOVERING if was_found else self._phase.state, f"odometry jumped {jump}"))
         if step := self._senses.step:

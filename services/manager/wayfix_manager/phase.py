@@ -46,6 +46,7 @@ class Sow:
     """Seeds the tracker with a belief about the latest scan."""
 
     belief: Belief
+    is_routine: bool = False  # and so no event
 
 
 @dataclass(frozen=True)

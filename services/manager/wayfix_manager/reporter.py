@@ -51,9 +51,6 @@ class Reporter:
 
         checkup = phase.checkup if obstacle is None else None
         ready, reason = (False, obstacle) if obstacle else (phase.is_ready, phase.reason)
-        if ready and checkup and seen and not self._senses.is_recent(checkup.step.observation, now):
-            lag = now - checkup.step.observation.arrived
-            ready, reason = False, f"{seen.tracker.name}'s map → odom runs {lag:.1f} s behind the scans"
         self._note_readiness(phase, ready, reason)
         stamp = checkup.step.observation.stamp if checkup else self._senses.stamp
         if (
@@ -70,7 +67,7 @@ class Reporter:
             ready=ready,
             reason=reason,
             stamp=stamp,
-            pose=checkup.tracked if checkup else seen.tracked if seen else None,
+            pose=checkup.pose if checkup else seen.tracked if seen else None,
             score=checkup.score if checkup else None,
             candidates=phase.places(where) if where else (),
             look_alikes=tuple(each.at(checkup.step.pose) for each in look_alikes if checkup),
@@ -92,5 +89,5 @@ class Reporter:
     def _note_readiness(self, phase: Phase, ready: bool, reason: str) -> None:
         if ready != self._was_ready:
             self._was_ready, checkup = ready, phase.checkup
-            pose, score = (checkup.tracked, checkup.score) if checkup else (None, None)
+            pose, score = (checkup.pose, checkup.score) if checkup else (None, None)
             self.event("ready" if ready else "not_ready", phase, reason, pose, score)

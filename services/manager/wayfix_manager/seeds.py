@@ -5,17 +5,29 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.matching.belief import Belief
 from wayfix_core.odometry import OdometryHistory
+from wayfix_core.pose import Pose
 from wayfix_core.spread import Spread
+from wayfix_manager.steering import aim_error
+from wayfix_manager.tracker_watch import TrackerWatch
 from wayfix_proto.messages import Seed
 
-LEAST_SEED_SPREAD = Spread(0.05, 0.035)  # AMCL needs some spread to work with
+LEAST_SEED_SPREAD = Spread(0.03, 0.02)  # AMCL needs some spread to work with
+LONGEST_GUESS = 2.0  # scans
 
 
-def seed_of(belief: Belief, odometry: OdometryHistory) -> Seed:
-    """The pose as carried to the newest odometry, which is right whether or not AMCL heeds the stamp."""
-    stamp, odom = odometry.newest or (0.0, belief.odom)
-    carried = belief.carried(odom)
-    return Seed(stamp, carried.pose, _at_least(carried.covariance, LEAST_SEED_SPREAD))
+def seed_of(belief: Belief, odometry: OdometryHistory, tracker: TrackerWatch, now: float) -> Seed:
+    """AMCL takes a seed for the pose at its next scan, whatever the stamp. The built-in tracker heeds the stamp."""
+    handshake, (stamp, odom) = tracker.handshake, odometry.newest or (0.0, belief.odom)
+    aim = handshake.next_scan(is_tracking=tracker.is_amcl_at_work(now)) if tracker.kind == "amcl" else None
+    if aim is None:
+        carried = belief.carried(odom)
+        return Seed(stamp, carried.pose, _at_least(carried.covariance, LEAST_SEED_SPREAD))
+    if aim > stamp:
+        odom @= Pose().towards(handshake.stride(), min((aim - stamp) / handshake.period(), LONGEST_GUESS))
+    else:
+        odom = odometry.at(aim) or odom
+    covariance = belief.covariance + aim_error(handshake.stride()).covariance()
+    return Seed(aim, belief.at(odom), _at_least(covariance, LEAST_SEED_SPREAD))
 
 
 def _at_least(covariance: Floats, least: Spread) -> Floats:

@@ -1,27 +1,45 @@
-"""What the tracker says, and whether it is alive."""
+"""What the tracker says, what Nav2 has of that, and whether the tracker is alive."""
 
 import math
 from collections import deque
 
 from wayfix_core.matching.trail import Step
+from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose
+from wayfix_manager.handshake import Handshake
+from wayfix_manager.tf_buffer import TfBuffer
 from wayfix_proto.messages import Correction, TrackedPose, TrackerKind
 
 PATIENCE = 0.5  # s; a live tracker sends `map → odom` for every scan, even at rest
 
 
 class TrackerWatch:
-    def __init__(self, kind: TrackerKind, joins_late: bool = False) -> None:
-        self.kind = kind
+    """`redating` is how far ahead of odometry the bridge dates the built-in tracker's transform."""
+
+    def __init__(self, kind: TrackerKind, joins_late: bool = False, redating: float = 0.0) -> None:
+        self.kind, self._redating = kind, redating if kind == "builtin" else 0.0
         self._joins_late = joins_late
         self.name = "AMCL" if kind == "amcl" else "the tracker"
         self.estimate: TrackedPose | None = None
         self.covered: Step | None = None
         """The newest step that `map → odom` is valid for. Only there can the tracked pose be judged."""
+        self.handshake = Handshake()
         self._correction: Correction | None = None
         self._waiting: deque[Step] = deque(maxlen=100)
         self._unanswered_since: float | None = None
         self._is_ahead = False  # its answer has overtaken the scan
+        self._tf = TfBuffer()
+        self._odometry_stamp: float | None = None
+
+    def afresh(self) -> "TrackerWatch":
+        """After time has jumped back. Odometry may be on the new time already."""
+        watch = TrackerWatch(self.kind, redating=self._redating)
+        watch.add_odometry(self._odometry_stamp)
+        return watch
+
+    def add_odometry(self, stamp: float | None) -> None:
+        """None if odometry is on another clock than the scans, which leaves tf2 nothing to look up."""
+        self._odometry_stamp = stamp
 
     def add_step(self, step: Step) -> None:
         observation = step.observation
@@ -30,14 +48,29 @@ class TrackerWatch:
             self._unanswered_since = observation.arrived
         self._is_ahead = False
         self._waiting.append(step)
+        self.handshake.add_scan(observation)
         self._cover()
+
+    def add_estimate(self, estimate: TrackedPose) -> None:
+        self.estimate = estimate
+        self.handshake.add_pose(estimate.stamp)
 
     def add_correction(self, correction: Correction, now: float) -> None:
         self._is_ahead = self._unanswered_since is None or self.silence(now) > PATIENCE
         if not self._waiting or correction.stamp >= self._waiting[0].observation.stamp:
             self._unanswered_since = None
+        stamp = correction.stamp
+        if self._redating and self._odometry_stamp is not None:
+            stamp = self._odometry_stamp + self._redating
+            if self._correction:  # the bridge has repeated it until now
+                self._tf.add(stamp, self._correction.pose)
+        self._tf.add(stamp, correction.pose)
         self._correction = correction
+        self.handshake.add_transform(correction.stamp)
         self._cover()
+
+    def is_amcl_at_work(self, now: float) -> bool:
+        return self.kind == "amcl" and self._correction is not None and self.silence(now) <= PATIENCE
 
     def excuse(self) -> None:
         """While an input is at fault, the tracker has nothing to answer."""
@@ -46,6 +79,14 @@ class TrackerWatch:
     def silence(self, now: float) -> float:
         """For how long a scan has been waiting for its `map → odom`."""
         return 0.0 if self._unanswered_since is None else now - self._unanswered_since
+
+    def lateness(self, now: float) -> str | None:
+        """Why Nav2's pose is out of date. A stall does no harm until the transforms that were dated ahead run out."""
+        if self._has_run_out(now):
+            return f"{self.name} has stopped sending map → odom"
+        if self._waiting and (lag := now - self._waiting[0].observation.arrived) > PATIENCE:
+            return f"{self.name}'s map → odom runs {lag:.1f} s behind the scans"
+        return None
 
     def may_yet_speak(self, now: float) -> bool:
         """Whether a tracker may hold a pose that has not reached this manager yet. A seed would overwrite it."""
@@ -62,10 +103,21 @@ class TrackerWatch:
         return None
 
     def pose(self, odom: Pose, now: float) -> Pose | None:
-        """The pose that Nav2 drives on, unless the tracker is dead or broken."""
-        if self._correction is None or self.garbage() or self.silence(now) > PATIENCE:
+        """By the newest transform, unless the tracker is dead or broken."""
+        if self._correction is None or self.garbage() or self._has_run_out(now):
             return None
         return self._correction.pose @ odom
+
+    def driven(self, observation: Observation) -> list[Pose]:
+        """The pose by the transform that tf2 shows Nav2 now, and by each that it will show. Empty if it shows none."""
+        stamp = self._odometry_stamp
+        if stamp is None or not self._tf.coming(observation.stamp):
+            stamp = math.inf
+        shown = self._tf.shown(stamp)
+        return [correction @ observation.odom for correction in (shown, *self._tf.coming(stamp))] if shown else []
+
+    def _has_run_out(self, now: float) -> bool:
+        return bool(self._waiting) and self.silence(now) > PATIENCE
 
     def _cover(self) -> None:
         while self._correction and self._waiting and self._waiting[0].observation.stamp <= self._correction.stamp:

@@ -1,0 +1,71 @@
+"""At which scan AMCL will take a seed, and whether it has. It handles one scan at a time, and a seed between two."""
+
+import math
+from collections import deque
+from itertools import pairwise
+from statistics import median_low
+
+from wayfix_core.observation import Observation
+from wayfix_core.pose import Pose, Tolerance
+
+SAME_STAMP = 1e-3  # s
+AT_REST = Tolerance(0.002, 0.001)
+LONG_GAP = 2.5  # periods between two scans, beyond which some are missing
+
+
+class Handshake:
+    """`is_tracking` says that AMCL is at work on the scans. Otherwise nothing is known of its queue."""
+
+    def __init__(self) -> None:
+        self.is_answered = False
+        """Whether a pose that the last seed can have caused has come, and a transform after it."""
+        self._scans: deque[Observation] = deque(maxlen=12)
+        self._postdatings: deque[float] = deque(maxlen=9)
+        self._handled = math.inf  # the stamp of the last scan that AMCL is done with
+        self._unpaired: float | None = None  # that of a pose whose transform is yet to come
+        self._answers_after = math.inf
+
+    def add_scan(self, observation: Observation) -> None:
+        self._scans.append(observation)
+
+    def forget_motion(self) -> None:
+        self._scans.clear()
+
+    def add_pose(self, stamp: float) -> None:
+        self._unpaired = stamp if math.isfinite(stamp) else None
+
+    def add_transform(self, stamp: float) -> None:
+        if self._unpaired is not None:
+            self._postdatings.append(stamp - self._unpaired)
+            self.is_answered |= self._unpaired > self._answers_after
+            self._unpaired = None
+        if self._postdatings:
+            self._handled = stamp - median_low(self._postdatings)
+
+    def note_seed(self, *, is_tracking: bool) -> None:
+        """A moving AMCL sends poses by itself, and the one for the scan that it has in hand is on its way already."""
+        self.is_answered, self._unpaired, self._answers_after = False, None, -math.inf
+        if is_tracking and not self.stride().near(Pose(), AT_REST):
+            self._answers_after = next(iter(self._queue()), self._scans[-1].stamp) + SAME_STAMP
+
+    def next_scan(self, *, is_tracking: bool) -> float | None:
+        """The stamp of the scan after the one that AMCL has in hand."""
+        if not (period := self.period()):
+            return None
+        queue = self._queue() if is_tracking else []
+        return queue[1] if len(queue) > 1 else self._scans[-1].stamp + period
+
+    def period(self) -> float:
+        gaps = [later.stamp - earlier.stamp for earlier, later in pairwise(self._scans)]
+        return max(median_low(gaps), 0.0) if gaps else 0.0
+
+    def stride(self) -> Pose:
+        """The motion from one scan to the next, of late."""
+        if not (period := self.period()):
+            return Pose()
+        earlier, later = self._scans[-2], self._scans[-1]
+        periods = (later.stamp - earlier.stamp) / period
+        return Pose().towards(earlier.odom.inverse() @ later.odom, 1 / periods if periods > LONG_GAP else 1.0)
+
+    def _queue(self) -> list[float]:
+        return [scan.stamp for scan in self._scans if scan.stamp > self._handled + SAME_STAMP]
