@@ -44,8 +44,8 @@ class Scene:
 
     def peaks(self, cutoff, share=0, shares=1):
         volume, bands = CostVolume(self.lattice, self.points, share, shares), [np.empty((0, 4))]
-        while (band := volume.next_peaks(cutoff)) is not None:
-            bands.append(band)
+        while volume.reaches(cutoff):
+            bands.append(volume.next_peaks(cutoff))
         return np.concatenate(bands)
 
 
@@ -97,7 +97,9 @@ def test_the_peaks_are_the_local_minima_of_the_exhaustive_search_best_first(scen
 def test_each_shares_climbed_peaks_are_peaks_of_the_whole(scene):
     peaks = set(map(tuple, scene.peaks(0)))
     for share in range(3):
-        assert set() < set(map(tuple, CostVolume(scene.lattice, scene.points, share, 3).climbed_peaks())) <= peaks
+        volume = CostVolume(scene.lattice, scene.points, share, 3)
+        volume.next_peaks(0)
+        assert set() < set(map(tuple, volume.climbed_peaks())) <= peaks
 
 
 def test_the_shares_peaks_add_up_to_the_whole(scene):

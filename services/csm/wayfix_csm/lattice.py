@@ -78,8 +78,6 @@ def _cover(standing: NDArray[np.bool_]) -> Indices:
     while (index := wanted.searchsorted(covered)) < len(wanted):
         tiles.append(int(wanted[index]))
         covered = tiles[-1] + LANES
-    # Tiles above each other read the same costs, which then stay in the cache.
-    tiles.sort(key=lambda tile: tile % width // (2 * LANES))
     spare = (PADDING // POOL_ROWS - 2) * width + PADDING // POOL_COLUMNS  # where every position is barred
     return np.array(tiles + [spare] * (-len(tiles) % ABREAST), np.int64)
 

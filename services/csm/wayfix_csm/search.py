@@ -12,30 +12,17 @@ from wayfix_core.matching.refine import approach
 from wayfix_core.matching.verify import score_at_most
 from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_csm.lattice import PADDING, PITCH, REACH, Lattice
-from wayfix_csm.sweep import (
-    ABREAST,
-    BARRED,
-    MAX_HEADINGS,
-    MISS,
-    Indices,
-    Offsets,
-    best_poses,
-    climb,
-    find_peaks,
-    sweep,
-    turn,
-    within,
-)
+from wayfix_csm.sweep import ABREAST, MAX_HEADINGS, MISS, Indices, Offsets, climb_aside, find_peaks, sweep, turn
 
 SWEPT = 40  # returns that the sweep uses
 QUICK = 64  # returns that a proposal is approached and scored on
 ARC = 0.3  # m that a typical return moves from one heading to the next
 MIN_HEADINGS = 48
 MIN_COARSE_SCORE = 0.3  # no peak below this is refined
-FIRST_BAND = 12  # blocks and headings that are opened before the first look at the scores
-GROWTH = 5  # of each band over the last
-SCOUTED = 400  # blocks and headings in which a share looks for its best poses
-CLIMBS = 20  # of a share's best poses, one of which is likely to stand on the slope of the best peak
+FIRST_BAND = 1 / 256  # of the blocks and headings, which are opened before the first look at the scores
+GROWTH = 16  # of each band over the last
+CLIMBS = 20  # of a share's best blocks, one of which is likely to stand on the slope of the best peak
+SCOUTS = 4  # of the peaks that those climbs reach, which are refined for their cutoffs
 LOADS_PER_THREAD = 2_000_000  # about a millisecond; less is not worth starting a thread for
 
 
@@ -50,12 +37,13 @@ def search(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1, thre
     if len(beams) < MIN_RETURNS or not len(few):
         return proposals
     volume, cutoff = CostVolume(lattice, few, share, shares, threads), MIN_COARSE_SCORE
-    if shares > 1:
-        # The best peak is mostly another share's. Without its cutoff, this share would refine all its own in vain.
-        cutoff = cutoffs(_refine_peaks(lattice, more, volume.climbed_peaks())).max(initial=cutoff)
-    while len(proposals) < MAX_PROPOSALS and (peaks := volume.next_peaks(cutoff)) is not None:
-        band = _refine_peaks(lattice, more, peaks[: MAX_PROPOSALS - len(proposals)])
-        proposals, cutoff = np.concatenate([proposals, band]), cutoffs(band).max(initial=cutoff)
+    while len(proposals) < MAX_PROPOSALS and volume.reaches(cutoff):
+        if len(peaks := volume.next_peaks(cutoff)):
+            band = _refine_peaks(lattice, more, peaks[: MAX_PROPOSALS - len(proposals)])
+            proposals, cutoff = np.concatenate([proposals, band]), cutoffs(band).max(initial=cutoff)
+        if shares > 1 and volume.reaches(cutoff):
+            # The best peak is mostly another share's. Without its cutoff, this share would go on in vain.
+            cutoff = cutoffs(_refine_peaks(lattice, more, volume.climbed_peaks()[:SCOUTS])).max(initial=cutoff)
     return prune(proposals)
 
 
@@ -82,31 +70,28 @@ class CostVolume:
         self._share = np.arange(share, headings, shares)
         self._bounds = np.empty((len(lattice.blocks), len(self._share)), np.uint8)
         self._at_most = self._sweep(np.ascontiguousarray(pooled[share::shares]), threads).cumsum()
-        self._low, self._opened = 0, FIRST_BAND
+        self._low, self._band_size = 0, max(FIRST_BAND * self._bounds.size, 1)
+        self._opened = np.empty(0, np.int64)
 
-    def next_peaks(self, cutoff: float) -> Floats | None:
-        """The next and larger band of peaks, best first, as rows of x, y, yaw and coarse score. None below `cutoff`."""
+    def reaches(self, cutoff: float) -> bool:
+        """Whether a peak that is still to come may have that coarse score."""
+        return self._low <= (1 - cutoff) * self._worst
+
+    def next_peaks(self, cutoff: float) -> Floats:
+        """The next and larger band of peaks down to `cutoff`, best first, as rows of x, y, yaw and coarse score."""
         limit, lattice = int((1 - cutoff) * self._worst), self._lattice
-        while self._low <= limit:
-            band = self._low, max(self._low, min(limit, int(self._at_most.searchsorted(self._opened))))
-            self._low, self._opened = band[1] + 1, min(GROWTH * self._opened, self._bounds.size + 1)
-            peaks = find_peaks(lattice.fine, lattice.branches, self.offsets, self._share, self._bounds, band)
-            if len(peaks):
-                return self._placed(peaks)
-        return None
+        band = self._low, max(self._low, min(limit, int(self._at_most.searchsorted(self._band_size))))
+        self._low, self._band_size = band[1] + 1, GROWTH * self._band_size
+        peaks, self._opened = find_peaks(lattice.fine, lattice.branches, self.offsets, self._share, self._bounds, band)
+        return self._placed(peaks) if len(peaks) else peaks
 
     def climbed_peaks(self) -> Floats:
-        """The peaks that this share's best poses climb up to, in whichever share they fall."""
-        fine, branches, offsets = self._lattice.fine, self._lattice.branches, self.offsets
-        opened = within(self._bounds, int(self._at_most.searchsorted(SCOUTED)))
-        blocks, swept = np.divmod(opened[self._bounds.ravel()[opened].argsort()[:SCOUTED]], len(self._share))
-        best = best_poses(fine, branches, offsets, blocks, self._share[swept])[:, 0].argsort()[:CLIMBS]
-        # The next heading's best position may lie too far off for a climb to find.
-        headings = (self._share[swept[best], None] + (-1, 1)).ravel() % len(offsets)
-        starts = best_poses(fine, branches, offsets, blocks[best].repeat(2), headings)
-        rows = np.column_stack([starts, headings]).tolist()
-        peaks = {climb(fine, offsets, position, heading) for cost, position, heading in rows if cost < BARRED}
-        return self._placed(np.array(list(peaks)).reshape(-1, COARSE_SCORE + 1))
+        """The peaks that the last band's best blocks lead up to, in whichever share they fall."""
+        best = self._opened[self._bounds.ravel()[self._opened].argsort(kind="stable")[:CLIMBS]]
+        blocks, swept = np.divmod(best, len(self._share))
+        return self._placed(
+            climb_aside(self._lattice.fine, self._lattice.branches, self.offsets, blocks, self._share[swept])
+        )
 
     def _placed(self, peaks: Floats) -> Floats:
         scale = PITCH, PITCH, math.tau / len(self.offsets), -1 / self._worst

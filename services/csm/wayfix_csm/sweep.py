@@ -102,7 +102,7 @@ def _lowest(sums: Sums) -> int:
 
 
 @kernel
-def within(bounds: Bytes, high: int) -> Indices:
+def _within(bounds: Bytes, high: int) -> Indices:
     """The flat index of each bound that is at most `high`."""
     found, count, flat = np.empty(bounds.size, np.int64), 0, bounds.ravel()
     whole = len(flat) - len(flat) % LANES
@@ -120,13 +120,13 @@ def within(bounds: Bytes, high: int) -> Indices:
 @kernel
 def find_peaks(
     layers: Layers, branches: Indices, offsets: Offsets, headings: Indices, bounds: Bytes, band: Band
-) -> Floats:
+) -> tuple[Floats, Indices]:
     """The column, row, heading and rank of each pose whose cost is in the band and beats its neighbours'.
 
-    `bounds` is the coarse sweep of `headings`. Those that reach into the band are opened, and left exact.
+    `bounds` is the coarse sweep of `headings`. Those that reach into the band are opened, left exact, and listed too.
     """
-    peaks, count = np.empty((256, 4)), 0
-    for index in within(bounds, band[1]):
+    peaks, count, opened = np.empty((256, 4)), 0, _within(bounds, band[1])
+    for index in opened:
         block, swept = divmod(index, len(headings))
         while count + branches.shape[1] * 2 * LANES > len(peaks):
             peaks = np.concatenate((peaks, peaks))
@@ -140,7 +140,7 @@ def find_peaks(
             if _lowest(sums) <= band[1]:
                 count = _add_peaks(layers, tile, offsets, headings[swept], sums, band, peaks, count)
         bounds[block, swept] = exact
-    return peaks[:count]
+    return peaks[:count], opened
 
 
 @kernel
@@ -172,23 +172,31 @@ def _add_peaks(
 
 
 @kernel
-def best_poses(layers: Layers, branches: Indices, offsets: Offsets, blocks: Indices, headings: Indices) -> Indices:
-    """The lowest cost of each block at its heading, and a position that has it."""
-    best = np.full((len(blocks), 2), BARRED, np.int64)
-    for n in range(len(blocks)):
-        for tile in branches[blocks[n]]:
-            if tile == NO_TILE:
-                break
-            for row, costs in enumerate(_sum(layers, tile, offsets, headings[n])):
-                cost = least(costs)
-                if cost < best[n, 0]:
-                    best[n, 0], best[n, 1] = cost, tile + row * layers[2] + first_of(costs == cost, 0)
-    return best
+def climb_aside(layers: Layers, branches: Indices, offsets: Offsets, blocks: Indices, headings: Indices) -> Floats:
+    """The peaks above each block's best poses at the headings on either side of its own, as `find_peaks` lists them."""
+    peaks = np.empty((2 * len(blocks), 4))
+    for n, peak in enumerate(peaks):
+        heading = _turned(headings[n // 2], 1 if n % 2 else -1, len(offsets))
+        position = _best_position(layers, branches[blocks[n // 2]], offsets, heading)
+        peak[0], peak[1], peak[2], peak[3] = _climb(layers, offsets, position, heading)
+    return peaks
 
 
 @kernel
-def climb(layers: Layers, offsets: Offsets, position: int, heading: int) -> tuple[int, int, int, float]:
-    """The peak above a pose, as a row of `find_peaks`."""
+def _best_position(layers: Layers, tiles: Indices, offsets: Offsets, heading: int) -> int:
+    best, position = BARRED, NO_TILE
+    for tile in tiles:
+        if tile == NO_TILE:
+            break
+        for row, costs in enumerate(_sum(layers, tile, offsets, heading)):
+            cost = least(costs)
+            if cost < best:
+                best, position = int(cost), tile + row * layers[2] + first_of(costs == cost, 0)
+    return position
+
+
+@kernel
+def _climb(layers: Layers, offsets: Offsets, position: int, heading: int) -> tuple[int, int, int, float]:
     before, rank = math.inf, _rank_at(layers, offsets, position, heading)
     while rank < before:
         before = rank
