@@ -66,7 +66,7 @@ class CostVolume:
         radius = math.sqrt(np.vdot(about_middle, about_middle) / len(points))
         headings = min(max(round(math.tau * radius / ARC), MIN_HEADINGS), MAX_HEADINGS)
         self.offsets, pooled = turn(points / PITCH, headings, lattice.fine, lattice.coarse)
-        self._lattice, self._worst = lattice, MISS * self.offsets[0].size
+        self._lattice, self._worst = lattice, MISS * int(self.offsets[0].size)
         self._share = np.arange(share, headings, shares)
         self._bounds = np.empty((len(lattice.blocks), len(self._share)), np.uint8)
         self._at_most = self._sweep(np.ascontiguousarray(pooled[share::shares]), threads).cumsum()
