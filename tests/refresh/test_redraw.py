@@ -81,6 +81,19 @@ def test_a_small_thing_is_taken_for_a_person_unless_it_is_there_again_later():
     assert redraw(OPEN, views(world, start=600) + views(world)).area(Change.ADDED)
 
 
+def test_two_looks_close_a_gap_in_an_outer_wall_and_draw_nothing_in_the_open():
+    old = painted(painted(OPEN, UNKNOWN, 2.5, 0, 3.1, 0.95), FREE, 2.5, 0.95, 3.1, 1)
+    new = redraw(old, views(FURNISHED, PATH[5:7])).grid
+    assert OCCUPIED in (at(new, 2.8, 0.97), at(new, 2.8, 1.02))
+    assert np.array_equal(new.cells[22:], old.cells[22:])
+
+
+def test_one_passer_by_leaves_no_stub_of_a_wall_that_has_gone():
+    old, legs = paint_line(OPEN, (7, 1.8), (9, 1.8)), painted(OPEN, OCCUPIED, 7.9, 1.6, 8.2, 1.8)
+    new = redraw(old, views(OPEN, PATH[13:18]) + views(legs, [PATH[18]])).grid
+    assert (new.cells[32:40, 150:170] == FREE).all()
+
+
 def test_a_robot_that_stands_still_changes_nothing():
     assert is_unchanged(OPEN, redraw(OPEN, views(FURNISHED, [PATH[12]] * 200)))
 

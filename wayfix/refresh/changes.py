@@ -36,8 +36,9 @@ class Change(IntEnum):
 def find_changes(cells: Cells, tally: Tally, resolution: float, add_only: bool) -> NDArray[np.uint8]:
     walls, unknown = cells >= WALL_OCCUPANCY, cells == UNKNOWN
     gone = _gone(walls, tally)
-    standing = walls & ~gone
-    new = _new(tally, resolution) & ~grown(walls if add_only else standing, max(round(SAME_WALL / resolution), 1))
+    standing, beside = walls & ~gone, max(round(SAME_WALL / resolution), 1)
+    outline = grown(unknown & (tally.passes == 0), beside)
+    new = _new(tally, outline, resolution) & ~grown(walls if add_only else standing, beside)
     doors = find_doors(gone, new & ~walls, standing & (tally.near > 0), ~walls & ~unknown, resolution)
     removed, added = gone & ~doors & (not add_only), new & ~doors & ~walls
 
@@ -56,14 +57,16 @@ def find_changes(cells: Cells, tally: Tally, resolution: float, add_only: bool) 
 def _gone(walls: Mask, tally: Tally) -> Mask:
     """Hysteresis, as in Canny's detector: the clear part of a change carries the fainter parts that it touches."""
     faint = walls & (tally.passes > 0) & (tally.near <= STRAY * (tally.near + tally.passes))
-    return spread(faint & (tally.passes >= VIEWPOINTS), faint)
+    is_seen_through = walls & (tally.passes >= VIEWPOINTS)
+    return spread(faint & is_seen_through, faint | is_seen_through & (tally.near == 1))  # one passer-by leaves no stub
 
 
-def _new(tally: Tally, resolution: float) -> Mask:
+def _new(tally: Tally, outline: Mask, resolution: float) -> Mask:
+    """On the `outline`, where the known floor ends, a wall is expected. So there even a faint or small piece is one."""
     faint = (tally.hits > 0) & (tally.near >= 2) & (tally.near >= STEADY * (tally.near + tally.passes))
     faint &= 2 * tally.hits >= ndimage.maximum_filter(tally.hits, 3)  # the crest of the returns, without their scatter
     new = np.zeros_like(faint)
     for piece in pieces(faint, gap=1):
         is_lasting = piece.length * resolution > PERSON or np.median(tally.lasted[piece.cells]) > LINGER
         new[piece.cells] = is_lasting and tally.near[piece.cells].max() >= VIEWPOINTS
-    return new
+    return new | faint & outline
