@@ -34,6 +34,7 @@ from wayfix_csm.search import SWEPT, CostVolume
 
 RIGHT, NOT_WRONG = Tolerance(0.3, math.radians(5)), Tolerance(0.5, math.radians(10))
 BASELINE_SCANS = 25  # of each site
+ROUNDS = 3
 
 
 def table(title, header, rows):
@@ -49,6 +50,16 @@ def timed(function, items):
     return results, 1000 * (time.process_time() - began) / len(items)
 
 
+def searched(locator, scans):
+    """The locations, and each scan's milliseconds. As medians, lest a hiccup pass for a hard scan."""
+    rounds = [[timed(locator.locate, [scan]) for scan in scans] for _ in range(ROUNDS)]
+    return [location for (location,), _ in rounds[0]], np.median([[ms for _, ms in each] for each in rounds], axis=0)
+
+
+def mean_and_tail(times):
+    return f"{np.mean(times):.1f}", f"{np.percentile(times, 99):.1f}"
+
+
 def floor_area(grid):
     return f"{np.count_nonzero(grid.cells == FREE) * grid.resolution**2:,.0f}"
 
@@ -61,12 +72,12 @@ def speed_row(site):
     trials = site.trials["clean"]
     scans, every = [scan for scan, _ in trials], max(len(trials) // BASELINE_SCANS, 1)
     (locator,), preparing = timed(lambda grid: Locator(grid, threads=1), [site.grid])
-    locations, ours = timed(locator.locate, scans)
+    locations, ours = searched(locator, scans)
     baseline = SamplingSearch(site.grid)
     baseline.locate(scans[0])
     poses, theirs = timed(baseline.locate, scans[::every])
     rates = right([each.pose for each in locations], trials), right(poses, trials[::every])
-    times = f"{preparing:.0f}", f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.0f}×"
+    times = f"{preparing:.0f}", *mean_and_tail(ours), f"{theirs:.0f}", f"{theirs / ours.mean():.0f}×"
     return site.name, floor_area(site.grid), *times, *(f"{rate:.0%}" for rate in rates)
 
 
@@ -75,22 +86,21 @@ def accuracy_rows(sites):
     for index, site in enumerate(sites):
         locator, foreign = Locator(site.grid, threads=1), sites[index - 1].trials["clean"] if len(sites) > 1 else []
         for condition, trials in (*site.trials.items(), ("another building", [(scan, None) for scan, _ in foreign])):
-            for scan, truth in trials:
-                (location,), ms = timed(locator.locate, [scan])
+            for (_, truth), location, ms in zip(trials, *searched(locator, [scan for scan, _ in trials]), strict=True):
                 pose = location.pose if truth else None
                 is_fix, error = location.verdict == "fix", pose.distance(truth) if pose else math.inf
                 is_right, is_near = (bool(pose) and pose.near(truth, limit) for limit in (RIGHT, NOT_WRONG))
                 answers[condition].append((is_right, is_fix, is_fix and not is_near, ms, error))
     for condition, rows in answers.items():
         if rows:
-            *rates, ms, _ = np.mean(rows, axis=0)
+            *rates, _, _ = np.mean(rows, axis=0)
             error = 100 * np.median(rows, axis=0)[-1]
             yield (
                 condition,
                 len(rows),
                 *(f"{rate:.1%}" for rate in rates),
                 f"{error:.1f}" if error < math.inf else "",
-                f"{ms:.1f}",
+                *mean_and_tail([ms for *_, ms, _ in rows]),
             )
 
 
@@ -173,9 +183,10 @@ def main():
     if not sites:
         parser.error(f"no folder under {data} holds map.yaml and clean/truth.tum")
     warm_up()
-    header = "Site | Floor, m² | Preparation, ms | Search, ms | Baseline, ms | Ratio | Right | Baseline right"
+    times = "Mean, ms | 99th percentile, ms"
+    header = f"Site | Floor, m² | Preparation, ms | {times} | Baseline, ms | Ratio | Right | Baseline right"
     table("Speed", header, map(speed_row, sites))
-    table("Accuracy", "Scans | Count | Right | Fix | Wrong fix | Median error, cm | Search, ms", accuracy_rows(sites))
+    table("Accuracy", f"Scans | Count | Right | Fix | Wrong fix | Median error, cm | {times}", accuracy_rows(sites))
     table("Map area", "Map | Million cells | Floor, m² | Preparation, ms | Peak memory, MB | Search, ms", area_rows())
     table("Beam count", "Beams | Search, ms | Local fit, ms", beam_rows())
     table("Hot loop", "Loop | 32-byte loads a nanosecond | The sweep's share", hot_loop_rows())
