@@ -32,6 +32,13 @@ def robot(system):
     return robot
 
 
+def test_diagnostics_give_the_fit_of_a_sound_map_and_no_warning(robot):
+    robot.run_until(lambda: robot.heard["/diagnostics"] and robot.heard["/diagnostics"][-1].status[2].values)
+    health = robot.heard["/diagnostics"][-1].status[2]
+    assert health.name.endswith(": map") and health.level == health.OK
+    assert float(health.values[0].value) > 0.8
+
+
 def test_a_good_click_reaches_amcl_refined(robot):
     robot.click(robot.sim.pose @ Pose(0.3, 0.25, math.radians(8)))
     robot.run_until(lambda: robot.amcl.seeds and "last outside pose: accepted" in robot.diagnostics)
