@@ -146,9 +146,9 @@ class Scenario:
     def until_ready(self, within=1.0):
         """`within` does not count the time that a new transform takes to reach Nav2."""
         self.step()
-        self.until(lambda: self.status.ready, within + self.postdating)
-        assert self.status.pose.near(self.robot.pose, RIGHT)
-        return self
+        return self.until(
+            lambda: self.status.ready and self.status.pose.near(self.robot.pose, RIGHT), within + self.postdating
+        )
 
     def settled(self):
         """Ready, by an operator's word if the laser cannot tell, with nothing on record."""

@@ -3,11 +3,10 @@
 import math
 
 BRIEF = 1.0  # s; a spell of `ready` that ends sooner should not have begun
-FIRST_HOLD, LONGEST_HOLD = 0.5, 4.0  # s
 
 
 class Debounce:
-    """Turns off at once. After a brief spell, it turns on again only when all has been well for a while."""
+    """Turns off at once. After a brief spell, all must be well for as long before it turns on again."""
 
     def __init__(self) -> None:
         self._on_since: float | None = None
@@ -25,6 +24,5 @@ class Debounce:
 
     def turn_off(self, now: float) -> None:
         if self._on_since is not None:
-            was_brief = now - self._on_since < BRIEF
-            self._hold = min(max(2 * self._hold, FIRST_HOLD), LONGEST_HOLD) if was_brief else 0.0
+            self._hold = BRIEF if now - self._on_since < BRIEF else 0.0
         self._on_since, self._troubled = None, now

@@ -72,8 +72,7 @@ class Monitoring(Following):
     def _judge(self, checkup: Checkup, seen: Situation) -> None:
         """`ready` lasts while Nav2's pose is right. It begins only if all that Nav2 is about to see is right too."""
         name, driven, is_vouching = seen.tracker.name, checkup.driven, self._debounce.is_on
-        judged, error = (driven[:1], CLEAR_ERROR) if is_vouching else (driven, USABLE_ERROR)
-        wrong = [pose for pose in judged if not checkup.is_near(pose, error)]
+        wrong = [pose for pose in (driven[:1] if is_vouching else driven) if not checkup.is_near(pose, CLEAR_ERROR)]
         if not (is_vouching or checkup.is_near(checkup.tracked, USABLE_ERROR)):
             self._withhold(checkup.describe(checkup.tracked), seen.now)
         elif not driven:
@@ -92,9 +91,10 @@ class Monitoring(Following):
 
     def _steer(self, checkup: Checkup, seen: Situation, leader: Hypothesis) -> Sow | None:
         """The pose is not in doubt, so the tracker is put back on it."""
-        if not needs_seed(checkup, seen.tracker):
+        is_needed = needs_seed(checkup, seen.tracker)
+        if not (is_needed and checkup.is_near(checkup.tracked, USABLE_ERROR)):  # only a harmless error can wait
             self._backoff.relax()
-        elif self._backoff.allows(seen.now, seen.tracker.handshake.is_answered, seen.settings.seed_repeat):
+        if is_needed and self._backoff.allows(seen.now, seen.tracker.handshake.is_answered, seen.settings.seed_repeat):
             return Sow(leader.belief, is_routine=self.is_ready)
         return None
 

@@ -7,12 +7,12 @@ from wayfix_core.matching.belief import Belief
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose
 from wayfix_core.spread import Spread
+from wayfix_manager.handshake import LONG_GAP
 from wayfix_manager.steering import aim_error
 from wayfix_manager.tracker_watch import TrackerWatch
 from wayfix_proto.messages import Seed
 
 LEAST_SEED_SPREAD = Spread(0.03, 0.02)  # AMCL needs some spread to work with
-LONGEST_GUESS = 2.0  # scans
 
 
 def seed_of(belief: Belief, odometry: OdometryHistory, tracker: TrackerWatch, now: float) -> Seed:
@@ -23,7 +23,7 @@ def seed_of(belief: Belief, odometry: OdometryHistory, tracker: TrackerWatch, no
         carried = belief.carried(odom)
         return Seed(stamp, carried.pose, _at_least(carried.covariance, LEAST_SEED_SPREAD))
     if aim > stamp:
-        odom @= Pose().towards(handshake.stride(), min((aim - stamp) / handshake.period(), LONGEST_GUESS))
+        odom @= Pose().towards(handshake.stride(), min((aim - stamp) / handshake.period(), LONG_GAP))
     else:
         odom = odometry.at(aim) or odom
     covariance = belief.covariance + aim_error(handshake.stride()).covariance()

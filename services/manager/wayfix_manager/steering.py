@@ -44,4 +44,4 @@ class Backoff:
         return True
 
     def relax(self) -> None:
-        self._wait = 0.0
+        self._wait = min(self._wait, FIRST_WAIT)
