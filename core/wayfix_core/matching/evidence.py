@@ -56,7 +56,7 @@ CHANGES = slice(1, 4)  # of the cues
 
 FRESH = 0.85  # the usual score of a true pose on a fresh map
 ON_THE_MAP = 1.0  # robots are on their maps more often than the scans that the weights were fitted on
-FIX, SURE = 2.0, 3.0  # the log odds, against all other places together, of a fix and of a pose to drive on
+FIX, SURE = 2.0, 2.3  # the log odds, against all other places together, of a fix and of a pose to drive on
 BACKED = -10.0  # the evidence below which a fit says less about the pose than the trail does
 FORESEEN = 2.0  # by which a pose that was predicted is likelier than one that a search picked from the whole map
 WORST = -6.0  # a map can be wrong anywhere

@@ -70,10 +70,14 @@ class Filter:
         return self.hypotheses[0] if self.hypotheses else None
 
     def lead(self, if_nothing_new: bool = False) -> float:
-        """The log odds of the leader against all else, which includes what a search may yet find."""
+        """The log odds of the leader against all else, which includes what a search may yet find.
+
+        They count for less on a map that fits poorly, where a wrong place can win a stretch by luck.
+        """
         leader, *rivals = [each.weight for each in self.hypotheses] or [-math.inf]
         unsearched = -math.inf if if_nothing_new else self.elsewhere.unsearched
-        return leader - log_sum([self.elsewhere.weight, unsearched, *rivals])
+        trust = min(self.map_fit / FRESH, 1.0) ** 2
+        return trust * (leader - log_sum([self.elsewhere.weight, unsearched, *rivals]))
 
     def update(self, step: Step, left_odds: float = -math.inf) -> None:
         """`left_odds` are the log odds that the robot has left its map in a way that the trail cannot see."""
@@ -124,8 +128,9 @@ class Filter:
         least = known[0].weight + FORGOTTEN if known else -math.inf
         hopeful = np.flatnonzero((odds > BACKED) & (np.maximum(inherited, self.elsewhere.most_drawn(odds)) > least))
         fits, odds = [found[n] for n in hopeful.tolist()], odds[hopeful]
-        drawn = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit) + self._priors.get(name, 0.0)
-        weights = np.logaddexp(drawn, inherited[hopeful])
+        held = [each.belief for each in known if each.map == name]
+        drawn = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit, held)
+        weights = np.logaddexp(drawn + self._priors.get(name, 0.0), inherited[hopeful])
         born = zip(fits, odds.tolist(), weights.tolist(), strict=True)
         self._rank([*known, *(Hypothesis.at(name, new, evidence, step, weight) for new, evidence, weight in born)])
 

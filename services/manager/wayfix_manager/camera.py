@@ -12,8 +12,8 @@ from wayfix_core.spread import Spread
 from wayfix_core.votes import SAME_PLACE, Hint, leaning, side_by_side
 from wayfix_manager.whereabouts import Whereabouts
 
-VOTE = 1.2  # in log odds, so that three decide between twins
-WEAK_VOTE = 0.6
+VOTE = 0.4 * SURE  # in log odds, so that three decide between twins
+WEAK_VOTE = VOTE / 2
 SAME_VIEW = Tolerance(0.4, 0.3)
 HINT_SPREAD = Spread(0.7, 0.3)  # three of these reach a hint's own sigma
 

@@ -147,6 +147,6 @@ def _why_unpinned(leader: Hypothesis) -> str | None:
     if not leader.is_pinned:
         figures = f"{fit.hits:.0%} of the returns on walls and {fit.conflicts:.0%} behind them"
         return f"the map does not fit here: the scan scores {fit.score:.2f}, with {figures}"
-    if spread > DISTINCT.metres:
-        return f"ambiguous: the walls in sight leave the position open by {spread:.1f} m. {NEEDS}"
+    if 2 * spread > DISTINCT.metres:
+        return f"ambiguous: the walls in sight leave the position open by {2 * spread:.1f} m. {NEEDS}"
     return None
