@@ -30,9 +30,9 @@ def around(centre, views):
     return [centre @ Pose(yaw=math.tau * view / views) for view in range(views)]
 
 
-def mapping_run(building, poses, start=100.0):
+def mapping_run(building, poses, start=100.0, **look):
     """A second apart: (now, message) for what a robot says at each pose while SLAM runs."""
-    camera = Camera(building)
+    camera = Camera(building, **look)
     yield start, building.grid
     for second, pose in enumerate(poses):
         now = start + second
@@ -46,9 +46,9 @@ def feed(service, timed):
     return [said for now, message in timed for said in bus.publish(message, now) if said is not message]
 
 
-def capture(path, building, poses, *, indexed=True):
+def capture(path, building, poses, *, indexed=True, **look):
     service = Capture(CameraSettings(places=path))
-    feed(service, mapping_run(building, poses))
+    feed(service, mapping_run(building, poses, **look))
     if indexed:
         service.close()
     else:

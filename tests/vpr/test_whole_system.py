@@ -8,6 +8,7 @@ from tests.vpr.sites import BUILDING, SQUARE, around, capture
 from wayfix.settings import Settings
 from wayfix.sim import Camera, Simulator
 from wayfix.system import in_process
+from wayfix_core.floors import Floor, Floors
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_proto.camera_messages import Hint, Hints
 from wayfix_proto.messages import Status
@@ -19,10 +20,10 @@ FIRST, SECOND = (room.centre for room in BUILDING.twins)
 
 
 class Robot:
-    def __init__(self, building, pose, places, camera=True, **look):
+    def __init__(self, building, pose, places, camera=True, floors=None, **look):
         self.body = Simulator(building.grid, pose, camera=Camera(building, rate=2, **look) if camera else None)
         self.bus = in_process(Settings(camera=CameraSettings(places=places)), "builtin")
-        self.bus.publish(building.grid, self.body.time)
+        self.bus.publish(floors or building.grid, self.body.time)
 
     def run(self, seconds, also=lambda stamp: []):
         """The status after each scan."""
@@ -88,6 +89,17 @@ def test_the_camera_never_delays_the_laser(twin_places, look):
     alone = [status.ready for status in Robot(BUILDING, facing_away, None, camera=False).run(1)]
     assert alone[-1]
     assert [status.ready for status in Robot(BUILDING, facing_away, twin_places, **look).run(1)] == alone
+
+
+@pytest.mark.parametrize("decor", [1, 2])
+def test_each_floors_places_choose_between_floors_of_one_plan(tmp_path, decor):
+    for floor in (1, 2):
+        capture(tmp_path / f"{floor}.places", BUILDING, around(BUILDING.start, 8), decor_seed=floor)
+    floors = Floors((Floor("1", BUILDING.grid), Floor("2", BUILDING.grid)))
+    robot = Robot(BUILDING, BUILDING.start @ ASIDE, tmp_path, floors=floors, decor_seed=decor)
+    statuses = robot.run(3)
+    assert not statuses[0].ready and robot.is_found(statuses[-1])
+    assert {status.map for status in statuses if status.ready} == {str(decor)}
 
 
 def test_hints_that_point_far_from_a_clear_fix_change_nothing():

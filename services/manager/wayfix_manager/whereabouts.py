@@ -78,7 +78,7 @@ class Whereabouts:
             return "no match on this map: the robot is off the map, or the map does not fit here"
         if self.filter.lead(if_nothing_new=True) >= SURE:
             return _why_unpinned(leader) or "the view has changed, and no search has confirmed the pose yet"
-        if len(rivals) > 1:
+        if len(rivals) > 1 and not all(map(_why_unpinned, rivals)):
             return f"ambiguous: {len(rivals)} places{_on_floors(rivals)} fit the scans alike. {NEEDS}"
         return _why_unpinned(leader) or f"ambiguous: too little has been seen to rule other places out. {NEEDS}"
 
