@@ -18,6 +18,7 @@ x-service: &service
     - cache:/cache
     - state:/state
     - ${WAYFIX_PLACES_DIR:-places}:/places
+    - ${WAYFIX_FLOORS_DIR:-floors}:${WAYFIX_FLOORS_DIR:-/floors}:ro  # map_server must find the files at the same path
   tmpfs: [/tmp]
   network_mode: none
   init: true
@@ -90,3 +91,4 @@ volumes:
   cache:
   state:
   places:
+  floors:
