@@ -36,7 +36,7 @@ class Model(NamedTuple):
     bias: float
     leniency: float  # what a change costs where the map is out of date, against where it is true
     outdated: float  # the log odds that it is, on a fresh map
-    ageing: float  # and their rise for each unit by which true poses usually score lower
+    ageing: float  # and the power of the usual misfit of true poses by which those odds rise
 
     def split(self, cues: Floats) -> tuple[Floats, Floats]:
         """For each row of cues, the log odds without the changes, and the changes'."""
@@ -45,16 +45,18 @@ class Model(NamedTuple):
         return terms.sum(axis=-1) - changes + self.bias, changes
 
     def discount(self, changes: Floats, map_fit: Floats | float) -> Floats:
-        return np.logaddexp(changes, self.leniency * changes + self.outdated + self.ageing * (FRESH - map_fit))
+        misfit = np.log((PERFECT - map_fit) / (PERFECT - FRESH))
+        return np.logaddexp(changes, self.leniency * changes + self.outdated + self.ageing * misfit)
 
 
 # From `make weights`.
 MODEL = Model(
-    Cues(-44.9, -222.6, -53.4, -24.9, 3.06, 0.66, 2.69), bias=-9.31, leniency=0.12, outdated=-2.74, ageing=11.7
+    Cues(-44.9, -222.6, -53.4, -24.9, 3.06, 0.66, 2.69), bias=-9.31, leniency=0.12, outdated=-2.74, ageing=3.2
 )
 CHANGES = slice(1, 4)  # of the cues
 
 FRESH = 0.85  # the usual score of a true pose on a fresh map
+PERFECT = 1.03  # above any score, as even a map that has always fitted can change
 ON_THE_MAP = 1.0  # robots are on their maps more often than the scans that the weights were fitted on
 FIX, SURE = 2.0, 2.3  # the log odds, against all other places together, of a fix and of a pose to drive on
 BACKED = -10.0  # the evidence below which a fit says less about the pose than the trail does
