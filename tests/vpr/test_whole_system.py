@@ -97,7 +97,8 @@ def test_each_floors_places_choose_between_floors_of_one_plan(tmp_path, decor):
         capture(tmp_path / f"{floor}.places", BUILDING, around(BUILDING.start, 8), decor_seed=floor)
     floors = Floors((Floor("1", BUILDING.grid), Floor("2", BUILDING.grid)))
     robot = Robot(BUILDING, BUILDING.start @ ASIDE, tmp_path, floors=floors, decor_seed=decor)
-    statuses = robot.run(3)
+    robot.body.drive(turn_rate=0.5)
+    statuses = robot.run(6)
     assert not statuses[0].ready and robot.is_found(statuses[-1])
     assert {status.map for status in statuses if status.ready} == {str(decor)}
 

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from wayfix.doctor.checks import MIRRORED, Examination, examine, is_mirrored, read_run, wrong_map
+from wayfix.doctor.checks import MIRRORED, Examination, examine, is_mirrored, wrong_map
+from wayfix.doctor.sensors import read_run
 from wayfix.files.floors import floor_files, load_floors
 from wayfix.locator import Locator
 from wayfix_proto.ros_settings import RosSettings

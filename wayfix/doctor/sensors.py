@@ -1,0 +1,97 @@
+"""Reads a recording once, without the map, for what is wrong with its sensors and for a sample of its scans."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import median
+
+from wayfix.files.bags import Recording
+from wayfix.files.bags.recording import NoOdometryError, WiringError
+from wayfix_core.matching.trail import Trail
+from wayfix_core.observation import Observation
+from wayfix_core.odometry import OdometryHistory
+from wayfix_core.scan import MIN_RETURNS, Scan
+from wayfix_core.wiring.check import WiringCheck
+from wayfix_proto.messages import Odometry
+from wayfix_proto.ros_settings import RosSettings
+
+SAMPLED = 40  # scans of a recording are searched for
+NOTABLE = 0.1  # of the scans; fewer faults are a hiccup
+
+
+@dataclass
+class Run:
+    source: str
+    has_odometry: bool
+    scans: int = 0
+    empty: int = 0
+    unpaired: int = 0
+    offsets: list[float] = field(default_factory=list)
+    sample: list[Scan] = field(default_factory=list)
+    wiring: WiringCheck = field(default_factory=WiringCheck)
+    miswired: Counter[str] = field(default_factory=Counter)  # scans, by the fault that stood at the time
+
+    def miswiring(self) -> str | None:
+        """The whole run gives the best number. Failing that, a fault may have lasted for a part of it."""
+        if found := self.wiring.overall():
+            return found.describe(self.sample[0].mount)
+        return self.miswired.most_common(1)[0][0] if self.miswired.total() > NOTABLE * self.scans else None
+
+    def problems(self) -> Iterator[str]:
+        yield from filter(None, [self.miswiring()])
+        if len(self.offsets) > NOTABLE * self.scans:
+            offset = median(self.offsets)
+            gap = f"{abs(offset):.1f} s {'behind' if offset > 0 else 'ahead of'}"
+            yield (
+                f"there are two clocks: odometry's stamps are {gap} the scans', and AMCL cannot pair them. "
+                "Synchronise the computers, as with chrony, or restamp odometry"
+            )
+        elif self.unpaired > NOTABLE * self.scans:
+            yield (
+                f"{self.unpaired} of {self.scans} scans have no odometry near their time, and cannot be tracked. "
+                "Check that odometry is published steadily"
+            )
+        if self.empty > NOTABLE * self.scans:
+            yield (
+                f"{self.empty} of {self.scans} scans have fewer than {MIN_RETURNS} usable returns. "
+                "Check that nothing covers the laser, and that its ranges are in metres"
+            )
+
+
+def read_run(bag: Path, ros: RosSettings, problems: list[str]) -> Run | None:
+    try:
+        return _read(bag, ros, problems)
+    except WiringError as error:
+        problems.append(str(error))
+        return None
+
+
+def _read(bag: Path, ros: RosSettings, problems: list[str]) -> Run:
+    odometry: OdometryHistory | None
+    try:
+        recording = Recording(bag, ros, warn=problems.append)
+        odometry, origin = OdometryHistory(), f"odometry from {recording.odom_topic or 'TF'}"
+    except NoOdometryError as error:
+        problems.append(str(error))
+        recording = Recording(bag, ros, odometry=False, warn=problems.append)
+        odometry, origin = None, "no odometry"
+    run, trail = Run(f"{recording.scan_topic}, with {origin}", odometry is not None), Trail()
+    with recording:
+        for now, message in recording:
+            if isinstance(message, Odometry) and odometry:
+                odometry.add(message.stamp, message.pose, now)
+            elif isinstance(message, Scan):
+                run.scans += 1
+                if odometry:
+                    observation = Observation.of(message, odometry, now)
+                    run.unpaired += observation is None
+                    run.offsets += [] if odometry.clock_offset is None else [odometry.clock_offset]
+                    if observation and len(observation.beams) >= MIN_RETURNS:
+                        run.wiring.add(trail.add(observation))
+                        run.miswired.update(filter(None, [run.wiring.fault]))
+                if len(message.beams()) < MIN_RETURNS:
+                    run.empty += 1
+                elif len(run.sample) < SAMPLED * run.scans / recording.scan_count:
+                    run.sample.append(message)
+    return run
