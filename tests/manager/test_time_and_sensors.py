@@ -213,3 +213,11 @@ def test_a_tracker_that_runs_far_behind_is_named():
     scene.run(1.5)
     assert not any(scene.run(2))
     assert re.search("map → odom runs 0.[56] s behind", scene.status.reason) and not scene.states
+
+
+def test_frozen_odometry_leaves_no_pose_to_vouch_for_where_the_laser_sees_no_motion():
+    scene = Scenario(empty_room(40, 2), Pose(1, 1), tracker="builtin", laser=Laser(beams=360, max_range=4.0)).settled()
+    scene.tamper = lambda message: [replace(message, pose=Pose()) if isinstance(message, Odometry) else message]
+    scene.robot.drive(speed=0.5)
+    assert not any(scene.run(14)[30:])
+    assert any("frozen" in fault for fault in scene.status.faults)

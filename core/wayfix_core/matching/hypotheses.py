@@ -18,6 +18,7 @@ from wayfix_core.matching.evidence import BACKED, FRESH, SURE, log_sum, rate, we
 from wayfix_core.matching.fit import fit
 from wayfix_core.matching.trail import STUMBLE, Step
 from wayfix_core.matching.verdict import DISTINCT
+from wayfix_core.pose import Tolerance
 from wayfix_core.spread import Spread
 
 KEPT = 16
@@ -25,6 +26,7 @@ FORGOTTEN = -12.0  # below the leader
 ADRIFT = 0.4  # m of spread, beyond which the nearest fit may be another place
 FIT_MEMORY = 20  # keyframes
 ONE_PLACE = Spread(DISTINCT.metres / 3, DISTINCT.radians / 3)
+FAR_APART = Tolerance(4 * DISTINCT.metres, 4 * DISTINCT.radians)
 FREEDOM = 5  # of the Student's t that stands for the trail's drift, which has rare large errors
 
 
@@ -62,6 +64,7 @@ class Filter:
         self.map_fit = map_fit
         """The usual score of a sure pose."""
         self._priors: Mapping[str, float] = {}
+        self._was_sure: Belief | None = None  # at the latest keyframe that had a sure place, unless the trail broke
         self.elsewhere = Elsewhere()
         self.elsewhere.leak(replace(step, is_keyframe=True), 0.0)
 
@@ -70,20 +73,18 @@ class Filter:
         return self.hypotheses[0] if self.hypotheses else None
 
     def lead(self, if_nothing_new: bool = False) -> float:
-        """The log odds of the leader against all else, which includes what a search may yet find.
-
-        They count for less on a map that fits poorly, where a wrong place can win a stretch by luck.
-        """
+        """The log odds of the leader against all else, which includes what a search may yet find."""
         leader, *rivals = [each.weight for each in self.hypotheses] or [-math.inf]
         unsearched = -math.inf if if_nothing_new else self.elsewhere.unsearched
-        trust = min(self.map_fit / FRESH, 1.0) ** 2
-        return trust * (leader - log_sum([self.elsewhere.weight, unsearched, *rivals]))
+        return self._trust() * (leader - log_sum([self.elsewhere.weight, unsearched, *rivals]))
 
     def update(self, step: Step, left_odds: float = -math.inf) -> None:
         """`left_odds` are the log odds that the robot has left its map in a way that the trail cannot see."""
         if self.step.is_keyframe:
             self._settle()
         self.step = step = step if left_odds == -math.inf else replace(step, is_keyframe=True)
+        if step.is_broken or left_odds > -math.inf:
+            self._was_sure = None
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in self.hypotheses]
         fits = [self.match(each.map, predictions[n], widely=not n) for n, each in enumerate(self.hypotheses)]
         odds = weigh(fits, self.map_fit).tolist()
@@ -139,7 +140,8 @@ class Filter:
         top = max([self.elsewhere.weight, *(each.weight for each in self.hypotheses[:1])])
         new = Hypothesis.at(name, found, float(weigh([found], self.map_fit)[0]), self.step, top + at_least)
         old = max([new, *(each for each in self.hypotheses if each.is_at(new))], key=lambda each: each.weight)
-        self._rank([old.shifted(evidence), *(each for each in self.hypotheses if not each.is_at(new))])
+        self._was_sure = None
+        self._rank([old.shifted(evidence / self._trust()), *(each for each in self.hypotheses if not each.is_at(new))])
 
     def expect(self, priors: Mapping[str, float]) -> None:
         """Sets the log odds of each map for a robot that may be anywhere. The hypotheses feel any that is new."""
@@ -151,6 +153,7 @@ class Filter:
         """Forgets every other place, as somebody knows better."""
         evidence = float(weigh([found], self.map_fit)[0])
         self.hypotheses, self.elsewhere = [Hypothesis.at(name, found, evidence, self.step, 0.0)], Elsewhere()
+        self._was_sure = None
         self.elsewhere.leak(replace(self.step, is_keyframe=True), 2 * FORGOTTEN)
 
     def match(self, name: str, predicted: Belief, widely: bool = False) -> Candidate:
@@ -169,8 +172,15 @@ class Filter:
             if matters and not any(map(each.is_at, self.hypotheses)):
                 self.hypotheses.append(each)
 
+    def _trust(self) -> float:
+        """A wrong place can win a stretch by luck on a map that fits poorly, or where it has overtaken a sure one."""
+        leader, sure = self.leader, self._was_sure
+        is_upset = leader and sure and not leader.belief.pose.near(sure.at(self.step.pose), FAR_APART)
+        return min(self.map_fit / FRESH, 1.0) ** 2 / (2 if is_upset else 1)
+
     def _settle(self) -> None:
         if (leader := self.leader) and leader.is_pinned and self.lead() >= SURE:
+            self._was_sure = leader.belief
             self.map_fit += (leader.fit.score - self.map_fit * (1 - leader.fit.unknown)) / FIT_MEMORY
             self.map_fit = min(self.map_fit, 1.0)
         total = log_sum([self.elsewhere.weight, *(each.weight for each in self.hypotheses)])

@@ -235,7 +235,7 @@ class Manager(Service):
         if step := self._senses.step:
             self._tracker.add_step(step)
             if self._where:
-                self._where.update(step)
+                self._where.update(step, self._senses.wiring.blocks(self._now))
 
     def _start_afresh(self, reason: str) -> None:
         if self._site and self._where:

@@ -11,7 +11,9 @@ from wayfix_core.matching.evidence import FRESH, SURE, weigh
 from wayfix_core.matching.hypotheses import Filter, Hypothesis
 from wayfix_core.matching.trail import Step, Trail
 from wayfix_core.matching.verdict import DISTINCT
-from wayfix_core.spread import Spread
+from wayfix_core.pose import Pose
+from wayfix_core.spread import Spread, odometry_error
+from wayfix_manager.health import CLEAR_ERROR
 from wayfix_manager.passage import Passage
 from wayfix_manager.pool import Pool
 from wayfix_proto.service import Message
@@ -43,21 +45,22 @@ class Whereabouts:
         self._is_out = self._is_wanted = False
         self._was_gathered = True
 
-    def update(self, step: Step) -> None:
-        if len(self.filter.fields) == 1:
-            return self.filter.update(step)
-        leader = self.filter.leader
-        left_odds = self.passage.odds_of_change(step, is_on_map=leader is None or not _why_unpinned(leader))
-        hinted = self.passage.hinted(step.observation.arrived)
-        self.filter.expect({name: -FLOOR_HINT for name in self.filter.fields if hinted and name != hinted})
-        return self.filter.update(step, left_odds)
+    def update(self, step: Step, is_miswired: bool) -> None:
+        """A trail that was laid on faulty odometry may have lost any distance along a corridor."""
+        leader, left_odds = self.filter.leader, 0.0 if is_miswired else -math.inf
+        if len(self.filter.fields) > 1:
+            is_on_map = leader is None or not self._why_unpinned(leader)
+            left_odds = max(left_odds, self.passage.odds_of_change(step, is_on_map))
+            hinted = self.passage.hinted(step.observation.arrived)
+            self.filter.expect({name: -FLOOR_HINT for name in self.filter.fields if hinted and name != hinted})
+        self.filter.update(step, left_odds)
 
     @property
     def fix(self) -> Hypothesis | None:
         """The pose that may be vouched for: it holds nearly all the weight, and the map pins it now."""
         leader = self.filter.leader
         is_sure = self.filter.lead() >= SURE and not self.passage.may_be_riding
-        return leader if leader and is_sure and not _why_unpinned(leader) else None
+        return leader if leader and is_sure and not self._why_unpinned(leader) else None
 
     @property
     def confidence(self) -> float:
@@ -77,16 +80,16 @@ class Whereabouts:
         if leader is None or leader.weight < self.filter.elsewhere.weight:
             return "no match on this map: the robot is off the map, or the map does not fit here"
         if self.filter.lead(if_nothing_new=True) >= SURE:
-            return _why_unpinned(leader) or "the view has changed, and no search has confirmed the pose yet"
-        if len(rivals) > 1 and not all(map(_why_unpinned, rivals)):
+            return self._why_unpinned(leader) or "the view has changed, and no search has confirmed the pose yet"
+        if len(rivals) > 1 and not all(map(self._why_unpinned, rivals)):
             return f"ambiguous: {len(rivals)} places{_on_floors(rivals)} fit the scans alike. {NEEDS}"
-        return _why_unpinned(leader) or f"ambiguous: too little has been seen to rule other places out. {NEEDS}"
+        return self._why_unpinned(leader) or f"ambiguous: too little has been seen to rule other places out. {NEEDS}"
 
     def awaits_search(self, now: float) -> bool:
         """Whether a fix lacks nothing but the answer of a search that has just begun."""
         leader, is_fresh = self.filter.leader, self._is_out and now - self._asked_at < UNSURE_PERIOD / 2
         is_sure = self.filter.lead(if_nothing_new=True) >= SURE > self.filter.lead()
-        return is_fresh and is_sure and leader is not None and not _why_unpinned(leader)
+        return is_fresh and is_sure and leader is not None and not self._why_unpinned(leader)
 
     def want_search(self) -> None:
         self._is_wanted = True
@@ -113,6 +116,18 @@ class Whereabouts:
         alike = _alike(found, leader, step, self.filter.map_fit) if (leader := self.filter.leader) else []
         self.look_alikes = [(name, Belief(each.pose, each.covariance, step.pose)) for name, each in alike]
 
+    def _why_unpinned(self, leader: Hypothesis) -> str | None:
+        fit, spread = leader.fit, Spread.of(leader.belief.covariance).metres
+        if fit.unknown > MOSTLY_UNKNOWN:
+            return f"off the map: {fit.unknown:.0%} of the scan ends where the map is blank or painted over"
+        if not leader.is_pinned:
+            figures = f"{fit.hits:.0%} of the returns on walls and {fit.conflicts:.0%} behind them"
+            return f"the map does not fit here: the scan scores {fit.score:.2f}, with {figures}"
+        # The robot drives on this pose until the next scan, which may be as far again.
+        if spread + odometry_error(Pose(self.filter.step.travel)).metres > CLEAR_ERROR.metres:
+            return f"ambiguous: the walls in sight leave the position open by {spread:.1f} m. {NEEDS}"
+        return None
+
     def _is_due(self, step: Step, now: float) -> bool:
         if self._is_wanted or self._asked is None:
             return True
@@ -138,15 +153,3 @@ def _alike(found: Found, leader: Hypothesis, step: Step, map_fit: float) -> Foun
 def _on_floors(rivals: list[Hypothesis]) -> str:
     floors = sorted({each.map for each in rivals})
     return f" on floors {', '.join(floors)}" if len(floors) > 1 else ""
-
-
-def _why_unpinned(leader: Hypothesis) -> str | None:
-    fit, spread = leader.fit, Spread.of(leader.belief.covariance).metres
-    if fit.unknown > MOSTLY_UNKNOWN:
-        return f"off the map: {fit.unknown:.0%} of the scan ends where the map is blank or painted over"
-    if not leader.is_pinned:
-        figures = f"{fit.hits:.0%} of the returns on walls and {fit.conflicts:.0%} behind them"
-        return f"the map does not fit here: the scan scores {fit.score:.2f}, with {figures}"
-    if 2 * spread > DISTINCT.metres:
-        return f"ambiguous: the walls in sight leave the position open by {2 * spread:.1f} m. {NEEDS}"
-    return None

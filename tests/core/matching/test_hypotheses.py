@@ -103,3 +103,14 @@ def test_through_any_walk_the_hypotheses_are_ranked_and_distinct_and_a_sure_one_
         assert not run.is_sure or run.is_right
         sure += run.is_sure
     assert sure > 30
+
+
+@pytest.mark.parametrize("was_sure", [False, True])
+def test_a_place_that_overtakes_a_sure_one_on_a_whole_trail_needs_twice_the_lead(was_sure):
+    run = Run(in_twin(0)).search()
+    first, second = run.filter.hypotheses[:2]
+    run.filter.favour("only", first.fit, 1.5 * SURE if was_sure else 0.0)
+    run.advance(search=False)
+    first, second = (next(each for each in run.filter.hypotheses if each.is_at(twin)) for twin in (first, second))
+    run.filter.hypotheses = [second.shifted(first.weight - second.weight + 1.5 * SURE), first]
+    assert run.is_sure != was_sure
