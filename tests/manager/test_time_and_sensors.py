@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from tests.scenario import Scenario, both_trackers
-from tests.worlds import building, empty_room, in_plain_room, in_twin
+from tests.worlds import building, empty_room, in_plain_room, in_twin, painted
 from wayfix.sim import Laser
+from wayfix_core.grid import OCCUPIED
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.camera_messages import Hint, Hints
@@ -216,8 +217,9 @@ def test_a_tracker_that_runs_far_behind_is_named():
 
 
 def test_frozen_odometry_leaves_no_pose_to_vouch_for_where_the_laser_sees_no_motion():
-    scene = Scenario(empty_room(40, 2), Pose(1, 1), tracker="builtin", laser=Laser(beams=360, max_range=4.0)).settled()
+    corridor = painted(painted(empty_room(40, 2), OCCUPIED, 2.5, 0, 3, 0.5), OCCUPIED, 3.2, 1.5, 3.6, 2)
+    scene = Scenario(corridor, Pose(1, 1), tracker="builtin", laser=Laser(beams=360, max_range=4.0)).settled()
     scene.tamper = lambda message: [replace(message, pose=Pose()) if isinstance(message, Odometry) else message]
     scene.robot.drive(speed=0.5)
-    assert not any(scene.run(14)[30:])
+    assert not any(scene.run(16)[40:])
     assert any("frozen" in fault for fault in scene.status.faults)
