@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-ros test-compose soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors weights pins
+.PHONY: install demo test lint test-browser test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors weights pins
 
 install: .venv/installed
 
@@ -34,6 +34,9 @@ test-compose: install
 
 soak: install
 	$(BIN)/python -m tests.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(SEED),--seed $(SEED))
+
+test-arm: install
+	bash tests/arm/run
 
 bench: install
 	$(BIN)/python -m benchmarks.cloud

@@ -1,4 +1,4 @@
-# Shared by the scripts that set up ROS and Docker for the tests.
+# Shared by the scripts that set up ROS, Docker and an emulated ARM for the tests.
 
 fail() {
     echo "error: $*" >&2
@@ -17,6 +17,11 @@ need() {
     apt-get update -qq
     DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}" >/dev/null ||
         fail "apt-get could not install ${missing[*]}"
+}
+
+# Prints the mirror and the release that this machine's packages come from.
+apt_source() {
+    apt-get indextargets --format '$(REPO_URI) $(RELEASE)' | grep -m1 " $(source /etc/os-release && echo "$VERSION_CODENAME")$"
 }
 
 # cached FOLDER 'FILES' COMMAND...: runs the command to make the folder, unless it was made from the same files.
