@@ -11,6 +11,7 @@ from tests.scenario import RIGHT, Scenario, both_trackers
 from tests.worlds import building, in_plain_room
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.spread import Spread
+from wayfix_manager.whereabouts import Whereabouts
 from wayfix_proto.messages import Correction, State, TrackedPose
 
 
@@ -105,3 +106,12 @@ def test_ready_does_not_flicker_behind_an_amcl_that_works_in_bursts():
         readiness += scene.run(0.2)
     assert 1 <= [ready for ready, _ in groupby(readiness)].count(False) <= 3
     scene.until_ready(within=4)
+
+
+def test_a_search_that_is_out_does_not_keep_ready_up_while_nav2_is_off(monkeypatch):
+    scene = Scenario(check=False).settled()
+    monkeypatch.setattr(Whereabouts, "fix", None)
+    monkeypatch.setattr(Whereabouts, "awaits_search", lambda *_: True)
+    assert all(scene.run(0.2))
+    scene.amcl.put(scene.robot.pose @ Pose(0.8))
+    assert not scene.run(scene.postdating + 0.2)[-1]

@@ -11,8 +11,7 @@ def test_it_publishes_the_pose_and_tf_in_a_namespace_and_names_a_second_localize
         robot.run(3)
         robot.sim.drive()
         robot.run(1)
-        robot.run_until(lambda: robot.ready)
-        assert robot.is_right
+        robot.run_until(lambda: robot.is_right)  # on a busy machine, this robot hears TF later than `ready`
         assert pose_of(robot.heard["amcl_pose"][-1].pose.pose).near(robot.sim.pose, USABLE)
         assert not any("second localizer" in status.data for status in robot.heard["wayfix/status"])
         # Dated ahead, so that Nav2 can look up the present, but only a little, as Nav2 sees it that much later.

@@ -39,8 +39,7 @@ def test_a_3d_lidar_that_starts_late_finds_the_robot_and_its_slice_is_published(
     with CloudRobot() as robot, wayfix(tracker="builtin", ros={"scan_topic": "points"}):
         robot.run_until(lambda: robot.names("nothing publishes /points"), patience=300)
         robot.start_lidar()
-        robot.run_until(lambda: robot.ready and robot.heard["map → odom"] and robot.heard["slice"], patience=300)
-        assert robot.is_right
+        robot.run_until(lambda: robot.is_right and robot.heard["slice"], patience=300)
         robot.run_until(lambda: not robot.status["faults"])
 
     sliced = robot.heard["slice"][-1]

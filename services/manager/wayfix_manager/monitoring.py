@@ -50,6 +50,8 @@ class Monitoring(Following):
         earlier, self.checkup = self.checkup, Checkup(step, tracked, driven, fitted, leader.fit.score)
         if seen.where.fix is None:
             self.reason, self._was_close = seen.where.doubt(), seen.now
+            if not self.checkup.is_near(self.checkup.pose, CLEAR_ERROR):  # whatever a search that is out may find
+                self.checkup = None
             return None
         if earlier and (jump := check_jump(self.checkup, earlier, seen.settings)):
             return Move(State.RECOVERING, jump)
