@@ -57,6 +57,17 @@ def test_amcl_far_off_with_a_tiny_covariance_is_recovered():
     assert scene.states == [State.RECOVERING, State.SEEDING_AMCL, State.MONITORING]
 
 
+def test_a_turn_does_not_widen_the_error_that_is_vouched_for():
+    scene = Scenario(laser=Laser(beams=360, duration=0.1)).settled()
+    scene.robot.drive(turn_rate=1.5)
+    scene.run(1)
+    scene.amcl.error = Pose(0, 0, math.radians(12))
+    scene.amcl.put(scene.robot.pose)
+    for _ in range(15):
+        scene.step()
+        assert not (scene.status.ready and "from the tracked pose" in scene.status.reason)
+
+
 def test_amcl_stuck_a_little_too_far_off_is_reseeded():
     scene = Scenario().settled()
     scene.amcl.error = Pose(0.38, 0)

@@ -74,7 +74,7 @@ class Monitoring(Following):
     def _judge(self, checkup: Checkup, seen: Situation) -> None:
         """`ready` lasts while Nav2's pose is right. It begins only if all that Nav2 is about to see is right too."""
         name, driven, is_vouching = seen.tracker.name, checkup.driven, self._debounce.is_on
-        wrong = [pose for pose in (driven[:1] if is_vouching else driven) if not checkup.is_near(pose, CLEAR_ERROR)]
+        wrong = [pose for pose in (driven[:1] if is_vouching else driven) if not pose.near(checkup.fitted, CLEAR_ERROR)]
         if not (is_vouching or checkup.is_near(checkup.tracked, USABLE_ERROR)):
             self._withhold(checkup.describe(checkup.tracked), seen.now)
         elif not driven:
