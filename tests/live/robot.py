@@ -10,13 +10,14 @@ from typing import NamedTuple
 from wayfix.sim import Simulator
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
+from wayfix_manager.senses import LONGEST_PERIOD, MISSED_SCANS
 from wayfix_proto.client import Client
-from wayfix_proto.messages import Event, Odometry, Status
+from wayfix_proto.messages import STATUS_LIFETIME, Event, Odometry, Status
 
 RIGHT = Tolerance(0.3, math.radians(5))
 WRONG = Tolerance(0.5, math.radians(10))  # beyond this
 PATIENCE = 300.0  # s, enough to compile every kernel on a loaded machine
-STALE = 3.0  # s after a scan, by when nothing may be vouched for on the strength of it
+STALE = MISSED_SCANS * LONGEST_PERIOD + STATUS_LIFETIME  # s for which a scan may be vouched for, if scans come slowly
 
 
 class Truth(NamedTuple):

@@ -8,6 +8,7 @@ from statistics import median
 
 import psutil
 
+from tests.live.robot import WRONG
 from tests.soak.rig import SoakError
 
 ALSO_CARRIED = 0.2  # the share of the faults that strike just as the robot is carried
@@ -59,7 +60,8 @@ class Soak:
             self.wrong_readies += len(lies)
             status, truth = lies[0]
             really = truth.pose if truth and truth.pose else "no place of the map"
-            self._fail(f"{when}: {len(lies)} wrong `ready`s, the first for {status.pose} at {really}: {status.reason}")
+            what = "a stale scan" if truth and truth.pose and status.pose.near(truth.pose, WRONG) else status.pose
+            self._fail(f"{when}: {len(lies)} wrong `ready`s, the first for {what} at {really}: {status.reason}")
         lines = rig.commands.log.read_text().split("\n")[:-1]
         if strays := [line for line in lines[self._lines_read :] if not line.startswith("{")]:
             self._fail(f"{when}: the log has a traceback, or the like: {strays[-1]}")
