@@ -52,6 +52,7 @@ bench-camera: install
 	$(BIN)/python -m benchmarks.camera $(if $(DATA),--data "$(DATA)")
 
 bench-live: install
+	$(BIN)/python -m benchmarks.manager
 	$(BIN)/python -m benchmarks.live
 
 bench-amcl: install
