@@ -1,4 +1,4 @@
-"""Runs Wayfix behind the model of Nav2's AMCL, and prints the tables of docs/amcl.md: `make bench-amcl [DATA=folder]`.
+"""Runs Wayfix behind the model of Nav2's AMCL, and prints tables for the docs: `make bench-amcl [DATA=folder]`.
 
 It runs on the recording's time, judges the pose that Nav2 finds in tf2, and exits 1 if a target is missed.
 Without DATA, simulated buildings stand in for the recorded ones.
