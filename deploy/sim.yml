@@ -37,3 +37,4 @@ volumes:
   cache:
   state:
   places:
+  floors:
