@@ -8,6 +8,7 @@ from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import closeness, fit
 from wayfix_core.matching.shortlist import rank_proposals
+from wayfix_core.matching.submap import View, draw
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_csm.lattice import Lattice
@@ -27,6 +28,9 @@ def warm_up(*, searches: bool = True) -> None:
     field, beams = prepare(grid), scan.beams()
     fit(field, beams, Pose(), np.eye(3))
     closeness(field, beams.points, np.zeros((1, 3)))
+    view = View.of(beams, Pose())
+    view.sees_through(view.returns)
+    fit(draw([view]), beams, Pose(), np.eye(3))
     if searches:
         lattice = Lattice.of(field)
         rank_proposals(
