@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.evidence import FRESH, SURE, weigh
+from wayfix_core.matching.evidence import BACKED, FRESH, SURE, weigh
 from wayfix_core.matching.hypotheses import Filter, Hypothesis
 from wayfix_core.matching.trail import Step, Trail
 from wayfix_core.matching.verdict import DISTINCT
@@ -117,14 +117,15 @@ class Whereabouts:
         self.look_alikes = [(name, Belief(each.pose, each.covariance, step.pose)) for name, each in alike]
 
     def _why_unpinned(self, leader: Hypothesis) -> str | None:
-        fit, spread = leader.fit, Spread.of(leader.belief.covariance).metres
+        fit, step = leader.fit, self.filter.step
         if fit.unknown > MOSTLY_UNKNOWN:
             return f"off the map: {fit.unknown:.0%} of the scan ends where the map is blank or painted over"
-        if not leader.is_pinned:
+        if not leader.is_pinned or leader.evidence < BACKED / 2:  # a fit that poor may be on the wrong stretch of wall
             figures = f"{fit.hits:.0%} of the returns on walls and {fit.conflicts:.0%} behind them"
             return f"the map does not fit here: the scan scores {fit.score:.2f}, with {figures}"
-        # The robot drives on this pose until the next scan, which may be as far again.
-        if spread + odometry_error(Pose(self.filter.step.travel)).metres > CLEAR_ERROR.metres:
+        # The robot drives on this pose until the next scan, which may be as far again and slip as much.
+        spread = Spread.of(leader.belief.covariance).metres + odometry_error(Pose(step.travel)).metres
+        if (spread := spread + step.slip.metres) > CLEAR_ERROR.metres:
             return f"ambiguous: the walls in sight leave the position open by {spread:.1f} m. {NEEDS}"
         return None
 
