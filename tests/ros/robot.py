@@ -27,6 +27,7 @@ from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Correction, Image, Odometry, Seed
+from wayfix_ros_bridge.polling import take_waiting
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 PATIENCE = 60.0  # s; generous, as the machine may be busy
@@ -197,6 +198,12 @@ class Robot:
         """Whether Wayfix vouches, and the pose that Nav2 would drive on is the true one."""
         pose = self._lookup.robot_pose()
         return self.ready and pose is not None and pose.near(self.sim.pose, NOT_WRONG)
+
+    def check_pose(self):
+        """On a busy machine TF queues up here, and the bridge may date a transform by one reading of odometry later."""
+        self.run(0.05)
+        take_waiting(self._tf)
+        assert self.is_right
 
     def names(self, fault):
         return any(fault in text for text in self.status["faults"]) and fault in self.diagnostics

@@ -43,7 +43,7 @@ def test_hints_decide_between_twin_rooms(wayfix, tmp_path):
         robot.sim.camera.light = 1.0
         robot.sim.drive(0.0, 0.15)  # one view alone may have been captured from a luckier spot in the twin
         robot.run_until(lambda: robot.ready)
-        assert robot.is_right
+        robot.check_pose()
         hint = robot.heard["visual_pose_hint"][-1]
         assert pose_of(hint.pose.pose).distance(here) < 1.0
         assert (hint.header.frame_id, hint.pose.covariance[0]) == ("map", 2.0**2)

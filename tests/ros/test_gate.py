@@ -44,7 +44,7 @@ def test_a_go2_stops_when_kidnapped_or_without_a_manager_and_moves_again_once_re
         drive = Drive(robot)
         robot.start_amcl()
         robot.run_until(lambda: drive.is_moving, patience=300)
-        assert robot.is_right
+        robot.check_pose()
         robot.run_until(lambda: robot.status["state"] == "MONITORING" and not robot.status["faults"])
 
         unique = (room.centre for room in BUILDING.rooms if room not in BUILDING.twins)
@@ -56,7 +56,7 @@ def test_a_go2_stops_when_kidnapped_or_without_a_manager_and_moves_again_once_re
         first = next(status for status in (json.loads(each.data) for each in said) if not status["ready"])
         assert "silent" not in first["reason"]
         robot.run_until(lambda: drive.is_moving)
-        assert robot.is_right
+        robot.check_pose()
 
         [manager] = (service["pid"] for service in robot.status["services"] if service["name"] == "manager")
         os.kill(manager, signal.SIGKILL)
@@ -64,7 +64,7 @@ def test_a_go2_stops_when_kidnapped_or_without_a_manager_and_moves_again_once_re
         robot.run_until(lambda: not drive.is_moving)
         assert robot.sim.time - killed <= 1.0
         robot.run_until(lambda: drive.is_moving, patience=300)
-        assert robot.is_right
+        robot.check_pose()
 
 
 @pytest.mark.parametrize("kind", [Twist, TwistStamped])

@@ -59,7 +59,7 @@ def test_a_kidnapping_at_rest_withdraws_ready_until_it_is_found(robot):
     robot.sim.kidnap(max((room.centre for room in UNIQUE_ROOMS), key=robot.sim.pose.distance))
     robot.run_until(lambda: not robot.ready)
     robot.run_until(lambda: robot.ready)
-    assert robot.is_right
+    robot.check_pose()
 
 
 def test_the_service_asks_for_a_new_search(robot, system):
@@ -90,7 +90,7 @@ def test_a_second_localizer_is_named_and_stops_the_seeding(robot):
 
     robot.each_step = None
     robot.run_until(lambda: robot.ready)
-    assert robot.is_right
+    robot.check_pose()
 
 
 def test_ready_turns_false_when_the_manager_falls_silent(robot):

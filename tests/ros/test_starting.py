@@ -11,7 +11,7 @@ def test_a_cold_start_while_walking_gets_ready_with_no_tf_from_wayfix(wayfix):
         robot.start_amcl()
         robot.sim.wander(avoid=BUILDING.twins)
         robot.run_until(lambda: robot.ready, patience=300)  # the first run compiles the kernels
-        assert robot.is_right
+        robot.check_pose()
         assert not robot.heard["wayfix/ready"][0].data
 
         robot.run_until(lambda: robot.status["state"] == "MONITORING" and not robot.status["faults"])
@@ -29,7 +29,7 @@ def test_a_late_amcl_is_named_and_then_seeded(wayfix):
 
         robot.start_amcl()
         robot.run_until(lambda: robot.ready)
-        assert robot.is_right
+        robot.check_pose()
 
 
 def test_the_lost_detector_reads_kuris_topic_and_is_reset(wayfix):

@@ -63,7 +63,7 @@ def test_a_laser_that_faces_the_other_way_is_named_until_its_mount_is_mended(way
         robot.publish("tf_static", tf_message(0, "base_link", "laser", mount))
         robot.sim.wander(avoid=BUILDING.twins)
         robot.run_until(lambda: robot.ready and robot.heard["map → odom"])
-        assert robot.is_right
+        robot.check_pose()
 
 
 def test_a_second_publisher_of_odometry_is_named_until_it_stops(wayfix):
