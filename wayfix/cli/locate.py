@@ -70,7 +70,9 @@ def locate(
     if plot:
         grids = Floors.of(grid).grids
         on_its_floor = tuple(each for each in location.candidates if each.map == location.map)
-        plot_location(grids[location.map or min(grids)], scan.beams(), replace(location, candidates=on_its_floor), plot)
+        reason = f"on floor {location.map}, {location.reason}" if location.map else location.reason
+        shown = replace(location, candidates=on_its_floor, reason=reason)
+        plot_location(grids[location.map or min(grids)], scan.beams(), shown, plot)
         if not as_json:
             print(f"Drew it in {plot}")
 
