@@ -35,24 +35,23 @@ class Elsewhere:
     def __init__(self) -> None:
         self._leaks: list[_Leak] = []  # the last is the latest scan's, and the first holds all that is older
         self._searched = -1
-
-    @property
-    def weight(self) -> float:
-        return log_sum([leak.weight for leak in self._leaks])
-
-    @property
-    def unsearched(self) -> float:
+        self.weight = -math.inf
+        self.unsearched = -math.inf
         """The weight that a search could still give to a new place."""
+
+    def _sum_up(self) -> None:
+        """After each change, as both sums are read many times a scan."""
         weight = -math.inf
         for leak in self._leaks:
             weight = log_sum([weight + leak.step.novelty * rate(leak.ceiling), leak.weight + leak.ceiling])
             weight = weight if leak.ceiling > -math.inf else -math.inf
-        return weight
+        self.weight, self.unsearched = log_sum([leak.weight for leak in self._leaks]), weight
 
     def leak(self, step: Step, weight: float) -> None:
         perfect = perfect_evidence(thin(step.beams, SCORED, SCORED_SPACING))
         self._leaks = [leak for leak in self._leaks if leak.step.is_keyframe]
         self._leaks.append(_Leak(step, weight, perfect, ceiling=perfect))
+        self._sum_up()
 
     def settle(self, total: float) -> None:
         """Divides by the sum of all weights, and keeps no more keyframes than the trail."""
@@ -63,6 +62,7 @@ class Elsewhere:
             # Places too many to list earn what the listed do, or the few that are followed would pull away.
             earned = second.step.novelty * max(rate(second.ceiling), 0.0) if oldest.is_crowded else 0.0
             second.weight = log_sum([oldest.weight + earned, second.weight])
+        self._sum_up()
 
     def note_search(self, step: Step, unlisted: float) -> None:
         covered = [leak for leak in self._leaks if leak.step.number <= step.number]
@@ -70,6 +70,7 @@ class Elsewhere:
             if leak.step.number > self._searched or leak is covered[-1]:
                 leak.ceiling, leak.is_crowded = unlisted, unlisted > 0
         self._searched = step.number
+        self._sum_up()
 
     def most_drawn(self, odds: Floats) -> Floats:
         """What `look_back` would give if every earlier scan fitted perfectly."""

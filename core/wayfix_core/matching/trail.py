@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -61,12 +62,12 @@ class Step:
     slip: Spread = NO_SLIP  # half way to where odometry puts the robot, as people can drag a match along
     number: int = 0
 
-    @property
+    @cached_property
     def novelty(self) -> float:
         """The share of the scan that is news. A far wall that comes nearer shows more of itself, so travel counts."""
         return 1.0 if self.is_broken else min(self.overlap.new + self.travel / FRESH_VIEW, 1.0)
 
-    @property
+    @cached_property
     def break_odds(self) -> float:
         """The log odds that the robot was moved since the last keyframe."""
         return BREAK_BIAS + sum(weight * share for weight, share in zip(BREAK_WEIGHTS, self.overlap, strict=True))
