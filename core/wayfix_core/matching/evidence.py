@@ -49,7 +49,7 @@ class Model(NamedTuple):
         return np.logaddexp(changes, self.leniency * changes + self.outdated + self.ageing * misfit)
 
 
-# From `make weights`.
+# From `make weights`, but for `ageing`, which is set a little below the fit's 4.1.
 MODEL = Model(
     Cues(-44.9, -222.6, -53.4, -24.9, 3.06, 0.66, 2.69), bias=-9.31, leniency=0.12, outdated=-2.74, ageing=3.2
 )
