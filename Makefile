@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors weights pins
+.PHONY: install demo test lint test-browser test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking weights pins
 
 install: .venv/installed
 
@@ -41,6 +41,9 @@ test-arm: install
 bench: install
 	$(BIN)/python -m benchmarks.cloud
 	$(BIN)/python -m benchmarks.search $(if $(DATA),--data "$(DATA)")
+
+bench-tracking: install
+	$(BIN)/python -m benchmarks.tracking $(if $(DATA),--data "$(DATA)") $(if $(ALSO),--also $(ALSO)) $(if $(LATE),--late $(LATE))
 
 bench-floors: install
 	$(BIN)/python -m benchmarks.floors

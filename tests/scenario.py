@@ -1,26 +1,23 @@
 """The whole system in one process, around a simulated robot.
 
-Any test fails if it is ready while the pose that Nav2 would find in tf2 is wrong.
+Any test fails if a client would believe `ready` while the pose that Nav2 finds in tf2 is wrong at that moment.
 """
 
-import heapq
-import itertools
 import math
 
 import pytest
 
 from tests.nav2.amcl import DEFAULTS, Amcl
 from tests.nav2.listener import Listener
+from tests.network import LateBus
 from tests.worlds import building
 from wayfix import system
 from wayfix.settings import Settings
 from wayfix.sim import Laser, Simulator
 from wayfix_core.pose import Tolerance
 from wayfix_core.transform import Transform
-from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Event, InitialPose, Seed, State, Status
 from wayfix_proto.service import TICK_PERIOD
-from wayfix_proto.topics import TOPIC_OF
 
 RIGHT = Tolerance(0.3, math.radians(6))  # what the manager calls a usable error
 NOT_WRONG = Tolerance(0.5, math.radians(10))
@@ -29,39 +26,11 @@ LASER = Laser(beams=360, duration=0.0)
 both_trackers = pytest.mark.parametrize("tracker", ["amcl", "builtin"])
 
 
-class LateBus(Bus):
-    """`delays` says how many seconds a type of message takes to reach the manager."""
-
-    def __init__(self, services):
-        super().__init__(services)
-        self.delays, self._in_flight, self._order = {}, [], itertools.count()
-
-    def advance(self, now):
-        return self._land(now) + super().advance(now)
-
-    def _deliver(self, messages):
-        self._post(messages)
-        return messages + self._land(self.now)
-
-    def _post(self, messages):
-        for message in messages:
-            for name in TOPIC_OF[type(message)].subscribers:
-                delay = self.delays.get(type(message), 0) if name == "manager" else 0
-                heapq.heappush(self._in_flight, (self.now + delay, next(self._order), name, message))
-
-    def _land(self, until):
-        said = []
-        while self._in_flight and self._in_flight[0][0] <= until + 1e-9:
-            due, _, name, message = heapq.heappop(self._in_flight)
-            self.now = max(self.now, due)
-            for service in [each for each in self.services if each.name == name]:
-                self._post(answers := list(service.handle(message, self.now)))
-                said += answers
-        return said
-
-
 class Scenario:
-    """`tamper` turns each message of the robot into the list that really arrives."""
+    """`tamper` turns each message of the robot into the list that really arrives.
+
+    `grace` is for how many seconds `ready` may outlast a right pose. Only messages that are late can excuse any.
+    """
 
     def __init__(
         self,
@@ -75,18 +44,18 @@ class Scenario:
         seed=0,
         check=True,
         amcl=DEFAULTS,
+        workers=1,
     ):
         self.grid = grid or building().grid
         self.robot = Simulator(world or self.grid, start or building().start, seed, laser)
         self.amcl = Amcl(seed, amcl, stall=0.0) if tracker == "amcl" else None
         self.nav2 = Listener(tracker, settings or Settings())
         self._build = lambda name, **options: system.build(name, settings or Settings(), tracker, **options)
-        self.bus = LateBus(
-            [*map(self._build, ("manager", "lost_detector", "csm")), self.amcl or self._build("tracker")]
-        )
+        names = "manager", "lost_detector", *["csm"] * workers
+        self.bus = LateBus([*map(self._build, names), self.amcl or self._build("tracker")])
         self.postdating = amcl.transform_tolerance if self.amcl else (settings or Settings()).bridge.transform_tolerance
         self.tamper = lambda message: [message]
-        self.now = 0.0
+        self.now, self.grace, self._wrong_since = 0.0, 0.0, math.inf
         self.said, self.status = [], None
         self._seen, self._check = {}, check
         self.publish(self.grid)
@@ -116,17 +85,12 @@ class Scenario:
         for _ in range(ticks):
             self.now += 1 / self.robot.laser.rate / ticks
             self.tick()
+            self._judge()
         for original in self.robot.step():
             for message in self.tamper(original):
                 self.publish(message)
         self._seen[self.robot.time] = self.robot.pose
-        status, bend = self.status, self.robot.laser.duration  # the truth is that of the sweep's end
-        if self._check and status.ready and status.stamp in self._seen:
-            truth, driven = self._seen[status.stamp], self.nav2.robot_pose(status.stamp)
-            allowed = NOT_WRONG._replace(radians=NOT_WRONG.radians + bend)
-            assert status.pose.near(truth, allowed), f"vouched for {status.pose} at {truth}: {status.reason}"
-            if not any("two clocks" in fault for fault in status.faults):  # which Nav2 cannot work with at all
-                assert driven and driven.near(truth, allowed), f"ready while Nav2 has {driven} at {truth}"
+        self._judge()
 
     def run(self, seconds):
         """Whether it was ready, at each scan."""
@@ -176,6 +140,22 @@ class Scenario:
     @property
     def is_undisturbed(self):
         return self.status.ready and not (self.states or self.events("seed") or self.events("not_ready"))
+
+    def _judge(self):
+        """The status that stands now, against where the latest scan was taken."""
+        status, bend = self.status, self.robot.laser.duration  # the truth is that of the sweep's end
+        if not (self._check and self._seen and status.ready):
+            self._wrong_since = math.inf
+            return
+        allowed = NOT_WRONG._replace(radians=NOT_WRONG.radians + bend)
+        if then := self._seen.get(status.stamp):
+            assert status.pose.near(then, allowed), f"vouched for {status.pose} at {then}: {status.reason}"
+        stamp, truth = next(reversed(self._seen.items()))
+        driven = self.nav2.robot_pose(stamp)
+        # Nav2 cannot work with two clocks at all.
+        is_right = (driven and driven.near(truth, allowed)) or any("two clocks" in fault for fault in status.faults)
+        self._wrong_since = math.inf if is_right else min(self._wrong_since, self.now)
+        assert self.now - self._wrong_since < self.grace, f"ready while Nav2 has {driven} at {truth}"
 
     def _record(self, said):
         self.said += said

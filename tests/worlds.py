@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 
-from wayfix.sim import generate_building
+from wayfix.sim import Laser, cast, generate_building
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.fit import fit
 from wayfix_core.pose import Pose
 
 
@@ -38,3 +41,14 @@ def in_twin(index, east=0.0, north=0.0, yaw=0.3):
 def in_plain_room(index, yaw=1.0):
     rooms = [room for room in building().rooms if room not in building().twins]
     return rooms[index].centre._replace(yaw=yaw)
+
+
+@cache
+def look_alike_corners():
+    """Pairs of corners of different rooms. The scan of the second fits the first in part."""
+    grid, laser = building().grid, Laser(beams=360, duration=0.0)
+    corners = [Pose(room.left + 0.7, room.top - 0.7) for room in building().rooms if room not in building().twins]
+    views = {pose: beams for pose in corners if len(beams := cast(grid, pose, laser).beams()) > 350}
+    alike = [(a, b) for a, b in permutations(views, 2) if 0.5 < fit(prepare(grid), views[b], a).score < 0.8]
+    assert len(alike) >= 3
+    return alike

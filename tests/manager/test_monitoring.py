@@ -2,17 +2,14 @@
 
 import math
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 import pytest
 
-from tests.scenario import LASER, Scenario, both_trackers
-from tests.worlds import building, empty_room, in_plain_room, in_twin, painted
-from wayfix.sim import Laser, cast
+from tests.scenario import Scenario, both_trackers
+from tests.worlds import building, empty_room, in_plain_room, in_twin, look_alike_corners, painted
+from wayfix.sim import Laser
 from wayfix_core.grid import FREE, OCCUPIED
-from wayfix_core.matching.distance_field import prepare
-from wayfix_core.matching.fit import fit
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.spread import Spread
@@ -170,22 +167,9 @@ def test_clutter_that_comes_into_view_by_degrees_never_hands_the_pose_to_a_corri
     assert all(seed.pose.y < 2.5 for seed in scene.seeds)
 
 
-def look_alike_corners():
-    """Corners of different rooms, where the scan of one fits the other in part."""
-    corners = [Pose(room.left + 0.7, room.top - 0.7) for room in building().rooms if room not in building().twins]
-    field, free = (
-        prepare(building().grid),
-        [pose for pose in corners if len(cast(building().grid, pose, LASER).beams()) > 350],
-    )
-    pairs = [(a, b, fit(field, cast(building().grid, b, LASER).beams(), a).score) for a, b in permutations(free, 2)]
-    alike = [(a, b) for a, b, score in pairs if 0.5 < score < 0.8]
-    assert len(alike) >= 3
-    return alike[:3]
-
-
 @pytest.mark.parametrize("handicap", ["slow search", "no worker", "fast turn"])
 def test_a_kidnapping_to_a_corner_that_partly_fits_is_never_vouched_for(handicap):
-    for here, there in look_alike_corners():
+    for here, there in look_alike_corners()[:3]:
         scene = Scenario(start=here, laser=Laser(beams=360, duration=0.1)).settled()
         scene.run(1)
         if handicap == "slow search":

@@ -1,0 +1,163 @@
+"""Prints the tracking tables of the docs: `make bench-tracking [DATA=folder] [ALSO="folder ..."] [LATE=seconds]`.
+
+A status is judged for as long as a client would believe it: its pose is carried by odometry to the latest scan.
+Without DATA, simulated buildings stand in for the recorded ones.
+"""
+
+import argparse
+import math
+from bisect import bisect_left
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.amcl_figures import NOT_WRONG
+from benchmarks.search import table
+from benchmarks.tracking_runs import other_trials, recorded_trials, simulated_trials
+from tests.network import LateBus
+from wayfix import system
+from wayfix.locator import usable_cores
+from wayfix.runs.believer import Believer
+from wayfix.settings import Settings
+from wayfix_core.pose import Tolerance
+from wayfix_core.scan import Scan
+from wayfix_proto.messages import Event, State
+from wayfix_proto.search_messages import ShareResult
+from wayfix_proto.service import TICK_PERIOD
+
+SAME_PLACE = Tolerance(1.5, math.radians(20))  # for references that may have slid along a corridor
+SAME_STAMP = 0.002  # s
+RUNS = {
+    "drive": "Whole runs",
+    "busy": "In a crowd",
+    "nearsighted": "With a laser that reaches 4 m",
+    "aged": "On an aged map",
+    "half": "On half of the map",
+}
+FAULTS = {
+    "kidnap": "The robot is moved, and odometry notices nothing",
+    "aged-kidnap": "The same, on an aged map",
+    "slip": "Odometry jumps, and the robot does not",
+}
+
+
+@dataclass
+class Outcome:
+    site: str
+    kind: str
+    errors: list[list[Tolerance]] = field(default_factory=list)  # for each scan, of each pose believed until the next
+    counted: list[int] = field(default_factory=list)  # the scans that could be vouched for
+    faults: list[int] = field(default_factory=list)  # the first scan after each
+    recoveries: int = 0
+    drops: int = 0  # of `ready`, while the laser speaks
+
+
+def play(trial, late=0.0):
+    run, outcome, client = trial.load(), Outcome(trial.site, trial.kind), Believer()
+    bus, truth, stamps = LateBus(system.in_process(Settings(), "builtin").services), None, []
+    bus.delays[ShareResult] = late
+
+    def hear(said):
+        for message in said:
+            client.hear(message, bus.now)
+            if isinstance(message, Event):
+                outcome.recoveries += message.event == "state" and message.state is State.RECOVERING
+                outcome.drops += message.event == "not_ready" and "silent" not in message.reason
+        if truth and (pose := client.pose):
+            outcome.errors[-1].append(Tolerance(pose.distance(truth), pose.turn(truth)))
+
+    hear(bus.publish(run.grid, run.messages[0][0]))
+    for now, message in run.messages:
+        while bus.now + 1.5 * TICK_PERIOD < now:
+            hear(bus.advance(bus.now + TICK_PERIOD))
+        hear(bus.advance(now))
+        if isinstance(message, Scan) and (truth := run.truths.get(message.stamp)):
+            stamps.append(message.stamp)
+            outcome.errors.append([])
+        hear(bus.publish(message, now))
+    outcome.faults = [bisect_left(stamps, stamp - SAME_STAMP) for stamp in run.faults]
+    on_map = [bisect_left(stamps, stamp - SAME_STAMP) for stamp in run.on_map]
+    outcome.counted = on_map if trial.kind == "half" else list(range(len(stamps)))
+    return outcome
+
+
+def is_wrong(errors, limit=NOT_WRONG):
+    return any(metres > limit.metres or radians > limit.radians for metres, radians in errors)
+
+
+def percent(flags, digits=1):
+    return f"{100 * np.mean(flags):.{digits}f}%" if flags else ""
+
+
+def vouched(outcomes):
+    return percent([bool(each.errors[scan]) for each in outcomes for scan in each.counted])
+
+
+def wrong(outcomes, limit=NOT_WRONG):
+    return percent([is_wrong(errors, limit) for each in outcomes for errors in each.errors], 2)
+
+
+def median_error(outcomes):
+    metres = [errors[0].metres for each in outcomes for errors in each.errors if errors]
+    return f"{100 * np.median(metres):.1f}" if metres else ""
+
+
+def run_row(outcomes, left_out):
+    thousands = sum(len(each.errors) for each in outcomes) / 1000
+    rates = (f"{sum(getattr(each, count) for each in outcomes) / thousands:.1f}" for count in ("drops", "recoveries"))
+    unseen = [each for each in outcomes if each.site in left_out]
+    return vouched(outcomes), wrong(outcomes), median_error(outcomes), *rates, vouched(unseen), wrong(unseen)
+
+
+def fault_row(outcomes):
+    legs = [each.errors[start:end] for each in outcomes for start, end in pairwise([*each.faults, None])]
+    delays = [next((n for n, errors in enumerate(leg) if errors and not is_wrong(errors)), math.inf) for leg in legs]
+    wrongs = sum(is_wrong(errors) for leg in legs for errors in leg)
+    return percent([delay < math.inf for delay in delays], 0), f"{np.median(delays):g}", f"{wrongs / len(legs):.2f}"
+
+
+def print_tables(outcomes):
+    def of(kind):
+        return [each for each in outcomes if each.kind == kind]
+
+    left_out = sorted({each.site for each in of("drive")})[1::2]  # as `make weights` leaves them out
+    table(
+        f"Tracking. Left out of the weights' fit: {', '.join(left_out)}",
+        "Run | Scans vouched for | Of all, wrong | Median error, cm | Drops in 1,000 scans | "
+        "Recoveries in 1,000 scans | Left out: vouched for | Left out: wrong",
+        [(title, *run_row(of(kind), left_out)) for kind, title in RUNS.items() if of(kind)],
+    )
+    table(
+        "Recovery",
+        "Fault | Recovered | Median scans until then | Wrong poses vouched for, a fault",
+        [(title, *fault_row(of(kind))) for kind, title in FAULTS.items() if of(kind)],
+    )
+    if sites := {each.site: [run for run in of("other") if run.site == each.site] for each in of("other")}:
+        table(
+            "Other sites",
+            "Site | Scans vouched for | Median error, cm | Wrong | Over 1.5 m or 20° off",
+            [(site, vouched(o), median_error(o), wrong(o), wrong(o, SAME_PLACE)) for site, o in sites.items()],
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="a folder of sites")
+    parser.add_argument("--also", type=Path, nargs="*", default=[], help="folders of other runs, each with its map")
+    parser.add_argument("--late", type=float, default=0.0, help="seconds that each search takes")
+    args = parser.parse_args()
+    groups = {args.data: list(recorded_trials(args.data)) if args.data else simulated_trials()}
+    groups |= {folder: list(other_trials(folder)) for folder in args.also}
+    for folder in (folder for folder, trials in groups.items() if not trials):
+        parser.error(f"{folder} holds no bag with reference poses. docs/performance.md has the layout")
+    with ProcessPoolExecutor(usable_cores()) as pool:
+        trials = [trial for group in groups.values() for trial in group]
+        print_tables(list(pool.map(partial(play, late=args.late), trials)))
+
+
+if __name__ == "__main__":
+    main()
