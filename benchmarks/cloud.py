@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from wayfix_proto.ros import Translator
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
+from wayfix_proto.ros.translation import Translator
 
 TARGET = 100_000, 5.0  # points, and the milliseconds that they may take
 SIZES = (4_000, TARGET[0], 524_288)

@@ -17,7 +17,7 @@ from wayfix_core.settings import Section
 from wayfix_lost_detector.settings import ClassifierSettings, LostDetectorSettings
 from wayfix_manager.settings import ManagerSettings
 from wayfix_proto.messages import TrackerKind
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 from wayfix_ros_bridge.settings import BridgeSettings
 from wayfix_tracker.settings import TrackerSettings
 from wayfix_vpr.settings import CameraSettings

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wayfix_core.votes import Hint
+from wayfix_core.hints import Hint
 
 __all__ = ["CameraStatus", "Hint", "Hints"]
 

@@ -12,7 +12,7 @@ from wayfix.pictures.view import DOUBTFUL
 from wayfix.sim import Laser, Room, cast, paint_block, paint_line
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 
 LASER = Laser(beams=360, max_range=12, mount=Transform())
 CELL = [(13, 1, 15, 4)]

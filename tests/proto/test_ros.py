@@ -9,14 +9,14 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
-from wayfix_proto import ros
 from wayfix_proto.messages import Correction, Image, InitialPose, Odometry
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros import translation
+from wayfix_proto.ros.settings import RosSettings
 
 
 def mounted(*chain, **settings):
     """A translator that has seen one scan of a laser which hangs from this chain of frames, 1 m along each link."""
-    translator = ros.Translator(RosSettings(**settings))
+    translator = translation.Translator(RosSettings(**settings))
     links = [link(parent, child, Transform(x=1.0)) for parent, child in zip(chain, [*chain[1:], "laser"], strict=True)]
     translator.transforms(tf(*links), static=True)
     translator.scan(laser_scan(0))
@@ -24,7 +24,7 @@ def mounted(*chain, **settings):
 
 
 def test_a_scan_waits_for_its_mount_and_the_wait_has_a_name():
-    translator = ros.Translator(RosSettings())
+    translator = translation.Translator(RosSettings())
     assert translator.scan(laser_scan(1)) is None
     assert "`laser`" in translator.missing()
     translator.transforms(tf(link("/base_link", "/laser", Transform(x=0.2))), static=True)
@@ -80,7 +80,7 @@ def test_a_broken_localizer_shows_as_nan():
     translator = mounted("base_link")
     _, found = translator.transforms(tf(link("odom", "base_link"), link("map", "odom", Transform(qw=0))), static=False)
     assert not found.pose.is_finite()
-    assert not ros.tracked_pose(stamped_pose(1, Transform(qw=0))).pose.is_finite()
+    assert not translation.tracked_pose(stamped_pose(1, Transform(qw=0))).pose.is_finite()
 
 
 @pytest.mark.parametrize(("step", "period", "sweep"), [(1e-4, 0.1, 0.036), (0, 0.1, 0.1), (math.nan, 100, 0)])
@@ -91,17 +91,17 @@ def test_the_time_of_a_sweep_comes_from_the_beams_or_else_the_period(step, perio
 
 def test_poses_and_images_keep_what_was_sent():
     message = stamped_pose(1.5, Transform(x=1, qz=0.383, qw=0.924), "/map")
-    assert ros.initial_pose(message) == InitialPose(Transform(x=1, qz=0.383, qw=0.924), "map")
-    assert ros.tracked_pose(message).covariance.tolist() == [[0, 1, 5], [6, 7, 11], [30, 31, 35]]
-    assert ros.image(jpeg(2)) == Image(2, "compressed", b"picture")
+    assert translation.initial_pose(message) == InitialPose(Transform(x=1, qz=0.383, qw=0.924), "map")
+    assert translation.tracked_pose(message).covariance.tolist() == [[0, 1, 5], [6, 7, 11], [30, 31, 35]]
+    assert translation.image(jpeg(2)) == Image(2, "compressed", b"picture")
     raw = make("sensor_msgs/Image", header(3, "camera"), 1, 2, "mono8", 0, 3, np.array([7, 8, 0], np.uint8))
-    assert ros.image(raw) == Image(3, "mono8", b"\7\10\0", width=2, height=1, step=3)
+    assert translation.image(raw) == Image(3, "mono8", b"\7\10\0", width=2, height=1, step=3)
 
 
 def test_a_map_from_its_topic_is_the_map_that_was_published():
     grid = Grid(np.array([[0, 100, -1], [0, 0, 100]], np.int8), 0.05, Pose(1, 2, 0.5))
     info = make("nav_msgs/MapMetaData", None, np.float32(0.05), 3, 2, pose(Transform.from_pose(grid.origin)))
-    found = ros.grid(make("nav_msgs/OccupancyGrid", header(0, "map"), info, grid.cells.ravel()))
+    found = translation.grid(make("nav_msgs/OccupancyGrid", header(0, "map"), info, grid.cells.ravel()))
     assert (found.digest, found.resolution) == (grid.digest, 0.05)
     with pytest.raises(WayfixError, match="3 × 2 cells, but holds 5"):
-        ros.grid(make("nav_msgs/OccupancyGrid", header(0, "map"), info, grid.cells.ravel()[1:]))
+        translation.grid(make("nav_msgs/OccupancyGrid", header(0, "map"), info, grid.cells.ravel()[1:]))

@@ -6,7 +6,7 @@ from tests.refresh.drives import LASER, WORLD, old_map
 from tests.worlds import building, in_plain_room
 from wayfix.refresh.drive import follow
 from wayfix.refresh.spool import Spool
-from wayfix.runs.replay import Step
+from wayfix.runs.replay import Playback
 from wayfix.sim import Simulator
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.pose import Pose
@@ -26,7 +26,7 @@ def followed(ready_from, mishap=lambda robot: None, scans=SCANS):
         for message in robot.step():
             is_scan = isinstance(message, Scan)
             status = Status(State.MONITORING, number >= ready_from, "in doubt", message.stamp, robot.pose)
-            steps.append(Step(message, [status] * is_scan, robot.time))
+            steps.append(Playback(message, [status] * is_scan, robot.time))
         truth[robot.time] = number, robot.pose
     with Spool() as views:
         drive = follow(steps, prepare(old_map()), views)

@@ -11,7 +11,7 @@ from tests.worlds import painted
 from wayfix.refresh import redraw as tiling
 from wayfix.refresh.changes import EXTENSION, Change
 from wayfix.refresh.redraw import redraw
-from wayfix.refresh.tally import View
+from wayfix.refresh.tally import PlacedScan
 from wayfix.sim import Laser, Room, cast, cut, paint_line
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN
 from wayfix_core.pose import Pose
@@ -27,7 +27,7 @@ PATH = [Pose(x, 3 + 0.3 * np.sin(x), x / 5) for x in np.arange(1.6, 10.5, 0.4)]
 
 
 def views(world, path=PATH, start=0.0):
-    return [View(pose, cast(world, pose, Laser()).beams(), start + n / 2) for n, pose in enumerate(path)]
+    return [PlacedScan(pose, cast(world, pose, Laser()).beams(), start + n / 2) for n, pose in enumerate(path)]
 
 
 def at(grid, x, y):

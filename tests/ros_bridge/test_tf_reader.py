@@ -3,8 +3,8 @@ from rosbags.typesys import Stores, get_typestore
 
 from tests.files.messages import laser_scan, link, tf
 from wayfix_core.errors import WayfixError
-from wayfix_proto.ros import Translator
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
+from wayfix_proto.ros.translation import Translator
 from wayfix_ros_bridge.tf_reader import IDLE_PERIOD, TfReader
 
 TREE = [("map", "odom"), ("odom", "base_link"), ("base_link", "/neck"), ("neck", "laser"), ("base_link", "hip")]

@@ -10,7 +10,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Correction, Image, Odometry
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 
 
 def test_the_map_the_bag_and_the_truth_agree(tmp_path):

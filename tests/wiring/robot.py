@@ -10,12 +10,12 @@ from tests.files.messages import laser_scan, link, tf, write_bag
 from tests.files.sites import floor
 from wayfix import system
 from wayfix.files.bags import Recording
-from wayfix.runs.replay import Tally, replay
+from wayfix.runs.replay import Summary, replay
 from wayfix.settings import Settings
 from wayfix.sim import Laser, cast
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.transform import Transform
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 
 GRID = floor()
 START, RATE, STEPS = 100.0, 10, 80
@@ -73,21 +73,21 @@ def bag(folder, entries):
 
 @dataclass
 class Outcome:
-    tally: Tally
+    summary: Summary
     wrong: list[float]  # the times at which a wrong pose was vouched for
     warnings: list[str]
 
     @property
     def ready(self):
-        return self.tally.ready / STEPS
+        return self.summary.ready / STEPS
 
 
 def run(folder, entries, **settings):
     truth = {round(time * RATE): pose for time, pose in path()}
-    outcome = Outcome(Tally(), [], [])
+    outcome = Outcome(Summary(), [], [])
     with Recording(bag(folder, entries), RosSettings(**settings), warn=outcome.warnings.append) as recording:
         for step in replay(system.in_process(Settings(), "builtin"), GRID, recording):
-            outcome.tally.add(step)
+            outcome.summary.add(step)
             status = step.status
             if status and status.ready and not status.pose.near(truth[round(status.stamp * RATE)], NOT_WRONG):
                 outcome.wrong.append(status.stamp - START)

@@ -14,8 +14,8 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
-from wayfix_proto import ros
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros import translation
+from wayfix_proto.ros.settings import RosSettings
 
 UNDER_THE_CHIN = Transform(0.29, 0.0, -0.05, *Rotation.from_euler("y", 165, degrees=True).as_quat())  # as on a Go2
 ROOM = surroundings(Pose(3, 2.5), 6000, np.random.default_rng(0))
@@ -42,13 +42,13 @@ def test_echoes_that_come_as_scans_of_their_own_are_passed_over(tmp_path, frame,
 
     echoes = [(time + delay, "/scan", laser_scan(time + delay, frame, thinned(scan_at(pose)))) for time, pose in path()]
     outcome = run(tmp_path, mount() + mount(Transform(z=0.01), child="echo") + moves() + scans() + echoes)
-    assert outcome.tally.scans <= STEPS + 1
+    assert outcome.summary.scans <= STEPS + 1
     assert outcome.ready > 0.97
     assert (outcome.wrong, outcome.warnings) == ([], [])
 
 
 def translator(**settings):
-    made = ros.Translator(RosSettings(**settings))
+    made = translation.Translator(RosSettings(**settings))
     made.transforms(tf(link("base_link", "laser")), static=True, now=0)
     return made
 
@@ -64,7 +64,7 @@ def test_a_multi_echo_scan_gives_its_first_echoes(tmp_path):
     scan = scan_at(Pose(3, 2.5), max_range=4)
     assert np.array_equal(translator().scan(multi_echo(1, scan)).ranges, scan.ranges)
     entries = [(time, "/echoes", multi_echo(time, scan_at(pose))) for time, pose in path(5)]
-    assert run(tmp_path, mount() + moves() + entries).tally.ready == 5
+    assert run(tmp_path, mount() + moves() + entries).summary.ready == 5
 
 
 @pytest.mark.parametrize(

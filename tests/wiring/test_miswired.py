@@ -15,8 +15,8 @@ FIRST_METRE = 1.7  # s
 def test_a_wrong_mount_ends_ready_within_a_metre(tmp_path, degrees):
     outcome = run(tmp_path, mount() + moves() + scans(Transform.from_pose(Pose(yaw=math.radians(degrees)))))
     assert max(outcome.wrong, default=0) < FIRST_METRE
-    assert not outcome.tally.last.ready
-    assert f"Add {degrees}° to the mount's yaw" in outcome.tally.last.reason
+    assert not outcome.summary.last.ready
+    assert f"Add {degrees}° to the mount's yaw" in outcome.summary.last.reason
 
 
 @pytest.mark.parametrize(
@@ -29,5 +29,5 @@ def test_wrong_odometry_is_named_and_gives_no_wrong_pose(tmp_path, scale, turn, 
         return Pose(scale * x, scale * y, turn * yaw)
 
     outcome = run(tmp_path, mount() + moves(odometry) + scans())
-    assert (outcome.wrong, outcome.tally.last.ready) == ([], False)
-    assert named in outcome.tally.last.reason
+    assert (outcome.wrong, outcome.summary.last.ready) == ([], False)
+    assert named in outcome.summary.last.reason

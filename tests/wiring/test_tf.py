@@ -14,7 +14,7 @@ from wayfix.runs.amcl_audit import as_tracker
 from wayfix_core.errors import WayfixError
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 
 AFT = Transform.from_pose(Pose(0.2, 0, math.pi))
 
@@ -51,7 +51,7 @@ def test_odometry_that_restarts_is_named_and_the_pose_is_kept(tmp_path, silence)
     outcome = run(tmp_path, mount() + entries + scans())
     (warning,) = outcome.warnings
     assert "restarts" in warning
-    assert (outcome.wrong, outcome.tally.last.ready) == ([], True)
+    assert (outcome.wrong, outcome.summary.last.ready) == ([], True)
 
 
 @pytest.mark.parametrize(
@@ -69,14 +69,14 @@ def test_two_publishers_of_odometry_are_one_fault_and_no_storm(tmp_path, second,
     outcome = run(tmp_path, mount() + entries + scans())
     (warning,) = outcome.warnings
     assert "two nodes publish odometry" in warning
-    assert (outcome.wrong, outcome.tally.last.ready, outcome.tally.last.reason) == ([], False, warning)
-    assert outcome.tally.recoveries <= 4
+    assert (outcome.wrong, outcome.summary.last.ready, outcome.summary.last.reason) == ([], False, warning)
+    assert outcome.summary.recoveries <= 4
 
 
 def test_two_publishers_of_the_mount_are_named(tmp_path):
     rivals = moves(lambda _: Pose(), "base_link", "laser") + moves(lambda _: AFT.planar(), "base_link", "laser")
     moving = run(tmp_path / "moving", rivals + moves() + scans(AFT))
-    assert "two nodes publish `base_link → laser`" in moving.tally.last.reason
+    assert "two nodes publish `base_link → laser`" in moving.summary.last.reason
     fixed = run(tmp_path, mount() + mount(AFT) + moves() + scans(AFT))
     assert "two values of `base_link → laser`" in fixed.warnings[0]
 

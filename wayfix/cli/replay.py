@@ -36,14 +36,14 @@ def replay(
     from wayfix.files.output import staged, tum_line
     from wayfix.report import Report
     from wayfix.runs import amcl_audit
-    from wayfix.runs.replay import Tally, event_line
+    from wayfix.runs.replay import Summary, event_line
     from wayfix.runs.replay import replay as run
     from wayfix.settings import load_settings
 
     topics = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic, "ros.image_topic": image_topic}
     settings = load_settings(settings_file, {"camera.places": places, **topics})
     grid, is_recorded = load_map(map_file), tracker is TrackerChoice.recorded
-    tally, judgement, report = Tally(), amcl_audit.Judgement(), Report(grid, f"{bag.name} on {map_file.name}")
+    summary, judgement, report = Summary(), amcl_audit.Judgement(), Report(grid, f"{bag.name} on {map_file.name}")
     with (
         Recording(bag, settings.ros, images=bool(settings.camera.places), localizer=is_recorded) as recording,
         staged(out) as folder,
@@ -53,7 +53,7 @@ def replay(
         bus = system.in_process(settings, "amcl" if is_recorded else "builtin")
         messages = amcl_audit.as_tracker(recording) if is_recorded else recording
         for step in with_progress(run(bus, grid, messages), "Replaying", recording.scan_count, lambda s: s.is_scan):
-            tally.add(step)
+            summary.add(step)
             if is_recorded:
                 judgement.add(step)
             for message in step.said:
@@ -62,13 +62,13 @@ def replay(
             if (status := step.status) and status.ready and status.pose and status.stamp is not None:
                 trajectory.write(tum_line(status.stamp, status.pose))
         report.write(folder / "report.html")
-    print(*tally.lines(), *judgement.lines(), sep="\n")
-    if settings.camera.places and tally.last:
-        print(f"Camera: {tally.last.camera}")
+    print(*summary.lines(), *judgement.lines(), sep="\n")
+    if settings.camera.places and summary.last:
+        print(f"Camera: {summary.last.camera}")
     print(f"Wrote trajectory.tum, events.jsonl and report.html into {out}")
-    if not tally.usable:
-        cause = tally.last.reason if tally.last else "no odometry goes with them"
-        raise WayfixError(f"none of the {tally.scans} scans could be used: {cause}. `wayfix doctor` names the cure")
+    if not summary.usable:
+        cause = summary.last.reason if summary.last else "no odometry goes with them"
+        raise WayfixError(f"none of the {summary.scans} scans could be used: {cause}. `wayfix doctor` names the cure")
 
 
 COMMANDS = (replay,)

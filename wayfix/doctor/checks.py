@@ -25,8 +25,8 @@ from wayfix_core.candidate import Location
 from wayfix_core.grid import OCCUPIED, Grid
 from wayfix_core.scan import MAX_RANGE, Scan
 from wayfix_core.transform import Transform
-from wayfix_proto.ros import listed
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
+from wayfix_proto.ros.translation import listed
 
 USUAL_LASER = Laser(beams=360, max_range=12.0, mount=Transform())
 NAMED_PATCHES = 5

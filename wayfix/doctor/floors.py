@@ -8,7 +8,7 @@ from wayfix.doctor.checks import MIRRORED, Examination, examine, is_mirrored, wr
 from wayfix.doctor.sensors import read_run
 from wayfix.files.floors import floor_files, load_floors
 from wayfix.locator import Locator
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 
 
 def examine_floors(folder: Path, bag: Path | None, ros: RosSettings) -> tuple[dict[str, Examination], list[str]]:

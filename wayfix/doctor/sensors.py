@@ -14,7 +14,7 @@ from wayfix_core.odometry import OdometryHistory
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.wiring.check import WiringCheck
 from wayfix_proto.messages import Odometry
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 
 SAMPLED = 40  # scans of a recording are searched for
 NOTABLE = 0.1  # of the scans; fewer faults are a hiccup

@@ -10,7 +10,7 @@ from wayfix.files.bags import Recording
 from wayfix.refresh.drive import Drive, follow
 from wayfix.refresh.redraw import Redrawing, redraw
 from wayfix.refresh.spool import Spool
-from wayfix.refresh.tally import View
+from wayfix.refresh.tally import PlacedScan
 from wayfix.runs.progress import Progress
 from wayfix.runs.replay import replay
 from wayfix.settings import Settings
@@ -45,7 +45,7 @@ def compare(
     warn: Callable[[str], object] | None = None,
 ) -> Comparison:
     drives = {}
-    with Spool[View]() as views:
+    with Spool[PlacedScan]() as views:
         for bag in bags:
             with Recording(bag, settings.ros, images=bool(settings.camera.places), warn=warn) as recording:
                 steps = replay(in_process(settings, "builtin"), grid, recording)
@@ -55,6 +55,6 @@ def compare(
         return Comparison(drives, redrawing, _usual_fit(grid, views), _usual_fit(redrawing.grid, views))
 
 
-def _usual_fit(grid: Grid, views: Spool[View]) -> float:
+def _usual_fit(grid: Grid, views: Spool[PlacedScan]) -> float:
     field, sample = prepare(grid), (views[index] for index in range(0, len(views), len(views) // SAMPLED + 1))
     return float(np.median([fit(field, view.beams, view.pose).score for view in sample] or [0.0]))

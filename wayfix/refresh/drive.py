@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from wayfix.refresh.spool import Spool
-from wayfix.refresh.tally import View
-from wayfix.runs.replay import Step
+from wayfix.refresh.tally import PlacedScan
+from wayfix.runs.replay import Playback
 from wayfix_core.candidate import Candidate
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
@@ -53,7 +53,7 @@ class Drive:
         )
 
 
-def follow(steps: Iterable[Step], field: DistanceField, views: Spool[View]) -> Drive:
+def follow(steps: Iterable[Playback], field: DistanceField, views: Spool[PlacedScan]) -> Drive:
     """Adds the sure views of a replay to `views`, unless the drive has a flaw."""
     drive, before = Drive(), len(views)
     with Spool[Keyframe]() as keyframes:
@@ -65,13 +65,13 @@ def follow(steps: Iterable[Step], field: DistanceField, views: Spool[View]) -> D
             drive.metres, later = drive.metres + stride, keyframe
             if fit:
                 drive.sure_metres += stride
-                views.append(View(fit.pose, keyframe.beams, keyframe.time))
+                views.append(PlacedScan(fit.pose, keyframe.beams, keyframe.time))
     if drive.flaw:
         views.truncate(before)
     return drive
 
 
-def _keyframes(steps: Iterable[Step], drive: Drive) -> Iterator[Keyframe]:
+def _keyframes(steps: Iterable[Playback], drive: Drive) -> Iterator[Keyframe]:
     odometry, trail, was_ready = OdometryHistory(), Trail(), False
     for step in steps:
         if isinstance(step.message, Odometry):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayfix.refresh.changes import EXTENSION, Change, find_changes
-from wayfix.refresh.tally import SIGHT, View, count
+from wayfix.refresh.tally import SIGHT, PlacedScan, count
 from wayfix.runs.progress import Progress, silently
 from wayfix_core.arrays import Cells
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
@@ -32,7 +32,7 @@ class Redrawing:
         return np.count_nonzero((self.changes == change) & (self.grid.cells != UNKNOWN)) * self.grid.resolution**2
 
 
-def redraw(old: Grid, views: Iterable[View], add_only: bool = False, progress: Progress = silently) -> Redrawing:
+def redraw(old: Grid, views: Iterable[PlacedScan], add_only: bool = False, progress: Progress = silently) -> Redrawing:
     """`views` is read once for each tile. The image grows, by whole cells, only if something is drawn past its edge."""
     merge = max(1, round(FINEST / old.resolution))  # a laser cannot fill finer cells
     resolution = merge * old.resolution
@@ -62,7 +62,7 @@ def redraw(old: Grid, views: Iterable[View], add_only: bool = False, progress: P
     return Redrawing(Grid(cells[rows, columns], old.resolution, origin), changes[rows, columns])
 
 
-def _tiles_in_sight(views: Iterable[View], origin: Pose, side: float) -> set[tuple[int, ...]]:
+def _tiles_in_sight(views: Iterable[PlacedScan], origin: Pose, side: float) -> set[tuple[int, ...]]:
     tiles: set[tuple[int, ...]] = set()
     for view in views:
         x, y, _ = origin.inverse() @ view.pose

@@ -25,7 +25,7 @@ SHORT_OF = 0.1  # m before its return, a ray stops saying that the way is free
 JOINED = 0.2  # m; neighbouring returns this close are one surface
 
 
-class View(NamedTuple):
+class PlacedScan(NamedTuple):
     """A scan at a pose that is sure. `time` is when it was recorded."""
 
     pose: Pose
@@ -42,7 +42,7 @@ class Tally(NamedTuple):
     lasted: Floats  # s from the first hit to the last
 
 
-def count(views: Iterable[View], corner: Pose, shape: tuple[int, ...], resolution: float) -> Tally:
+def count(views: Iterable[PlacedScan], corner: Pose, shape: tuple[int, ...], resolution: float) -> Tally:
     """`corner` is the outer corner of the first cell."""
     votes, voters = np.zeros((2, *shape, 3), np.int32)
     times = np.zeros((*shape, 2))

@@ -11,7 +11,7 @@ from string import Template
 from typing import Any, Generic, TypeVar
 
 from wayfix.pictures.raster import known_part, rasterize
-from wayfix.refresh.tally import STRIDE, View
+from wayfix.refresh.tally import STRIDE, PlacedScan
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
@@ -63,7 +63,7 @@ class Report:
         self._moments = _Thinned[Json](MAX_MOMENTS)
         self._changes = _Thinned[tuple[list[Any], list[Any], Json]](MAX_CHANGES)
         self._events = _Thinned[Json](MAX_EVENTS)
-        self._views = _Thinned[tuple[View, float, str]](MAX_VIEWS)
+        self._views = _Thinned[tuple[PlacedScan, float, str]](MAX_VIEWS)
         self._viewpoint: Pose | None = None
 
     def add(self, message: Message) -> None:
@@ -118,7 +118,9 @@ class Report:
         if status.ready and status.pose and not (self._viewpoint and self._viewpoint.distance(status.pose) < STRIDE):
             self._viewpoint = status.pose
             if (scan := self._scan_of(status)) and status.score is not None and self._views.wants_next():
-                self._views.items.append((View(status.pose, scan.beams(), self._time), status.score, status.map or ""))
+                self._views.items.append(
+                    (PlacedScan(status.pose, scan.beams(), self._time), status.score, status.map or "")
+                )
 
     def _scan_of(self, status: Status) -> Scan | None:
         return next((scan for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
@@ -193,7 +195,7 @@ def _packed(scan: Scan) -> str:
     return base64.b64encode((points * 100).round().astype("<i2").tobytes()).decode()
 
 
-def _map(grid: Grid, scored: list[tuple[View, float]]) -> Json:
+def _map(grid: Grid, scored: list[tuple[PlacedScan, float]]) -> Json:
     window, paint = known_part(grid), None
     if sum(score < POOR_FIT for _, score in scored) > MISFITS * len(scored):
         from wayfix.refresh.picture import changed_walls  # SciPy is slow to load

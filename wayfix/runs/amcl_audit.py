@@ -7,7 +7,7 @@ from typing import Literal
 
 from wayfix.files.bags import Recording
 from wayfix.files.bags.choice import POSE
-from wayfix.runs.replay import Step, Timed
+from wayfix.runs.replay import Playback, Timed
 from wayfix_core.errors import WayfixError
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.odometry import OdometryHistory
@@ -77,7 +77,7 @@ class Judgement:
         self.spreads: dict[Label, list[Spread]] = {"right": [], "wrong": [], "unknown": []}
         self._recent: deque[tuple[float, Status]] = deque(maxlen=50)
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Playback) -> None:
         if isinstance(step.message, Scan) and step.status:
             self._recent.append((step.message.stamp, step.status))
             self._extend(label(step.status.pose, step.status), step.message.stamp, step.status)

@@ -15,7 +15,7 @@ Timed = tuple[float, Message]
 
 
 @dataclass(frozen=True)
-class Step:
+class Playback:
     """One recorded message, and everything that was said because of it."""
 
     message: Message
@@ -39,7 +39,7 @@ class Step:
         return last if last and last.stamp == self.message.stamp else None
 
 
-def replay(bus: Bus, grid: Grid | Floors, recorded: Iterable[Timed]) -> Iterator[Step]:
+def replay(bus: Bus, grid: Grid | Floors, recorded: Iterable[Timed]) -> Iterator[Playback]:
     has_map = False
     for now, message in recorded:
         said = bus.publish(message, now)
@@ -47,7 +47,7 @@ def replay(bus: Bus, grid: Grid | Floors, recorded: Iterable[Timed]) -> Iterator
         if not has_map and isinstance(message, Scan):
             has_map = True
             said += bus.publish(grid, now)
-        yield Step(message, said, now)
+        yield Playback(message, said, now)
 
 
 def event_line(event: Event) -> str:
@@ -68,7 +68,7 @@ def event_line(event: Event) -> str:
 
 
 @dataclass
-class Tally:
+class Summary:
     """The figures of a run, for a person."""
 
     scans: int = 0
@@ -80,7 +80,7 @@ class Tally:
     first_ready: Status | None = None
     last: Status | None = None
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Playback) -> None:
         self.recoveries += sum(e.event == "state" and e.state is State.RECOVERING for e in step.events)
         self.has_odometry |= isinstance(step.message, Odometry)
         if not isinstance(step.message, Scan):

@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
+from wayfix_core.hints import SAME_PLACE, Hint, leaning, side_by_side
 from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.evidence import SURE
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.spread import Spread
-from wayfix_core.votes import SAME_PLACE, Hint, leaning, side_by_side
 from wayfix_manager.whereabouts import Whereabouts
 
 VOTE = 0.4 * SURE  # in log odds, so that three decide between twins

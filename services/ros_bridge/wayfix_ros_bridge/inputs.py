@@ -18,11 +18,11 @@ from tf2_msgs.msg import TFMessage
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.scan import Scan
-from wayfix_proto import ros
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Correction, Fault, Image, Odometry, Relocalize, ResetRequest, TrackedPose
-from wayfix_proto.ros_lidar import is_cloud
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros import translation
+from wayfix_proto.ros.lidar import is_cloud
+from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.transport.folder import is_alive
 from wayfix_ros_bridge import graph, qos, to_ros
 from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin, StaticLink
@@ -66,7 +66,7 @@ class Inputs:
         switch: "FloorSwitch | None",
     ) -> None:
         self._switch = switch
-        self.translator = ros.Translator(settings)
+        self.translator = translation.Translator(settings)
         self.faults: tuple[Fault, ...] = ()
         self.odometry_stamp = 0.0
         self._node, self._client, self._names, self._watch = node, client, names, watch
@@ -187,9 +187,9 @@ class Inputs:
             take_waiting(self._inputs[topic].subscription)
 
     def _on_map(self, message: Any) -> None:
-        if (frame := ros.frame_of(message)) not in (self._map_frame, ""):
+        if (frame := translation.frame_of(message)) not in (self._map_frame, ""):
             raise WayfixError(f"the map is in the frame `{frame}`, not `{self._map_frame}`. Set ros.map_frame")
-        (self._switch.hear_map if self._switch else self._client.publish)(ros.grid(message))
+        (self._switch.hear_map if self._switch else self._client.publish)(translation.grid(message))
 
     def _on_moving_tf(self, serialized: bytes) -> None:
         self._on_tf(self._tf_reader.read(serialized, self.translator.frames_in_use(), time.monotonic()))
@@ -225,15 +225,15 @@ class Inputs:
 
     def _on_pose(self, watch: BesideAmcl, message: Any) -> None:
         watch.hear_pose(time.monotonic())
-        self._client.publish(ros.tracked_pose(message))
+        self._client.publish(translation.tracked_pose(message))
 
     def _on_initial_pose(self, message: Any) -> None:
-        self._client.publish(ros.initial_pose(message))
+        self._client.publish(translation.initial_pose(message))
 
     def _on_image(self, message: Any) -> None:
         now, period = time.monotonic(), 1 / (CAPTURE_RATE if self._is_capturing else QUERY_RATE)
         self._next_image = max(self._next_image + period, now + period / 2)
-        self._client.publish(ros.image(message))
+        self._client.publish(translation.image(message))
 
     def _relocalize(self, _: Any, response: Any) -> Any:
         response.success = self._client.status is not None

@@ -6,7 +6,7 @@ import threading
 
 from wayfix_core.errors import WayfixError
 from wayfix_proto.messages import TrackerKind
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.transport.watchdog import Watchdog
 from wayfix_ros_bridge.settings import BridgeSettings, FloorFolder
 

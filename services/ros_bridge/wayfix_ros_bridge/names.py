@@ -3,7 +3,7 @@
 import re
 
 from wayfix_core.errors import WayfixError
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 from wayfix_ros_bridge.settings import BridgeSettings, Name
 
 _LEGAL = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)+")

@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from wayfix_core.errors import WayfixError
 from wayfix_proto.client import Client
 from wayfix_proto.messages import TrackerKind
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.transport.watchdog import Watchdog
 from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
 from wayfix_ros_bridge.inputs import Inputs

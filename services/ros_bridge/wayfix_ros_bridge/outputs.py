@@ -13,9 +13,9 @@ from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from std_msgs.msg import Bool, String
 from tf2_msgs.msg import TFMessage
 
-from wayfix_proto import ros
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.messages import Correction, Event, Fault, LostStatus, Seed, State, Status, TrackedPose
+from wayfix_proto.ros import translation
 from wayfix_proto.service import Message
 from wayfix_proto.status_text import as_plain
 from wayfix_ros_bridge import qos, to_ros
@@ -123,7 +123,13 @@ class BuiltinPoses:
     TAKES = (Correction, TrackedPose)
 
     def __init__(
-        self, node: Any, names: Names, map_frame: str, frames: ros.Translator, tolerance: float, watch: BesideBuiltin
+        self,
+        node: Any,
+        names: Names,
+        map_frame: str,
+        frames: translation.Translator,
+        tolerance: float,
+        watch: BesideBuiltin,
     ) -> None:
         self._map_frame, self._frames, self._repeater, self._watch = map_frame, frames, Repeater(tolerance), watch
         self._poses = _publisher(node, PoseWithCovarianceStamped, names.pose, qos.LATCHED)
@@ -139,5 +145,5 @@ class BuiltinPoses:
     def broadcast(self, odometry_stamp: float) -> None:
         if (odom := self._frames.odom_frame) and (due := self._repeater.due(odometry_stamp, time.monotonic())):
             sent = to_ros.transform(due.stamp, self._map_frame, odom, due.pose)
-            self._watch.say(Correction(ros.stamp_of(sent.transforms[0]), due.pose))
+            self._watch.say(Correction(translation.stamp_of(sent.transforms[0]), due.pose))
             self._tf.publish(sent)

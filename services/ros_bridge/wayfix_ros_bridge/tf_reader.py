@@ -8,7 +8,7 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
 
 from wayfix_core.errors import WayfixError
-from wayfix_proto.ros_settings import frame_name
+from wayfix_proto.ros.settings import frame_name
 
 IDLE_PERIOD = 1.0  # s between readings of a link that is not in use, so that the tree knows it when it comes into use
 

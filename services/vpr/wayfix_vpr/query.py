@@ -10,8 +10,8 @@ import structlog
 from wayfix_core.errors import WayfixError
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
+from wayfix_core.hints import side_by_side
 from wayfix_core.pose import Pose
-from wayfix_core.votes import side_by_side
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.messages import Fault, Image, Status
 from wayfix_proto.service import Message, Service

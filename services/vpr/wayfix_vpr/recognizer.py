@@ -15,9 +15,9 @@ from wayfix_core.arrays import Singles
 from wayfix_core.errors import WayfixError
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
+from wayfix_core.hints import SAME_PLACE, backing, gaps, leaning, side_by_side
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.votes import SAME_PLACE, backing, gaps, leaning, side_by_side
 from wayfix_proto.camera_messages import Hint
 from wayfix_vpr.belonging import belonging, from_another_map, still_fits
 from wayfix_vpr.embedder import Embedder

@@ -9,7 +9,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.scan import MAX_BEAMS, Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Correction, Image, Odometry, TrackedPose
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
 
 MOUNT = (0, "/tf_static", tf(link("base_link", "laser", Transform(x=0.2))))
 SCANS = [(n, "/scan", laser_scan(n)) for n in range(10, 13)]

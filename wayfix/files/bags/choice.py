@@ -5,8 +5,8 @@ from pathlib import Path
 
 from wayfix.files.bags.bag import TF, Bag
 from wayfix_core.errors import WayfixError
-from wayfix_proto.ros import frame_of, listed
-from wayfix_proto.ros_settings import RosSettings
+from wayfix_proto.ros.settings import RosSettings
+from wayfix_proto.ros.translation import frame_of, listed
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
 LIDARS = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan", CLOUD)  # the preferred kind first

@@ -13,9 +13,9 @@ from wayfix.logs import log_warning
 from wayfix_core.errors import WayfixError
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
-from wayfix_proto import ros as translate
 from wayfix_proto.messages import Correction, Fault, Heartbeat, Image, Odometry, TrackedPose
-from wayfix_proto.ros_settings import RosSettings, frame_name
+from wayfix_proto.ros import translation
+from wayfix_proto.ros.settings import RosSettings, frame_name
 
 Message = Scan | Odometry | Image | Correction | TrackedPose | Heartbeat
 
@@ -58,7 +58,7 @@ class Recording:
         self._odometry, self._localizer = odometry, localizer
         self._tell = warn or log_warning
         self._warned: set[str] = set()
-        self._translator = translate.Translator(self._settings)
+        self._translator = translation.Translator(self._settings)
         self._bag = bag = Bag(self.path, self._warn)
         try:
             self.topics = choice.Topics(bag, self._settings, self.path)
@@ -117,7 +117,7 @@ class Recording:
             odometry = self._translator.odometry(recorded, now)
             yield from [odometry] if odometry and self._odometry else []
         else:
-            yield translate.image(recorded) if topic == self.image_topic else translate.tracked_pose(recorded)
+            yield translation.image(recorded) if topic == self.image_topic else translation.tracked_pose(recorded)
 
     def _needed_tf_topics(self) -> set[str]:
         """/tf is the busiest topic, and is left unread when only fixed mounts are wanted of it."""
@@ -178,11 +178,11 @@ class Recording:
                 link = self._translator.odometry_link()
                 for part in recorded.transforms:
                     if frame_name(part.child_frame_id) == link:
-                        delays.setdefault(None, []).append(now - translate.stamp_of(part))
+                        delays.setdefault(None, []).append(now - translation.stamp_of(part))
                         until = min(until, now + SURVEY)
             else:
                 start = min(start, now)
-                delays.setdefault(topic, []).append(now - translate.stamp_of(recorded))
+                delays.setdefault(topic, []).append(now - translation.stamp_of(recorded))
             if now > until or now > start + PATIENCE:
                 break
         if None not in delays:
@@ -216,10 +216,10 @@ class Recording:
         if frames and self._settings.base_frame not in (None, *frames):
             raise WayfixError(
                 f"the bag has no frame `{translator.base_frame}`. "
-                f"Set ros.base_frame to one of {translate.listed(frames)}"
+                f"Set ros.base_frame to one of {translation.listed(frames)}"
             )
         odometry = self._first_odometry()
-        if self._is_cloud and odometry and translate.frame_of(odometry) == laser:
+        if self._is_cloud and odometry and translation.frame_of(odometry) == laser:
             translator.follows_topic = True
             translator.odometry(odometry)
         elif translator.base_frame is None:
@@ -241,7 +241,7 @@ class Recording:
     def _lasers_away_from_base(self) -> list[str]:
         """The frames that a misnamed scan may mean, unless it would not matter."""
         tree, base = self._translator.tree, self._translator.base_frame or ""
-        mounts = {frame: tree.lookup(base, frame) for frame in tree.names() if translate.is_laser_like(frame)}
+        mounts = {frame: tree.lookup(base, frame) for frame in tree.names() if translation.is_laser_like(frame)}
         return [
             frame
             for frame, mount in mounts.items()
@@ -257,7 +257,7 @@ class Recording:
         """For a TF tree that has no usual name above the laser, or does not reach it."""
         tree = self._translator.tree
         named = [frame_name(odometry.child_frame_id)] if odometry else []
-        usual = [frame for frame in tree.names() if frame.endswith(translate.BASE_NAMES)]
+        usual = [frame for frame in tree.names() if frame.endswith(translation.BASE_NAMES)]
         moved = [frame for frame in (*usual, *tree.names()) if "odom" in (tree.parent(frame) or "")]
         named += moved + usual
         # Failing those, the body is the outermost frame that the laser is fixed to.

@@ -41,7 +41,7 @@ class Flicker:
         return len(self._bounces) == MIN_BOUNCES and now - self._bounces[0] < MEMORY
 
 
-class Link:
+class TfLink:
     """What has been sent about one frame's place in TF."""
 
     def __init__(self) -> None:

@@ -17,10 +17,10 @@ from wayfix_core.grid import Grid, check_size
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
-from wayfix_proto import ros_lidar
 from wayfix_proto.messages import Correction, Fault, Image, InitialPose, Odometry, TrackedPose
-from wayfix_proto.ros_settings import RosSettings, frame_name
-from wayfix_proto.tf_faults import Link, OdometryWatch
+from wayfix_proto.ros import lidar
+from wayfix_proto.ros.settings import RosSettings, frame_name
+from wayfix_proto.ros.tf_faults import OdometryWatch, TfLink
 
 BASE_NAMES = ("base_footprint", "base_link")  # REP 105 and REP 120
 LASER_WORDS = ("laser", "lidar", "scan", "velodyne", "livox", "hokuyo")
@@ -110,9 +110,9 @@ class Translator:
         self._settings = settings
         self._topic_frames: tuple[str, str] | None = None  # the parent and the child in the odometry topic
         self._topic_tree = FrameTree()  # of that one link
-        self._links: dict[str, Link] = {}  # by child
+        self._links: dict[str, TfLink] = {}  # by child
         self._odometry_watch = OdometryWatch()
-        self._slicer, self._echoes = Slicer(settings.cloud_band), ros_lidar.Echoes()
+        self._slicer, self._echoes = Slicer(settings.cloud_band), lidar.Echoes()
         self._lasers: deque[str] = deque(maxlen=8)  # the latest scans' frames
         self._unmounted: str | None = None
         self._has_odometry = False
@@ -179,9 +179,9 @@ class Translator:
             return None
         if frame == self._unmounted:
             self._unmounted = None
-        if ros_lidar.is_cloud(message):
+        if lidar.is_cloud(message):
             return self._slice(message, frame, mount)
-        scan = ros_lidar.scan(message, stamp_of(message), mount)
+        scan = lidar.scan(message, stamp_of(message), mount)
         return None if self._echoes.is_later_echo(scan, frame) else scan
 
     def laser_frame(self, message: Any) -> str:
@@ -238,7 +238,7 @@ class Translator:
         if self.tree.parent(child) == parent and transform.is_valid():
             if len(self._links) >= MAX_LINKS:
                 self._links.clear()
-            self._links.setdefault(child, Link()).add(parent, transform, stamp, now, static=static)
+            self._links.setdefault(child, TfLink()).add(parent, transform, stamp, now, static=static)
         return parent, child, transform, stamp
 
     def _watched(self, odometry: Odometry, now: float) -> Odometry | None:
@@ -260,7 +260,7 @@ class Translator:
         return compose(child, base) if base else None
 
     def _slice(self, message: Any, frame: str, mount: Transform) -> Scan:
-        cloud, stamp = ros_lidar.points(message), stamp_of(message)
+        cloud, stamp = lidar.points(message), stamp_of(message)
         on_base, body = self.tree.lookup(self.base_frame or "", frame, stamp) or mount, self._body(stamp)
         if body is None:
             return self._slicer.scan(cloud, on_base, stamp, None)
