@@ -13,11 +13,11 @@ from scipy.special import logsumexp
 
 from benchmarks.sites import observations
 from wayfix import load_map
+from wayfix_core.localization.trail import Overlap, Trail
 from wayfix_core.matching import evidence
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, thin
 from wayfix_core.matching.shortlist import FINALISTS, rank_proposals
-from wayfix_core.matching.trail import Overlap, Trail
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.matching.verify import cast
 from wayfix_csm.lattice import Lattice

@@ -1,9 +1,6 @@
 """Wayfix tells a robot where it is on its map.
 
-```
-locator = wayfix.Locator(wayfix.load_map("map.yaml"))
-location = locator.locate(wayfix.Scan(ranges, angle_min, angle_increment))
-```
+A `Localizer` follows a robot from its scans and odometry. A `Locator` finds single scans.
 """
 
 from importlib import import_module
@@ -11,18 +8,24 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from wayfix.files.floors import load_map
+    from wayfix.localizer import Localizer
     from wayfix.locator import Locator
     from wayfix_core.candidate import Location
     from wayfix_core.errors import WayfixError
+    from wayfix_core.pose import Pose
     from wayfix_core.scan import Scan
     from wayfix_core.transform import Transform
+    from wayfix_proto.messages import Odometry
 
-__all__ = ["Location", "Locator", "Scan", "Transform", "WayfixError", "load_map"]
+__all__ = ["Localizer", "Location", "Locator", "Odometry", "Pose", "Scan", "Transform", "WayfixError", "load_map"]
 
 # Imported on first use, as the command line must start without NumPy and Numba.
 _HOMES = {
+    "Localizer": "wayfix.localizer",
     "Location": "wayfix_core.candidate",
     "Locator": "wayfix.locator",
+    "Odometry": "wayfix_proto.messages",
+    "Pose": "wayfix_core.pose",
     "Scan": "wayfix_core.scan",
     "Transform": "wayfix_core.transform",
     "WayfixError": "wayfix_core.errors",

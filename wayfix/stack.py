@@ -11,7 +11,7 @@ from typing import IO, Any
 import yaml
 
 from wayfix.live.processes import services
-from wayfix.settings import Settings
+from wayfix.settings import PREFIX, Settings
 from wayfix_proto.transport.folder import run_folder
 
 
@@ -31,13 +31,13 @@ class Stack:
     def __enter__(self) -> "Stack":
         with ExitStack() as cleanup:
             file = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="wayfix-"))) / "settings.yaml"
-            file.write_text(yaml.safe_dump(_plain(self._settings)))
+            file.write_text(yaml.safe_dump(values := _plain(self._settings)))
             options = ["--workers", str(self._workers), "--settings", str(file), "--until-input-ends"]
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "wayfix", "up", *options],
                 stdin=subprocess.PIPE,
                 stderr=self._log,
-                env={**os.environ, "WAYFIX_RUN_DIR": str(self.folder), "PYTHONSAFEPATH": "1"},
+                env={**_environment(values), "WAYFIX_RUN_DIR": str(self.folder), "PYTHONSAFEPATH": "1"},
             )
             cleanup.enter_context(self.process)
             cleanup.callback(self.process.terminate)
@@ -46,6 +46,13 @@ class Stack:
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
+
+
+def _environment(values: dict[str, Any]) -> dict[str, str]:
+    """Without the variables that would override what the caller has set."""
+    names = [f"{name}__{key}" for name, section in values.items() if isinstance(section, dict) for key in section]
+    overriding = {f"{PREFIX}{name}".upper() for name in (*values, *names)}
+    return {name: value for name, value in os.environ.items() if name.upper() not in overriding}
 
 
 def _plain(settings: Settings) -> dict[str, Any]:

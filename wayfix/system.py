@@ -10,7 +10,7 @@ from wayfix_proto.messages import TrackerKind
 from wayfix_proto.service import Service
 
 if TYPE_CHECKING:
-    from wayfix_manager.memory import Memory
+    from wayfix_manager.evidence.memory import Memory
 
 
 def build(

@@ -1,8 +1,18 @@
 """Names for the array types in use."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Cells = NDArray[np.int8]
+
+
+def are_numbers(*values: Any) -> bool:
+    """Whether each is a finite number, and far from an overflow."""
+    try:
+        return all(abs(value) < 1e12 for value in values)
+    except (TypeError, ValueError):
+        return False

@@ -45,7 +45,8 @@ class OdometryHistory:
         self._poses: deque[Pose] = deque(maxlen=MAX_SAMPLES)
         self._arrived = -math.inf
         self._smooth_since = -math.inf
-        self._jump: Jump | None = None
+        self.jump: Jump | None = None
+        """One that no scan has taken yet."""
         self._out_of_step: tuple[int, float] | None = None
         self.clock_offset: float | None = None
         """By how many seconds the scans' clock is ahead of odometry's. None while they share one."""
@@ -74,10 +75,10 @@ class OdometryHistory:
             self._poses.popleft()
 
     def take_jump(self, stamp: float) -> Jump | None:
-        """A jump that has not been taken yet, once the scans have reached it."""
+        """The jump, once the scans have reached it."""
         if stamp < self._smooth_since and self.clock_offset is None:
             return None
-        jump, self._jump = self._jump, None
+        jump, self.jump = self.jump, None
         return jump
 
     def at(self, stamp: float) -> Pose | None:
@@ -131,6 +132,6 @@ class OdometryHistory:
             or last.turn(pose) > JUMP_RADIANS + JUMP_TURN_RATE * elapsed
             or is_restart(last, pose)
         ):
-            earlier = self._jump
-            self._jump = Jump(earlier.before @ (earlier.after.inverse() @ last) if earlier else last, pose)
+            earlier = self.jump
+            self.jump = Jump(earlier.before @ (earlier.after.inverse() @ last) if earlier else last, pose)
             self._smooth_since = stamp

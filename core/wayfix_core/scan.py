@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from wayfix_core.arrays import Floats, Singles
+from wayfix_core.arrays import Floats, Singles, are_numbers
 from wayfix_core.errors import WayfixError
 from wayfix_core.odometry import TIME_JUMP
-from wayfix_core.transform import Transform
+from wayfix_core.transform import Transform, as_transform
 
 MAX_BEAMS = 20_000
 MIN_RETURNS = 10  # fewer say nothing about the pose
@@ -50,13 +50,17 @@ class Scan:
     mount: Transform = field(default_factory=Transform)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "ranges", np.asarray(self.ranges, np.float32))
+        try:
+            object.__setattr__(self, "ranges", np.asarray(self.ranges, np.float32))
+        except (TypeError, ValueError):
+            raise WayfixError("a scan's ranges must be numbers") from None
+        object.__setattr__(self, "mount", mount := as_transform(self.mount))
         if self.ranges.ndim != 1 or len(self.ranges) > MAX_BEAMS:
             raise WayfixError(f"a scan has {self.ranges.size} beams, and must be one row of at most {MAX_BEAMS:,}")
-        if not all(abs(value) < 1e12 for value in (self.stamp, self.angle_min, self.angle_increment, self.duration)):
+        if not are_numbers(self.stamp, self.angle_min, self.angle_increment, self.duration):
             raise WayfixError("a scan's stamp, angles and duration must be finite")
-        if not self.mount.is_valid() or math.hypot(self.mount.x, self.mount.y) > MAX_RANGE / 2:
-            raise WayfixError(f"the laser's mount is no place on a robot: {tuple(self.mount)}")
+        if not (isinstance(mount, Transform) and mount.is_valid() and math.hypot(mount.x, mount.y) <= MAX_RANGE / 2):
+            raise WayfixError(f"the laser's mount is no place on a robot: {mount!r}")
 
     def repeats(self, earlier: "Scan | None") -> bool:
         """Whether a frozen driver has sent the same scan again. Drivers with no clock stamp every scan 0."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wayfix_core.arrays import Floats
+from wayfix_core.arrays import Floats, are_numbers
 from wayfix_core.pose import Pose
 
 
@@ -26,7 +26,7 @@ class Transform(NamedTuple):
 
     def is_valid(self) -> bool:
         """Whether every number is finite and the quaternion is a rotation."""
-        return all(abs(value) < 1e12 for value in self) and math.hypot(*self[3:]) > 1e-6
+        return are_numbers(*self) and math.hypot(*self[3:]) > 1e-6
 
     def rotation(self) -> Floats:
         length = math.hypot(*self[3:])
@@ -43,3 +43,8 @@ class Transform(NamedTuple):
         """The shadow on the floor. Right for a robot's body, but it would mirror an upside-down laser."""
         x, y, z, w = self[3:]
         return Pose(self.x, self.y, math.atan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z))
+
+
+def as_transform(given: Transform | Pose) -> Transform:
+    """For fields that users fill in, where a pose in the plane is as clear."""
+    return Transform.from_pose(given) if isinstance(given, Pose) else given

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from wayfix_proto.service import TICK_PERIOD, Message, Service
 from wayfix_proto.topics import TOPIC_OF
 
+LONGEST_GAP = 10.0  # s, by which every time-out on an input has ended
+SLACK = 1e-6  # s, for rounding
+
 
 class Bus:
     def __init__(self, services: Iterable[Service]) -> None:
@@ -18,11 +21,16 @@ class Bus:
         return self.advance(now) + self._deliver([message])
 
     def advance(self, now: float) -> list[Message]:
-        """Lets time pass."""
+        """Lets time pass. The services tick through a gap as they would live, so time-outs end when they are due."""
+        said, last = [], min(now, self.now + LONGEST_GAP) - TICK_PERIOD / 2
+        while self._next_tick < last:
+            said += self._tick(self._next_tick + SLACK)
         self.now = max(self.now, now)
-        if self.now < self._next_tick:
-            return []
-        self._next_tick = self.now + TICK_PERIOD - 1e-6
+        return said + self._tick(self.now) if self.now >= self._next_tick else said
+
+    def _tick(self, now: float) -> list[Message]:
+        self.now = max(self.now, now)
+        self._next_tick = self.now + TICK_PERIOD - SLACK
         return self._deliver([message for service in self.services for message in service.tick(self.now)])
 
     def _deliver(self, messages: list[Message]) -> list[Message]:

@@ -5,15 +5,16 @@ and covariances are over x, y and yaw. `Grid` and `Scan` from the core are messa
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Literal
 
-from wayfix_core.arrays import Floats
+from wayfix_core.arrays import Floats, are_numbers
 from wayfix_core.candidate import check_covariance
 from wayfix_core.errors import WayfixError
 from wayfix_core.pose import Pose
-from wayfix_core.transform import Transform
+from wayfix_core.transform import Transform, as_transform
 
 TrackerKind = Literal["amcl", "builtin"]
 EventKind = Literal["state", "ready", "not_ready", "seed", "accepted", "rejected", "forwarded", "fault"]
@@ -35,8 +36,8 @@ class Odometry:
     pose: Pose
 
     def __post_init__(self) -> None:
-        if not all(abs(value) < 1e12 for value in (self.stamp, *self.pose)):
-            raise WayfixError("odometry must be finite")
+        if not (isinstance(self.pose, Iterable) and are_numbers(self.stamp, *self.pose)):
+            raise WayfixError("odometry must be finite: a stamp, and then a Pose")
 
 
 @dataclass(frozen=True)
@@ -74,20 +75,27 @@ class TrackedPose:
 
 @dataclass(frozen=True)
 class InitialPose:
-    """Where somebody says the robot is now, exactly as they sent it. The gate judges it."""
+    """Where somebody says the robot is now, exactly as they sent it. The manager judges it. A `Pose` will do too."""
 
     pose: Transform
     frame: str = "map"
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pose", as_transform(self.pose))
+
 
 @dataclass(frozen=True, eq=False)
 class Seed:
-    """Restarts the tracker around a pose: `/initialpose_validated`. `map` is its floor, where there are several."""
+    """Restarts the tracker around a pose: `/initialpose_validated`. `map` is its floor, where there are several.
+
+    One that `is_guess` only makes `map → odom` exist, and is not vouched for.
+    """
 
     stamp: float
     pose: Pose
     covariance: Floats
     map: str | None = None
+    is_guess: bool = False
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)
@@ -158,6 +166,7 @@ class Status:
     `look_alikes` are the other places that the scan fits while the tracked pose stands.
     `confidence` is the probability of the likeliest place, and `map_fit` the usual score of a sure pose on this map.
     Where there are several floors, `map` is the one that was last chosen.
+    `cause` is a short, stable code for why it is not ready. Later releases may add codes.
     """
 
     state: State
@@ -176,6 +185,7 @@ class Status:
     confidence: float | None = None
     map_fit: float | None = None
     map: str | None = None
+    cause: str | None = None
 
 
 STATUS_PERIOD = 0.2  # s; the manager never stays silent for longer
@@ -184,7 +194,7 @@ STATUS_LIFETIME = 0.8  # s; an older status is a dead manager's, and its `ready`
 
 @dataclass(frozen=True)
 class Event:
-    """Something that the manager decided, and why."""
+    """Something that the manager decided, and why. `cause` is the status's at that moment."""
 
     stamp: float
     event: EventKind
@@ -193,3 +203,4 @@ class Event:
     pose: Pose | None = None
     score: float | None = None
     map: str | None = None
+    cause: str | None = None

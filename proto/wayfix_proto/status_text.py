@@ -24,11 +24,13 @@ def as_plain(value: Any) -> Any:
 
 def as_text(status: Status) -> str:
     pose = str(status.pose or "unknown") + ("" if status.score is None else f", score {status.score:.2f}")
+    pose += "" if status.ready or not status.pose else ", not vouched for"
     rivals = [f"{place.pose}{_on(place.map)}, score {place.score:.2f}" for place in status.candidates]
     if len(rivals) > MAX_RIVALS:
         rivals[MAX_RIVALS:] = [f"and {len(rivals) - MAX_RIVALS} more"]
     sections = {
         "state": [f"{status.state.value}, {'ready' if status.ready else 'not ready'}"],
+        "cause": [status.cause] if status.cause else [],
         "reason": [status.reason],
         "floor": [status.map] if status.map else [],
         "pose": [pose],

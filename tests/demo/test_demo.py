@@ -50,6 +50,8 @@ def test_a_robot_that_is_never_found_fails_the_demo(monkeypatch):
 
 def test_the_demo_runs_on_real_processes_with_the_real_model(tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "250")
+    monkeypatch.setenv("WAYFIX_STATE_DIR", str(state := tmp_path / "state"))  # as in the image
+    monkeypatch.setenv("WAYFIX_MANAGER__REMEMBER_POSE", "true")
     result = subprocess.run(
         [sys.executable, "-m", "wayfix", "demo"], cwd=tmp_path, capture_output=True, text=True, timeout=600
     )
@@ -58,5 +60,6 @@ def test_the_demo_runs_on_real_processes_with_the_real_model(tmp_path, monkeypat
     for words in ("GLOBAL_LOCALIZING", "rejected", "RECOVERING", "ambiguous", "uncovered", "none was wrong"):
         _, found, rest = rest.partition(words)
         assert found, f"{words} is missing from\n{result.stdout}"
+    assert not state.exists()
     assert rest.endswith("out/demo/report.html\n")
     assert "RECOVERING" in (tmp_path / "out/demo/report.html").read_text("utf-8")

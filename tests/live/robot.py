@@ -8,9 +8,9 @@ import time
 from typing import NamedTuple
 
 from wayfix.sim import Simulator
+from wayfix_core.localization.front_end import LONGEST_PERIOD, MISSED_SCANS
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
-from wayfix_manager.senses import LONGEST_PERIOD, MISSED_SCANS
 from wayfix_proto.client import Client
 from wayfix_proto.messages import STATUS_LIFETIME, Event, Odometry, Status
 

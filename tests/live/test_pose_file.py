@@ -19,7 +19,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
-from wayfix_manager.memory import Remembered
+from wayfix_manager.evidence.memory import Remembered
 
 VERSION_1 = Path(__file__).with_name("version-1.last-pose").read_bytes()  # never made again
 SCAN = Scan([1.5, 2.25, np.inf, 3.0], -1.5, 0.75, stamp=12.5, mount=Transform.from_pose(Pose(0.25)))

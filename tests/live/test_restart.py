@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+from pathlib import Path
 
 import psutil
 import pytest
@@ -12,11 +13,12 @@ from tests.worlds import building, in_twin
 from wayfix.files.maps import save_map
 from wayfix.live.pose_file import NAME
 from wayfix_core.transform import Transform
-from wayfix_manager.memory import TRIAL
+from wayfix_manager.evidence.memory import TRIAL
 from wayfix_proto.client import Client
 from wayfix_proto.messages import InitialPose
 
 DOCK = in_twin(0)
+VERSION_1 = Path(__file__).with_name("version-1.last-pose")
 
 
 class Site:
@@ -94,3 +96,13 @@ def test_the_simulator_neither_reads_nor_writes_a_robots_pose(tmp_path):
         client.wait_ready(PATIENCE)
     assert file.read_text() == "reading this would cost a warning"
     assert "remembered" not in commands.log.read_text()
+
+
+def test_a_simulator_that_is_started_beside_a_manager_leaves_a_robots_pose_alone(tmp_path):
+    with Commands(tmp_path) as commands, Client(folder=commands.folder) as client:
+        commands.state.mkdir()
+        shutil.copy(VERSION_1, file := commands.state / NAME)
+        commands.start("up", "--workers", 1)
+        commands.start("run", "sim")
+        client.wait_ready(PATIENCE)
+    assert file.read_bytes() == VERSION_1.read_bytes()

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import pytest
+
 from tests.scenario import RIGHT, Scenario, both_trackers
 from tests.worlds import building, empty_room, in_plain_room, in_twin, painted
 from wayfix.settings import Settings
@@ -12,6 +14,7 @@ from wayfix_core.pose import Pose
 from wayfix_manager.settings import ManagerSettings
 from wayfix_proto.messages import Correction, Relocalize, State
 from wayfix_proto.search_messages import SearchShare
+from wayfix_proto.status_text import as_text
 
 
 @both_trackers
@@ -19,6 +22,7 @@ def test_a_cold_start_goes_through_the_states_within_two_scans(tracker):
     scene = Scenario(tracker=tracker).until_ready(within=0.1)
     assert scene.states == [State.GLOBAL_LOCALIZING, State.SEEDING_AMCL, State.MONITORING]
     assert all(event.reason for event in scene.events("state"))
+    assert not scene.seeds[0].is_guess and "not vouched for" not in as_text(scene.status)
 
 
 def test_a_square_room_is_ambiguous_with_its_four_rivals():
@@ -34,7 +38,9 @@ def test_the_best_guess_is_seeded_once_after_the_hint_window_and_never_vouched_f
     scene.run(4.8)
     assert not scene.seeds
     assert not any(scene.run(20))
-    assert len(scene.seeds) == 1 and scene.status.pose is not None
+    assert [seed.is_guess for seed in scene.seeds] == [True] and scene.status.pose is not None
+    assert "only a guess" in scene.events("seed")[0].reason
+    assert f"{scene.status.pose}, not vouched for" in as_text(scene.status)
 
 
 def test_a_setting_makes_it_wait_instead_of_guessing():
@@ -95,8 +101,9 @@ def test_no_seed_comes_from_a_bent_scan():
     scene.until_ready()
 
 
-def test_another_floors_map_is_no_match_is_retried_with_back_off_and_the_right_map_succeeds():
-    scene = Scenario(empty_room(14, 11), building().start, world=building().grid)
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_another_floors_map_is_no_match_is_retried_with_back_off_and_the_right_map_succeeds(seed):
+    scene = Scenario(empty_room(14, 11), building().start, world=building().grid, seed=seed)
     assert not any(scene.run(20))
     assert scene.status.reason.startswith("no match on this map") and not scene.seeds
     assert 15 <= len({message.search for message in scene.said if isinstance(message, SearchShare)}) <= 30
@@ -141,5 +148,5 @@ def test_a_rotated_map_origin_is_one_plain_error_with_amcl_and_fine_without():
     Scenario(grid, start, tracker="builtin").until_ready()
     scene = Scenario(grid, start)
     assert not any(scene.run(40))
-    (fault,) = scene.events("fault")
+    (fault,) = [event for event in scene.events("fault") if event.cause != "no_map"]
     assert "AMCL ignores" in fault.reason and not scene.seeds

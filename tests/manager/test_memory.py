@@ -9,13 +9,15 @@ from structlog.testing import capture_logs
 
 from tests.scenario import Scenario, both_trackers
 from tests.worlds import building, empty_room, in_plain_room, in_twin, painted
-from wayfix.sim import Laser
+from wayfix.sim import Laser, paint_line
 from wayfix_core.grid import OCCUPIED
 from wayfix_core.pose import Pose
-from wayfix_manager.memory import SPOT_PERIOD, TRIAL, VIEW_PERIOD, Memory, Remembered
+from wayfix_manager.evidence.memory import SPOT_PERIOD, TRIAL, VIEW_PERIOD, Memory, Remembered
 from wayfix_proto.messages import Heartbeat, Relocalize
 
 DOCK = in_twin(0)
+FAR = in_plain_room(5)
+EDITED = paint_line(building().grid, (FAR.x - 0.5, FAR.y), (FAR.x + 0.5, FAR.y))
 
 
 def switched_on(at, kept=None, **options):
@@ -90,9 +92,31 @@ def test_a_change_that_a_rival_has_on_the_map_is_not_taken_for_a_passer_by():
     switched_on(DOCK, kept, grid=grid, world=passer_by)[0].until_ready()
 
 
-def test_a_pose_from_another_map_costs_one_warning(kept):
+@both_trackers
+def test_it_survives_an_edit_of_the_map_and_is_then_remembered_on_the_new_one(kept, tracker):
+    scenario, memory = switched_on(
+        DOCK, replace(kept, map_fit=0.6), grid=EDITED, world=building().grid, tracker=tracker
+    )
+    assert scenario.until_ready().status.map_fit > 0.8  # the old map's fit says nothing of this one's
+    assert all(scenario.run(2)) and memory.kept.digest == EDITED.digest
+
+
+def test_a_parked_robot_keeps_its_twin_when_an_edited_map_is_rolled_out():
+    scenario, _ = docked()
+    scenario.publish(EDITED)
+    scenario.until_ready(within=2)
+
+
+@pytest.mark.parametrize("shift", [Pose(0.4, 0.0), Pose(0.0, 3.0), Pose(-5.0, 1.0)])
+def test_a_map_in_another_frame_does_not_show_the_view_at_those_coordinates(kept, shift):
+    moved = replace(building().grid, origin=shift @ building().grid.origin)
+    scenario, memory = switched_on(shift @ DOCK, kept, grid=moved)
+    assert is_ambiguous(scenario) and memory.kept is None
+
+
+def test_a_pose_on_a_floor_that_is_gone_costs_one_warning(kept):
     with capture_logs() as logs:
-        assert is_ambiguous(switched_on(DOCK, replace(kept, digest="another"))[0], 2)
+        assert is_ambiguous(switched_on(DOCK, replace(kept, map="attic"))[0], 2)
     assert ["another map" in entry["event"] for entry in logs if entry["log_level"] == "warning"] == [True]
 
 
@@ -146,10 +170,7 @@ def test_a_view_that_changes_for_good_is_remembered_anew():
     scenario.until(lambda: memory.kept not in (before, None), within=VIEW_PERIOD + 1)
 
 
-def test_the_simulators_service_leaves_a_robots_memory_alone(kept):
-    scenario, memory = switched_on(DOCK, kept)
+def test_a_client_that_calls_itself_sim_does_not_switch_the_memory_off(kept):
+    scenario, _ = switched_on(DOCK, kept)
     scenario.publish(Heartbeat("sim", 1, "here"))
-    assert is_ambiguous(scenario, 2)
-    scenario.robot.kidnap(in_plain_room(0))
-    scenario.until_ready(within=3).run(2)
-    assert memory.kept is memory.latest is kept
+    scenario.until_ready()

@@ -77,11 +77,10 @@ def test_amcl_stuck_a_little_too_far_off_is_reseeded():
 
 @both_trackers
 @pytest.mark.parametrize("room", [2, 4, 6])
-def test_a_carried_robot_loses_ready_at_the_first_scan_and_is_found_again(tracker, room):
+def test_a_carried_robot_is_not_ready_at_the_first_scan_and_is_found_again(tracker, room):
     scene = Scenario(tracker=tracker).settled()
     scene.robot.kidnap(in_plain_room(room))
-    scene.step()
-    assert scene.events("not_ready")
+    assert scene.run(0.1) == [False]
     scene.until_ready(within=0.6)
     assert len(scene.recoveries) == 1
 
@@ -160,10 +159,9 @@ def test_clutter_that_comes_into_view_by_degrees_never_hands_the_pose_to_a_corri
     world = painted(grid, OCCUPIED, 17, 1.9, 30, 2.5)
     grid = painted(painted(grid, OCCUPIED, 17, 4.5, 30, 5.1), OCCUPIED, 20, 2.6, 20.3, 2.9)
     scene = Scenario(grid, Pose(4, 1.2, 0), world=world, laser=Laser(360, max_range=5, duration=0)).settled()
-    scene.click(scene.robot.pose)
     scene.robot.go_to(38.5, 1.2)
     scene.until(lambda: scene.robot.arrived, within=60)
-    assert scene.status.pose.distance(scene.robot.pose) < 0.5
+    scene.until_ready(within=2)
     assert all(seed.pose.y < 2.5 for seed in scene.seeds)
 
 
@@ -195,14 +193,16 @@ def test_an_amcl_that_never_gets_close_is_not_vouched_for_and_is_reseeded_at_a_s
     scene.run(2.5)
     assert not any(scene.run(60))
     assert 25 <= len(scene.seeds) <= 60
+    assert np.median(np.diff([seed.stamp for seed in scene.seeds[-20:]])) == pytest.approx(2, abs=0.11)
 
 
 @both_trackers
-def test_a_robot_in_somebodys_arms_is_never_vouched_for_at_a_wrong_pose(tracker):
+def test_a_robot_in_somebodys_arms_is_not_vouched_for_until_it_is_put_down(tracker):
     scene = Scenario(tracker=tracker).settled()
     scene.tamper = lambda m: [replace(m, pose=Pose()) if isinstance(m, Odometry) else m]
     scene.robot.wander(avoid=building().twins)
-    scene.run(30)
+    scene.run(5)
+    assert sum(scene.run(25)) <= 25
     scene.robot.drive()
     scene.run(1)
     scene.until_ready(within=9)
@@ -225,6 +225,15 @@ def test_a_robot_carried_about_and_put_down_in_the_twin_is_not_taken_for_unmoved
     scene.robot.world = scene.grid
     scene.robot.kidnap(in_twin(1))
     assert not any(scene.run(8))
+
+
+def test_a_robot_that_was_driven_and_carried_with_its_laser_off_is_found():
+    scene = Scenario(tracker="builtin").settled()
+    scene.now, scene.robot.time = scene.now + 60, scene.robot.time + 60
+    scene.tick()
+    scene.robot.slip(Pose(-8, -9))
+    scene.robot.kidnap(in_plain_room(2))
+    scene.until_ready(within=3)
 
 
 def test_amcl_jumping_to_a_twin_that_fits_is_caught_by_odometry():

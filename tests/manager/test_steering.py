@@ -11,8 +11,8 @@ from tests.scenario import RIGHT, Scenario, both_trackers
 from tests.worlds import building, in_plain_room
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.spread import Spread
-from wayfix_manager.whereabouts import Whereabouts
 from wayfix_proto.messages import Correction, State, TrackedPose
+from wayfix_proto.search_messages import ShareResult
 
 
 def turning(rate=1.0, **options):
@@ -108,10 +108,10 @@ def test_ready_does_not_flicker_behind_an_amcl_that_works_in_bursts():
     scene.until_ready(within=4)
 
 
-def test_a_search_that_is_out_does_not_keep_ready_up_while_nav2_is_off(monkeypatch):
-    scene = Scenario(check=False).settled()
-    monkeypatch.setattr(Whereabouts, "fix", None)
-    monkeypatch.setattr(Whereabouts, "awaits_search", lambda *_: True)
-    assert all(scene.run(0.2))
-    scene.amcl.put(scene.robot.pose @ Pose(0.8))
+def test_a_search_that_is_out_does_not_keep_ready_up_while_nav2_is_off():
+    scene = Scenario().settled()
+    scene.bus.delays[ShareResult] = 0.3
+    scene.robot.crowd(0.4)
+    scene.amcl.put(scene.robot.pose @ Pose(0.55))
+    scene.amcl.hears_seeds = False
     assert not scene.run(scene.postdating + 0.2)[-1]

@@ -83,6 +83,7 @@ def test_a_scan_with_no_valid_beam_is_a_sensor_fault_with_no_score(tracker):
     scene = Scenario(tracker=tracker).settled()
     junk = np.resize([0, np.nan, np.inf, -np.inf], 360)
     scene.tamper = lambda m: [replace(m, ranges=junk) if isinstance(m, Scan) else m]
+    scene.run(0.5)  # the last good scan stands for as long as if none had come
     assert not any(scene.run(12))
     assert "the laser is blind" in scene.status.reason and scene.status.score is None
     scene.tamper = lambda message: [message]

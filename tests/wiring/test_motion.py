@@ -9,7 +9,7 @@ import pytest
 
 from wayfix.sim import Simulator, cast, generate_building
 from wayfix_core.frames import compose
-from wayfix_core.matching.trail import Trail
+from wayfix_core.localization.trail import Trail
 from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform

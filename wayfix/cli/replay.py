@@ -39,6 +39,7 @@ def replay(
     from wayfix.runs.replay import Summary, event_line
     from wayfix.runs.replay import replay as run
     from wayfix.settings import load_settings
+    from wayfix_core.scan import Scan
 
     topics = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic, "ros.image_topic": image_topic}
     settings = load_settings(settings_file, {"camera.places": places, **topics})
@@ -59,8 +60,8 @@ def replay(
             for message in step.said:
                 report.add(message)
             events.writelines(map(event_line, step.events))
-            if (status := step.status) and status.ready and status.pose and status.stamp is not None:
-                trajectory.write(tum_line(status.stamp, status.pose))
+            if step.vouched and isinstance(step.message, Scan):
+                trajectory.write(tum_line(step.message.stamp, step.vouched))
         report.write(folder / "report.html")
     print(*summary.lines(), *judgement.lines(), sep="\n")
     if settings.camera.places and summary.last:

@@ -19,6 +19,7 @@ from wayfix.system import in_process
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.scan import Scan
+from wayfix_manager.settings import ManagerSettings
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Correction, Event, Image, Odometry, Status
 from wayfix_proto.service import Message
@@ -39,7 +40,8 @@ def run_demo(out: Path, console: Console) -> bool:
         console.print("Loading the kernels. The first time, they are compiled, which takes up to a minute.")
         _rehearse(building)
         camera, places = _prepare_camera(building, Path(scratch) / "demo.places", console)
-        settings = Settings(state_dir=Path(scratch), camera=CameraSettings(places=places))
+        manager = ManagerSettings(remember_pose=False)
+        settings = Settings(tracker="builtin", manager=manager, camera=CameraSettings(places=places))
         names, folder = services(settings, WORKERS), Path(scratch) / "run"
         robot = Simulator(building.grid, building.start, SEED, camera=camera)
         console.print(f"Starting a process for each service: {', '.join(names)}.")

@@ -18,7 +18,8 @@ Exchange = Callable[[list[Message]], Iterable[Message]]
 
 WRONG_BEYOND = Tolerance(0.5, math.radians(10))
 PATIENCE = 60.0  # s; ample even for a busy machine
-STYLES = {"ready": "bold green", "not_ready": "bold yellow", "rejected": "bold red", "fault": "red"}
+NAMES = {"not_ready": "not ready", "fault": "waiting"}
+STYLES = {"ready": "bold green", "not_ready": "bold yellow", "rejected": "bold red", "fault": "yellow"}
 
 
 class StuckError(Exception):
@@ -94,7 +95,7 @@ class Stage:
             is_tracked = event.pose is None or event.event == "ready"
             pose, stamp = (status.pose, status.stamp) if is_tracked else (event.pose, event.stamp)
             error = _error(pose, self._truth[stamp]) if pose and stamp in self._truth else ""
-            name = event.state.value if event.event == "state" else event.event.replace("_", " ")
+            name = event.state.value if event.event == "state" else NAMES.get(event.event, event.event)
             stamp = event.stamp if event.stamp in self._truth else self.robot.time
             self._row(stamp, Text(name, STYLES.get(event.event, "")), error, Text(event.reason, "dim"))
 

@@ -8,15 +8,14 @@ from statistics import median
 
 from wayfix.files.bags import Recording
 from wayfix.files.bags.recording import NoOdometryError, WiringError
-from wayfix_core.matching.trail import Trail
-from wayfix_core.observation import Observation
-from wayfix_core.odometry import OdometryHistory
+from wayfix_core.localization.front_end import FrontEnd
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.wiring.check import WiringCheck
 from wayfix_proto.messages import Odometry
 from wayfix_proto.ros.settings import RosSettings
 
 SAMPLED = 40  # scans of a recording are searched for
+UNPAIRED = "no_odometry", "odometry_silent", "two_clocks", "out_of_step"
 NOTABLE = 0.1  # of the scans; fewer faults are a hiccup
 
 
@@ -24,12 +23,12 @@ NOTABLE = 0.1  # of the scans; fewer faults are a hiccup
 class Run:
     source: str
     has_odometry: bool
+    wiring: WiringCheck
     scans: int = 0
     empty: int = 0
     unpaired: int = 0
     offsets: list[float] = field(default_factory=list)
     sample: list[Scan] = field(default_factory=list)
-    wiring: WiringCheck = field(default_factory=WiringCheck)
     miswired: Counter[str] = field(default_factory=Counter)  # scans, by the fault that stood at the time
 
     def miswiring(self) -> str | None:
@@ -68,28 +67,25 @@ def read_run(bag: Path, ros: RosSettings, problems: list[str]) -> Run | None:
 
 
 def _read(bag: Path, ros: RosSettings, problems: list[str]) -> Run:
-    odometry: OdometryHistory | None
     try:
         recording = Recording(bag, ros, warn=problems.append)
-        odometry, origin = OdometryHistory(), f"odometry from {recording.odom_topic or 'TF'}"
+        has_odometry, origin = True, f"odometry from {recording.odom_topic or 'TF'}"
     except NoOdometryError as error:
         problems.append(str(error))
         recording = Recording(bag, ros, odometry=False, warn=problems.append)
-        odometry, origin = None, "no odometry"
-    run, trail = Run(f"{recording.scan_topic}, with {origin}", odometry is not None), Trail()
+        has_odometry, origin = False, "no odometry"
+    front_end = FrontEnd()
+    run = Run(f"{recording.scan_topic}, with {origin}", has_odometry, front_end.wiring)
     with recording:
         for now, message in recording:
-            if isinstance(message, Odometry) and odometry:
-                odometry.add(message.stamp, message.pose, now)
+            if isinstance(message, Odometry):
+                front_end.add_odometry(message.stamp, message.pose, now)
             elif isinstance(message, Scan):
                 run.scans += 1
-                if odometry:
-                    observation = Observation.of(message, odometry, now)
-                    run.unpaired += observation is None
-                    run.offsets += [] if odometry.clock_offset is None else [odometry.clock_offset]
-                    if observation and len(observation.beams) >= MIN_RETURNS:
-                        run.wiring.add(trail.add(observation))
-                        run.miswired.update(filter(None, [run.wiring.fault]))
+                reading = front_end.add_scan(message, now)
+                run.unpaired += has_odometry and reading.flaw is not None and reading.flaw.cause in UNPAIRED
+                run.offsets += [] if (offset := front_end.odometry.clock_offset) is None else [offset]
+                run.miswired.update([run.wiring.fault] if reading.step and run.wiring.fault else [])
                 if len(message.beams()) < MIN_RETURNS:
                     run.empty += 1
                 elif len(run.sample) < SAMPLED * run.scans / recording.scan_count:

@@ -13,8 +13,8 @@ import msgpack
 import structlog
 
 from wayfix_core.errors import WayfixError
-from wayfix_manager.memory import Memory, Remembered
-from wayfix_proto.transport.folder import run_folder
+from wayfix_manager.evidence.memory import Memory, Remembered
+from wayfix_proto.transport.folder import is_simulated, run_folder
 from wayfix_proto.transport.serializers import record
 
 NAME = "last-pose"
@@ -122,16 +122,23 @@ class PoseFile:
 
 @contextmanager
 def remembering(folder: Path | None) -> Iterator[Memory]:
-    """A memory that is on file. Flash can take seconds over a write, which the manager's own thread must not."""
+    """A memory that is on file. Flash can take seconds over a write, which the manager's own thread must not.
+
+    Once the simulator has fed this manager, the file is left alone: its walk must not replace a robot's pose.
+    """
     file, stop = PoseFile(folder.expanduser() if folder else default_state_dir()), threading.Event()
     memory = Memory(filed := file.load())
 
     def follow() -> None:
         nonlocal filed
         delay = POLL
-        while not stop.wait(delay):
-            if (kept := memory.kept) is not filed or delay == RETRY:
-                filed, delay = kept, POLL if file.store(kept) else RETRY
+        while not (is_last := stop.wait(delay)) or memory.latest is not filed:
+            wanted = memory.latest if is_last else memory.kept
+            if is_simulated():
+                log.info("the simulator stands for the robot, so no pose is remembered")
+                return
+            if wanted is not filed or delay == RETRY:
+                filed, delay = wanted, POLL if file.store(wanted) else RETRY
 
     thread = threading.Thread(target=follow, name="memory", daemon=True)
     thread.start()
@@ -140,5 +147,3 @@ def remembering(folder: Path | None) -> Iterator[Memory]:
     finally:
         stop.set()
         thread.join()
-    if memory.latest is not filed:
-        file.store(memory.latest)

@@ -19,7 +19,7 @@ from wayfix_proto.transport.tcp import Remote
 from wayfix_proto.transport.watchdog import Watchdog
 
 if TYPE_CHECKING:
-    from wayfix_manager.memory import Memory
+    from wayfix_manager.evidence.memory import Memory
 
 GRACE = 3.0  # s to stop by itself, which a process in the middle of compiling cannot
 

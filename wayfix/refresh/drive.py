@@ -8,13 +8,11 @@ from wayfix.refresh.spool import Spool
 from wayfix.refresh.tally import PlacedScan
 from wayfix.runs.replay import Playback
 from wayfix_core.candidate import Candidate
+from wayfix_core.localization.front_end import FrontEnd
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.trail import Trail
-from wayfix_core.observation import Observation
-from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.scan import MIN_RETURNS, Beams, Scan
+from wayfix_core.scan import Beams, Scan
 from wayfix_core.spread import Spread
 from wayfix_proto.messages import Odometry
 
@@ -72,21 +70,17 @@ def follow(steps: Iterable[Playback], field: DistanceField, views: Spool[PlacedS
 
 
 def _keyframes(steps: Iterable[Playback], drive: Drive) -> Iterator[Keyframe]:
-    odometry, trail, was_ready = OdometryHistory(), Trail(), False
+    front_end, was_ready = FrontEnd(), False
     for step in steps:
         if isinstance(step.message, Odometry):
-            odometry.add(step.message.stamp, step.message.pose, step.now)
+            front_end.add_odometry(step.message.stamp, step.message.pose, step.now)
         if not isinstance(step.message, Scan):
             continue
         status = step.status
         vouched = status.pose if status and status.ready else None
         if status:
             drive.doubt = "" if status.ready else status.reason
-        if jump := odometry.take_jump(step.message.stamp):
-            trail.bridge(jump)
-        observation = Observation.of(step.message, odometry, step.now)
-        if observation and len(observation.beams) >= MIN_RETURNS:
-            latest = trail.add(observation)
+        if latest := front_end.add_scan(step.message, step.now).step:
             if latest.is_keyframe or (vouched and not was_ready):
                 yield Keyframe(latest.beams, step.now, latest.pose, latest.is_broken, vouched)
             was_ready = vouched is not None

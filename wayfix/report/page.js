@@ -1,7 +1,7 @@
 // The panel, the list of events and the controls. Text from the run is only ever set as text.
 
-const EVENT_NAMES = { ready: "Ready", not_ready: "Not ready", seed: "Seeded the tracker", accepted: "Pose accepted", rejected: "Pose rejected", forwarded: "Pose forwarded", fault: "Fault" };
-const EVENT_COLOURS = { ready: "good", not_ready: "doubtful", rejected: "bad", fault: "bad" };
+const EVENT_NAMES = { ready: "Ready", not_ready: "Not ready", seed: "Seeded the tracker", accepted: "Pose accepted", rejected: "Pose rejected", forwarded: "Pose forwarded", fault: "Waiting" };
+const EVENT_COLOURS = { ready: "good", not_ready: "doubtful", rejected: "bad", fault: "doubtful" };
 
 let momentIndex = -1;
 let eventIndex = -1;

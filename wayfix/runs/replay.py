@@ -4,8 +4,10 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from wayfix.runs.believer import Believer
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
+from wayfix_core.pose import Pose
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Event, Odometry, State, Status
@@ -21,6 +23,7 @@ class Playback:
     message: Message
     said: list[Message]
     now: float
+    vouched: Pose | None = None  # for a scan: the pose there that a client would drive on
 
     @property
     def is_scan(self) -> bool:
@@ -40,14 +43,17 @@ class Playback:
 
 
 def replay(bus: Bus, grid: Grid | Floors, recorded: Iterable[Timed]) -> Iterator[Playback]:
-    has_map = False
+    has_map, client = False, Believer()
     for now, message in recorded:
         said = bus.publish(message, now)
         # Only a scan tells the manager the time, which its first event needs.
-        if not has_map and isinstance(message, Scan):
-            has_map = True
-            said += bus.publish(grid, now)
-        yield Playback(message, said, now)
+        if not has_map:
+            said = [each for each in said if not isinstance(each, Event)]
+            if has_map := isinstance(message, Scan):
+                said += bus.publish(grid, now)
+        for each in said:
+            client.hear(each, now)
+        yield Playback(message, said, now, client.pose if isinstance(message, Scan) else None)
 
 
 def event_line(event: Event) -> str:
@@ -58,6 +64,8 @@ def event_line(event: Event) -> str:
         "state": event.state.value,
         "reason": event.reason,
     }
+    if event.cause:
+        line["cause"] = event.cause
     if event.map:
         line["map"] = event.map
     if event.pose:
@@ -89,8 +97,8 @@ class Summary:
         self.usable += self.has_odometry and len(step.message.returns()) >= MIN_RETURNS
         self.began = step.message.stamp if self.began is None else self.began
         self.last = step.status or self.last
+        self.ready += step.vouched is not None
         if step.status and step.status.ready:
-            self.ready += 1
             self.first_ready = self.first_ready or step.status
 
     def lines(self) -> Iterator[str]:

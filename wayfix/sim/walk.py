@@ -15,6 +15,7 @@ from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Odometry
+from wayfix_proto.transport.folder import mark_simulated
 from wayfix_proto.transport.watchdog import Watchdog
 
 CLEARANCE = 0.6  # m around the start
@@ -40,6 +41,7 @@ def walk(site: Grid | Floors | None, with_camera: bool, stop: threading.Event, w
         due = time.monotonic()
         while not stop.wait(due - time.monotonic()):
             watchdog.pet()
+            mark_simulated()
             for message in robot.step():
                 client.publish(message)
             due = max(due + 1 / robot.laser.rate, time.monotonic())

@@ -61,7 +61,6 @@ ON_THE_MAP = 1.0  # robots are on their maps more often than the scans that the 
 FIX, SURE = 2.0, 2.3  # the log odds, against all other places together, of a fix and of a pose to drive on
 BACKED = -10.0  # the evidence below which a fit says less about the pose than the trail does
 FORESEEN = 2.0  # by which a pose that was predicted is likelier than one that a search picked from the whole map
-WORST = -6.0  # a map can be wrong anywhere
 INDEPENDENCE = 0.6  # the next stretch of a look-alike is mostly alike too
 FLAWLESS = 0.97  # the share of the returns that are explained but for near misses
 STRETCH = 0.2  # m of wall that count once, however many returns lie on them
@@ -107,7 +106,7 @@ def weigh(rivals: Sequence[Candidate], map_fit: float = FRESH) -> Floats:
 
 def rate(evidence: float) -> float:
     """What a pose that is followed earns for a whole scan's worth of new wall."""
-    return INDEPENDENCE * max(evidence + FORESEEN, WORST)
+    return INDEPENDENCE * (max(evidence, BACKED) + FORESEEN)
 
 
 def log_sum(weights: Sequence[float]) -> float:

@@ -1,4 +1,4 @@
-"""Decides whether one scan vouches for its best candidate. It is the first step of the filter in `hypotheses`."""
+"""Decides whether one scan vouches for its best candidate. It is the first step of the filter in `localization`."""
 
 import math
 from collections.abc import Iterable

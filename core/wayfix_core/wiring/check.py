@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.matching.trail import Step
+from wayfix_core.localization.trail import Step
 from wayfix_core.scan import Scan
 from wayfix_core.wiring.legs import Legs
 from wayfix_core.wiring.miswirings import ALL, Miswiring, likelihoods

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wayfix_core.arrays import Floats
+from wayfix_core.localization.trail import Step
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.fit import WEAK_PRIOR, WINDOW_RETURNS, closeness, refine_and_score, thin
 from wayfix_core.matching.submap import View, draw
-from wayfix_core.matching.trail import Step
 from wayfix_core.pose import Pose, Tolerance
 
 LEG = Tolerance(0.25, 0.3)  # at least

@@ -30,7 +30,11 @@ def topic_of(kind: type) -> Topic:
 
 def encode(message: Message, sent: float | None = None) -> bytes:
     name = topic_of(type(message)).name
-    frame: bytes = msgpack.packb([VERSION, name, sent, _SERIALIZERS[name].write(message)], unicode_errors="replace")
+    try:
+        fields = _SERIALIZERS[name].write(message)
+    except WayfixError as error:
+        raise WayfixError(f"{name}: {error}") from None
+    frame: bytes = msgpack.packb([VERSION, name, sent, fields], unicode_errors="replace")
     return frame
 
 

@@ -13,6 +13,7 @@ from wayfix_core.errors import WayfixError
 
 MAX_SOCKET_PATH = 103  # bytes; Linux allows 107
 ALIVE_FOR = 5.0  # s after a service last touched its mark
+SIMULATED = "simulated"
 
 
 def run_folder(path: Path | None = None) -> Path:
@@ -23,11 +24,25 @@ def run_folder(path: Path | None = None) -> Path:
 def is_alive(service: str, folder: Path | None = None, *, any_host: bool = False) -> bool:
     """Whether this host runs that service. It needs no manager and no socket."""
     folder = run_folder(folder)
-    for mark in folder.glob(f"{glob.escape(service)}@*.alive") if any_host else [_mark(folder, service)]:
-        with suppress(OSError):
-            if abs(time.time() - mark.stat().st_mtime) < ALIVE_FOR:
-                return True
-    return False
+    marks = folder.glob(f"{glob.escape(service)}@*.alive") if any_host else [_mark(folder, service)]
+    return any(map(_is_fresh, marks))
+
+
+def mark_simulated() -> None:
+    """Says for a few seconds that this stack's robot is the simulator."""
+    with suppress(OSError):
+        (run_folder() / SIMULATED).touch()
+
+
+def is_simulated() -> bool:
+    return _is_fresh(run_folder() / SIMULATED)
+
+
+def _is_fresh(mark: Path) -> bool:
+    try:
+        return abs(time.time() - mark.stat().st_mtime) < ALIVE_FOR
+    except OSError:
+        return False
 
 
 def _mark(folder: Path, service: str) -> Path:

@@ -85,7 +85,7 @@ class _Runner:
             # Dated from `now`, so that a status which took long to come out is already void.
             self.link.send(message, as_of=now)
             if isinstance(message, Event):
-                log.info(message.event, state=message.state.value, reason=message.reason)
+                log.info(message.event, state=message.state.value, cause=message.cause, reason=message.reason)
         self._returned = time.monotonic()
 
     def _current_faults(self) -> tuple[Fault, ...]:

@@ -71,9 +71,19 @@ def record(kind: type, unchecked: Collection[str] = ()) -> Serializer:
         with np.errstate(all="ignore"):
             return kind(**values)
 
-    return Serializer(
-        kind.__name__, lambda value: {name: f.write(getattr(value, name)) for name, f in serializers.items()}, read
-    )
+    def write(value: Any) -> dict[str, Any]:
+        plain = {}
+        for name, serializer in serializers.items():
+            given = getattr(value, name)
+            try:
+                plain[name] = serializer.write(given)
+            except WayfixError as error:
+                raise WayfixError(f"{name}: {error}") from None
+            except (TypeError, ValueError, AttributeError):
+                raise WayfixError(f"{name}: expected {serializer.name}, found {type(given).__name__}") from None
+        return plain
+
+    return Serializer(kind.__name__, write, read)
 
 
 def is_required(field: dataclasses.Field[Any]) -> bool:

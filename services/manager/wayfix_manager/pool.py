@@ -9,8 +9,8 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Location
 from wayfix_core.grid import FREE, Grid
+from wayfix_core.localization.filter import KEPT
 from wayfix_core.matching.distance_field import prepare
-from wayfix_core.matching.hypotheses import KEPT
 from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.scan import Beams
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady

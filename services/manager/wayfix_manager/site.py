@@ -1,32 +1,39 @@
 """The map, or the floors, and which of them Nav2 and the tracker are on."""
 
 from wayfix_core.floors import Floors
-from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.evidence import FRESH
-from wayfix_core.pose import wrap
-
-MAX_ORIGIN_YAW = 1e-3  # rad; 5 cm at 50 m
 
 
 class Site:
-    def __init__(self, floors: Floors) -> None:
+    def __init__(self, floors: Floors | None = None, loaded: str | None = None) -> None:
         self.floors = floors
-        self.fields = {name: prepare(grid) for name, grid in floors.grids.items()}
+        self.fields: dict[str, DistanceField] = (
+            {each.name: prepare(each.grid) for each in floors.floors} if floors else {}
+        )
         self.map_fit = FRESH
-        """For the next filter."""
+        """For the next estimator."""
+        self.loaded = loaded
+        """The floor whose map Nav2 has."""
         self.seeded: str | None = "" if "" in self.fields else None
         """The floor that the tracker's pose is on."""
+        self.chosen: str | None = None
+        """The floor of the last fix, where there are several."""
 
-    def is_usable(self, name: str, loaded: str | None) -> bool:
-        """Whether a pose on that floor means the same to Nav2, which has the floor `loaded`."""
-        return name == loaded or not self.floors.are_switched
+    @property
+    def digests(self) -> dict[str, str]:
+        return self.floors.digests if self.floors else {}
 
-    def turned_origin(self) -> str | None:
-        for name, grid in self.floors.grids.items():
-            if abs(yaw := wrap(grid.origin.yaw)) > MAX_ORIGIN_YAW:
-                whose = f"floor {name}'s" if name else "the map's"
-                return (
-                    f"{whose} origin has a yaw of {yaw:.3f} rad, which AMCL ignores. "
-                    "Save the map without one, or set tracker to builtin"
-                )
-        return None
+    @property
+    def shown(self) -> list[str]:
+        """The floors that somebody may have clicked on: the one that Nav2 shows, or else any."""
+        return [self.loaded] if self.loaded and self.loaded in self.fields else list(self.fields)
+
+    def is_usable(self, name: str) -> bool:
+        """Whether a pose on that floor means the same to Nav2."""
+        return name in self.fields and (name == self.loaded or not (self.floors and self.floors.are_switched))
+
+    def note_loaded(self, name: str | None) -> None:
+        if name != self.loaded and self.floors and self.floors.are_switched:
+            self.seeded = None
+        self.loaded = name

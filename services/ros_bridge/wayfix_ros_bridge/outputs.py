@@ -26,7 +26,7 @@ from wayfix_ros_bridge.repeater import Repeater
 
 STATUS_REPEAT, DIAGNOSTICS_REPEAT = 0.2, 1.0  # s; a change goes out at once
 HINT_HEADING_SIGMA = math.pi / 4  # rad; a place looks alike over about a camera's field of view
-NO_MANAGER = Status(State.WAITING_FOR_MAP, False, "no manager answers")
+NO_MANAGER = Status(State.WAITING_FOR_MAP, False, "no manager answers", cause="no_manager")
 
 
 def _publisher(node: Any, kind: Any, topic: str, quality: Any) -> Any:
@@ -70,7 +70,7 @@ class Reports:
         """`heard` is None while the manager is silent."""
         status = _with_faults(heard or NO_MANAGER, faults)
         self._map_age.add(status)
-        now, gist = time.monotonic(), (status.state, status.ready, status.faults, heard is None)
+        now, gist = time.monotonic(), (status.state, status.ready, status.cause, status.faults, heard is None)
         if gist != self._gist:
             self._gist, self._next_status, self._next_diagnostics = gist, now, now
         if now < self._next_status:
@@ -98,7 +98,7 @@ def _with_faults(status: Status, faults: Sequence[Fault]) -> Status:
     unheard = [fault.text for fault in faults if not any(fault.text in text for text in status.faults)]
     status = dataclasses.replace(status, faults=(*status.faults, *unheard))
     if status.ready and (blocking := next((fault for fault in faults if fault.blocks), None)):
-        return dataclasses.replace(status, ready=False, reason=blocking.text)
+        return dataclasses.replace(status, ready=False, reason=blocking.text, cause="blocked")
     return status
 
 

@@ -75,6 +75,7 @@ def localization_health(name: str, status: Status, *, alive: bool, gate: Event |
     values = [
         ("state", status.state.value),
         ("ready", str(status.ready)),
+        ("cause", status.cause or ""),
         ("pose", str(status.pose or "")),
         ("score", "" if status.score is None else f"{status.score:.2f}"),
         ("lost detector", status.lost_detector),

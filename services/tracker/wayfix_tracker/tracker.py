@@ -13,6 +13,7 @@ from wayfix_core.observation import Observation
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Scan
+from wayfix_core.scan_headers import ScanHeaders
 from wayfix_core.spread import Spread
 from wayfix_proto.messages import Correction, Odometry, Seed, TrackedPose
 from wayfix_proto.service import Message, Service
@@ -38,6 +39,7 @@ class Tracker(Service):
         self._field: DistanceField | None = None
         self._grids: dict[str, Grid] = {}  # by floor
         self._scan: Scan | None = None
+        self._headers, self._is_garbled = ScanHeaders(), False
         self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
         self._usual_score = 1.0
@@ -63,7 +65,7 @@ class Tracker(Service):
             return []
         if scan.jumps_back(self._scan):
             self._filter = None
-        self._scan = scan
+        self._scan, self._is_garbled = scan, self._headers.is_garbled(scan)
         self._observation = Observation.of(scan, self._odometry, now)
         return self._answer(even_at_rest=False)
 
@@ -85,7 +87,7 @@ class Tracker(Service):
         said: list[Message] = []
         if even_at_rest or not observation.odom.near(belief.odom, AT_REST):
             particles.move(belief.odom.inverse() @ observation.odom)
-            if len(observation.beams) >= MIN_RETURNS:
+            if len(observation.beams) >= MIN_RETURNS and not self._is_garbled:
                 self._observe(self._field, particles, observation)
             belief = Belief(*particles.estimate(), observation.odom)
             particles.resample()

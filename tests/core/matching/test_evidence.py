@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.core.matching.walks import Walker
+from tests.core.localization.walks import Walker
 from tests.worlds import building, in_plain_room, painted
 from wayfix.sim import aged
 from wayfix_core.grid import OCCUPIED, UNKNOWN

@@ -4,8 +4,8 @@ import math
 
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.spread import Spread
-from wayfix_manager.health import USABLE_ERROR, Checkup
-from wayfix_manager.tracker_watch import TrackerWatch
+from wayfix_manager.tracker_link.comparison import Comparison
+from wayfix_manager.tracker_link.watch import TrackerWatch
 
 # A seed reaches Nav2 a second later, so AMCL gets one long before its error matters.
 DRIFT = Tolerance(0.12, math.radians(3))
@@ -14,15 +14,14 @@ AIM_ERROR = 0.25  # of the motion from one scan to the next
 FIRST_WAIT = 0.1  # s
 
 
-def needs_seed(checkup: Checkup, tracker: TrackerWatch) -> bool:
+def needs_seed(comparison: Comparison, tracker: TrackerWatch) -> bool:
     """AMCL's drift must be more than a seed would miss by. The built-in tracker is as exact as any seed."""
     if tracker.kind != "amcl":
-        return not checkup.is_near(checkup.tracked, USABLE_ERROR)
+        return not comparison.is_near(comparison.tracked)
     metres, radians = aim_error(tracker.handshake.stride())
-    spread = Spread.of(tracker.estimate.covariance) if tracker.estimate else Spread(0.0, 0.0)
-    is_scattered = spread.metres > SCATTERED.metres or spread.radians > SCATTERED.radians
-    has_drifted = not checkup.tracked.near(checkup.fitted, Tolerance(DRIFT.metres + metres, DRIFT.radians + radians))
-    return has_drifted or is_scattered
+    is_scattered = tracker.spread.metres > SCATTERED.metres or tracker.spread.radians > SCATTERED.radians
+    allowed = Tolerance(DRIFT.metres + metres, DRIFT.radians + radians)
+    return is_scattered or not comparison.tracked.near(comparison.fitted, allowed)
 
 
 def aim_error(stride: Pose) -> Spread:

@@ -7,9 +7,9 @@ from wayfix_core.matching.belief import Belief
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose
 from wayfix_core.spread import Spread
-from wayfix_manager.handshake import LONG_GAP
-from wayfix_manager.steering import aim_error
-from wayfix_manager.tracker_watch import TrackerWatch
+from wayfix_manager.tracker_link.handshake import LONG_GAP
+from wayfix_manager.tracker_link.steering import aim_error
+from wayfix_manager.tracker_link.watch import TrackerWatch
 from wayfix_proto.messages import Seed
 
 LEAST_SEED_SPREAD = Spread(0.03, 0.02)  # AMCL needs some spread to work with

@@ -6,75 +6,74 @@ A place that is found later draws on each part, as far back as it explains the t
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
+from wayfix_core.localization.trail import KEYFRAMES, Step
 from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, log_sum, on_map, perfect_evidence, rate
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, refine_and_score, thin
-from wayfix_core.matching.trail import KEYFRAMES, Step
 from wayfix_core.matching.verdict import DISTINCT
 
 LOOK_BACK_PRIOR = np.diag([1 / 0.15**2, 1 / 0.15**2, 1 / 0.05**2])  # the inverse covariance of a step of the trail
 
 
-@dataclass
-class _Leak:
+class _Leak(NamedTuple):
     step: Step
     weight: float
     perfect: float  # the evidence of a perfect fit
-    ceiling: float  # the most that a place can have which is no hypothesis
-    is_crowded: bool = False  # a search has found more places than it could list
+    unlisted: float | None = None  # the most that a search has left to the places that it did not list
+
+    @property
+    def ceiling(self) -> float:
+        """The most evidence that a place can have which is no hypothesis."""
+        return self.perfect if self.unlisted is None else self.unlisted
 
 
+@dataclass(frozen=True)
 class Elsewhere:
-    def __init__(self) -> None:
-        self._leaks: list[_Leak] = []  # the last is the latest scan's, and the first holds all that is older
-        self._searched = -1
-        self.weight = -math.inf
-        self.unsearched = -math.inf
-        """The weight that a search could still give to a new place."""
+    leaks: tuple[_Leak, ...] = ()  # the last is the latest scan's, and the first holds all that is older
 
-    def _sum_up(self) -> None:
-        """After each change, as both sums are read many times a scan."""
+    @property
+    def weight(self) -> float:
+        return log_sum([leak.weight for leak in self.leaks])
+
+    @property
+    def unsearched(self) -> float:
+        """The weight that a search could still give to a new place."""
         weight = -math.inf
-        for leak in self._leaks:
+        for leak in self.leaks:
             weight = log_sum([weight + leak.step.novelty * rate(leak.ceiling), leak.weight + leak.ceiling])
             weight = weight if leak.ceiling > -math.inf else -math.inf
-        self.weight, self.unsearched = log_sum([leak.weight for leak in self._leaks]), weight
+        return weight
 
-    def leak(self, step: Step, weight: float) -> None:
-        perfect = perfect_evidence(thin(step.beams, SCORED, SCORED_SPACING))
-        self._leaks = [leak for leak in self._leaks if leak.step.is_keyframe]
-        self._leaks.append(_Leak(step, weight, perfect, ceiling=perfect))
-        self._sum_up()
+    def leaked(self, step: Step, weight: float) -> "Elsewhere":
+        return Elsewhere((*self.leaks, _Leak(step, weight, perfect_evidence(thin(step.beams, SCORED, SCORED_SPACING)))))
 
-    def settle(self, total: float) -> None:
-        """Divides by the sum of all weights, and keeps no more keyframes than the trail."""
-        for leak in self._leaks:
-            leak.weight -= total
-        if len(self._leaks) > KEYFRAMES:
-            oldest, second = self._leaks.pop(0), self._leaks[0]
-            # Places too many to list earn what the listed do, or the few that are followed would pull away.
-            earned = second.step.novelty * max(rate(second.ceiling), 0.0) if oldest.is_crowded else 0.0
-            second.weight = log_sum([oldest.weight + earned, second.weight])
-        self._sum_up()
+    def shifted(self, shift: float) -> "Elsewhere":
+        return Elsewhere(tuple(leak._replace(weight=leak.weight + shift) for leak in self.leaks))
 
-    def note_search(self, step: Step, unlisted: float) -> None:
-        covered = [leak for leak in self._leaks if leak.step.number <= step.number]
-        for leak in covered:
-            if leak.step.number > self._searched or leak is covered[-1]:
-                leak.ceiling, leak.is_crowded = unlisted, unlisted > 0
-        self._searched = step.number
-        self._sum_up()
+    def at_keyframe(self) -> "Elsewhere":
+        """Without the scan since the last keyframe, and with no more keyframes than the trail has."""
+        leaks = [leak for leak in self.leaks if leak.step.is_keyframe]
+        if len(leaks) > KEYFRAMES:
+            leaks[:2] = [leaks[1]._replace(weight=log_sum([leaks[0].weight, leaks[1].weight]))]
+        return Elsewhere(tuple(leaks))
+
+    def searched(self, unlisted: float) -> "Elsewhere":
+        """A search for the latest scan stands for the earlier ones that had none."""
+        *earlier, latest = self.leaks
+        earlier = [leak._replace(unlisted=unlisted) if leak.unlisted is None else leak for leak in earlier]
+        return Elsewhere((*earlier, latest._replace(unlisted=unlisted)))
 
     def most_drawn(self, odds: Floats) -> Floats:
         """What `look_back` would give if every earlier scan fitted perfectly."""
-        return self._drawn(odds, [np.array([[leak.perfect], [0.0], [0.0]]) for leak in self._leaks[-2::-1]])
+        return self._drawn(odds, [np.array([[leak.perfect], [0.0], [0.0]]) for leak in self.leaks[-2::-1]])
 
     def look_back(
         self, field: DistanceField, fits: Sequence[Candidate], odds: Floats, map_fit: float, held: Sequence[Belief]
@@ -83,9 +82,9 @@ class Elsewhere:
 
         A fit whose way back runs into that of a hypothesis in `held` gets nothing older: that one has drawn it.
         """
-        later, earlier = self._leaks[-1].step, []
+        later, earlier = self.leaks[-1].step, []
         is_apart, has_merged = ~_are_near(fits, held, later), np.zeros(len(fits), bool)
-        for leak in self._leaks[-2::-1] if fits else ():
+        for leak in self.leaks[-2::-1] if fits else ():
             back = later.pose.inverse() @ leak.step.pose
             guesses = field.to_local(np.array([fit.pose @ back for fit in fits]))
             later, fits = leak.step, refine_and_score(field, leak.step.beams, guesses, guesses, LOOK_BACK_PRIOR)
@@ -95,12 +94,12 @@ class Elsewhere:
 
     def _drawn(self, odds: Floats, earlier: Sequence[Floats]) -> Floats:
         """Scans overlap, so it is their mean evidence that counts, and again for each new scan's worth of wall."""
-        drawn, total, known, novel = self._leaks[-1].weight + odds, odds, np.ones(len(odds)), 0.0
+        drawn, total, known, novel = self.leaks[-1].weight + odds, odds, np.ones(len(odds)), 0.0
         for count, (evidence, unknown, has_merged) in enumerate(earlier, 2):
             total, known = total + (1 - unknown) * np.maximum(evidence, BACKED), known + 1 - unknown
-            mean, novel = total / known, novel + self._leaks[1 - count].step.novelty
+            mean, novel = total / known, novel + self.leaks[1 - count].step.novelty
             earned = novel * known / count * np.array([rate(each) for each in mean.tolist()])
-            drawn = np.logaddexp(drawn, np.where(has_merged, -np.inf, self._leaks[-count].weight + mean + earned))
+            drawn = np.logaddexp(drawn, np.where(has_merged, -np.inf, self.leaks[-count].weight + mean + earned))
         return drawn
 
 

@@ -74,8 +74,8 @@ class Step:
 
     @property
     def carry_odds(self) -> float:
-        """The same for a robot in use. It is seldom carried, and hardly ever without any change in its view."""
-        changed = self.overlap.appeared + self.overlap.vanished
+        """The same for a robot in use. It is seldom carried, and hardly ever with its view the same as before."""
+        changed = max(self.overlap.appeared + self.overlap.vanished, CHANGED - self.overlap.again)
         return self.break_odds + CARRY_PRIOR + CARRY_STEEPNESS * math.log(changed / CHANGED + 0.025)
 
     @property

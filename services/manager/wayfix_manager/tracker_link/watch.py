@@ -3,28 +3,33 @@
 import math
 from collections import deque
 
-from wayfix_core.matching.trail import Step
+from wayfix_core.localization.front_end import PATIENCE
+from wayfix_core.localization.trail import Step
 from wayfix_core.observation import Observation
-from wayfix_core.pose import Pose
-from wayfix_manager.handshake import Handshake
-from wayfix_manager.tf_buffer import TfBuffer
+from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.spread import Spread, odometry_error
+from wayfix_manager.tracker_link.handshake import Handshake
+from wayfix_manager.tracker_link.tf_buffer import TfBuffer
 from wayfix_proto.messages import Correction, TrackedPose, TrackerKind
 
-PATIENCE = 0.5  # s; a live tracker sends `map → odom` for every scan, even at rest
+JUMP_TURN = math.radians(20)
 
 
 class TrackerWatch:
-    """`redating` is how far ahead of odometry the bridge dates the built-in tracker's transform."""
+    """A live tracker sends `map → odom` for every scan, even at rest.
+
+    `redating` is how far ahead of odometry the bridge dates the built-in tracker's transform.
+    """
 
     def __init__(self, kind: TrackerKind, joins_late: bool = False, redating: float = 0.0) -> None:
-        self.kind, self._redating = kind, redating if kind == "builtin" else 0.0
-        self._joins_late = joins_late
+        self.kind, self._redating, self._joins_late = kind, redating if kind == "builtin" else 0.0, joins_late
         self.name = "AMCL" if kind == "amcl" else "the tracker"
         self.estimate: TrackedPose | None = None
         self.covered: Step | None = None
         """The newest step that `map → odom` is valid for. Only there can the tracked pose be judged."""
         self.handshake = Handshake()
         self._correction: Correction | None = None
+        self._before: tuple[Pose, Step] | None = None  # the transform before that, and the step that it covered
         self._waiting: deque[Step] = deque(maxlen=100)
         self._unanswered_since: float | None = None
         self._is_ahead = False  # its answer has overtaken the scan
@@ -48,7 +53,6 @@ class TrackerWatch:
             self._unanswered_since = observation.arrived
         self._is_ahead = False
         self._waiting.append(step)
-        self.handshake.add_scan(observation)
         self._cover()
 
     def add_estimate(self, estimate: TrackedPose) -> None:
@@ -65,9 +69,15 @@ class TrackerWatch:
             if self._correction:  # the bridge has repeated it until now
                 self._tf.add(stamp, self._correction.pose)
         self._tf.add(stamp, correction.pose)
+        self._before = (self._correction.pose, self.covered) if self._correction and self.covered else None
         self._correction = correction
         self.handshake.add_transform(correction.stamp)
         self._cover()
+
+    @property
+    def spread(self) -> Spread:
+        """As the tracker claims."""
+        return Spread.of(self.estimate.covariance) if self.estimate else Spread(0.0, 0.0)
 
     def is_amcl_at_work(self, now: float) -> bool:
         return self.kind == "amcl" and self._correction is not None and self.silence(now) <= PATIENCE
@@ -80,13 +90,19 @@ class TrackerWatch:
         """For how long a scan has been waiting for its `map → odom`."""
         return 0.0 if self._unanswered_since is None else now - self._unanswered_since
 
-    def lateness(self, now: float) -> str | None:
-        """Why Nav2's pose is out of date. A stall does no harm until the transforms that were dated ahead run out."""
-        if self._has_run_out(now):
-            return f"{self.name} has stopped sending map → odom"
-        if self._waiting and (lag := now - self._waiting[0].observation.arrived) > PATIENCE:
-            return f"{self.name}'s map → odom runs {lag:.1f} s behind the scans"
-        return None
+    def has_run_out(self, now: float) -> bool:
+        """A stall does no harm until the transforms that were dated ahead run out."""
+        return bool(self._waiting) and self.silence(now) > PATIENCE
+
+    def jump(self, max_jump: float) -> str | None:
+        """How far the newest transform has moved the tracked pose, if that is more than odometry can be off."""
+        if not (self._before and self._correction and self.covered):
+            return None
+        (correction, earlier), observation = self._before, self.covered.observation
+        expected, tracked = correction @ observation.odom, self._correction.pose @ observation.odom
+        error, slack = odometry_error(earlier.observation.odom.inverse() @ observation.odom), observation.slack
+        allowed = Tolerance(max_jump + 3 * error.metres + slack.metres, JUMP_TURN + 3 * error.radians + slack.radians)
+        return None if tracked.near(expected, allowed) else expected.gap(tracked)
 
     def may_yet_speak(self, now: float) -> bool:
         """Whether a tracker may hold a pose that has not reached this manager yet. A seed would overwrite it."""
@@ -104,7 +120,7 @@ class TrackerWatch:
 
     def pose(self, odom: Pose, now: float) -> Pose | None:
         """By the newest transform, unless the tracker is dead or broken."""
-        if self._correction is None or self.garbage() or self._has_run_out(now):
+        if self._correction is None or self.garbage() or self.has_run_out(now):
             return None
         return self._correction.pose @ odom
 
@@ -115,9 +131,6 @@ class TrackerWatch:
             stamp = math.inf
         shown = self._tf.shown(stamp)
         return [correction @ observation.odom for correction in (shown, *self._tf.coming(stamp))] if shown else []
-
-    def _has_run_out(self, now: float) -> bool:
-        return bool(self._waiting) and self.silence(now) > PATIENCE
 
     def _cover(self) -> None:
         while self._correction and self._waiting and self._waiting[0].observation.stamp <= self._correction.stamp:

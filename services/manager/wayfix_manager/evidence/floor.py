@@ -1,11 +1,13 @@
-"""How a robot gets to another floor without its trail breaking: by lift, or by stairs that no map shows."""
+"""Hints of the floor, and how a robot leaves one with its trail whole: by lift, or by stairs that no map shows."""
 
 import math
 
 import numpy as np
 
+from wayfix_core.localization.estimator import Estimate
+from wayfix_core.localization.trail import Step
+from wayfix_core.localization.votes import FLOOR_HINT, Vote
 from wayfix_core.matching.evidence import SURE
-from wayfix_core.matching.trail import Step
 
 CABIN = 3.0  # m; no wall of a lift is farther from a robot in it
 SHORTEST_RIDE = 3.0  # s
@@ -13,7 +15,7 @@ STAIRS = 8.0  # m of travel off the map, within which the floor has likely chang
 HINT_LIFETIME = 60.0  # s
 
 
-class Passage:
+class FloorEvidence:
     def __init__(self) -> None:
         self.may_be_riding = False
         self._shut_since = math.inf
@@ -23,20 +25,24 @@ class Passage:
     def add_hint(self, floor: str, now: float, sure_of: str | None) -> None:
         self._hint, self._is_contradicted = (floor, now), self._is_contradicted or sure_of not in (None, floor)
 
-    def hinted(self, now: float) -> str | None:
-        return self._hint[0] if self._hint and (self.may_be_riding or now - self._hint[1] < HINT_LIFETIME) else None
-
-    def odds_of_change(self, step: Step, is_on_map: bool) -> float:
-        """The log odds that the robot is on another floor at this step, although the trail is whole."""
+    def left_odds(self, step: Step, is_on_map: bool) -> float:
+        """The log odds that the robot is on another floor at this step."""
         now, was_riding = step.observation.arrived, self.may_be_riding
         self._shut_since = min(self._shut_since, now) if _is_shut_in(step) else math.inf
         self.may_be_riding = now - self._shut_since >= SHORTEST_RIDE
-        if self.may_be_riding and not was_riding and self._hint and self._hint[1] < self._shut_since:
-            self._hint = None  # it was about the floor that the robot has left
+        # A hint lasts for a whole ride, unless it was about the floor that the robot has left.
+        if self._hint and self._hint[1] < (self._shut_since if self.may_be_riding else now - HINT_LIFETIME):
+            self._hint = None
         if self._is_contradicted or (was_riding and not self.may_be_riding):
             self._is_contradicted = False
             return SURE
         return math.log(step.travel / STAIRS) if step.is_keyframe and step.travel and not is_on_map else -math.inf
+
+    def vote(self, estimate: Estimate) -> Vote | None:
+        """Only when the hint is not the one that has been counted."""
+        floor, priors = self._hint[0] if self._hint else None, estimate.filter.priors
+        is_counted = bool(priors) and floor not in priors if floor else not priors
+        return None if is_counted else Vote(FLOOR_HINT, floor)
 
 
 def _is_shut_in(step: Step) -> bool:

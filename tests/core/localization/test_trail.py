@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from tests.core.matching.walks import Walker
+from tests.core.localization.walks import Walker
 from tests.worlds import building, in_plain_room
-from wayfix_core.matching.trail import Trail
+from wayfix_core.localization.trail import Trail
 from wayfix_core.pose import Pose, Tolerance
 
 

@@ -1,0 +1,143 @@
+"""Where the robot is, as far as anyone can tell: one frozen estimate for each scan.
+
+A search answers for a scan that may be some scans old. The estimator goes back to that one, takes the answer there,
+and goes through the later scans and votes again. So a late answer changes when it knows, and not what.
+"""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from wayfix_core.candidate import Candidate, Location
+from wayfix_core.localization.filter import Filter, Hypothesis
+from wayfix_core.localization.trail import Step
+from wayfix_core.localization.votes import Vote, count
+from wayfix_core.matching.belief import Belief
+from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.evidence import FRESH, SURE, log_sum, weigh
+from wayfix_core.matching.verdict import DISTINCT
+from wayfix_core.pose import Tolerance
+from wayfix_core.spread import Spread
+
+HISTORY = 64  # scans, after which a search is too late
+FIT_MEMORY = 20  # keyframes
+FAR_APART = Tolerance(4 * DISTINCT.metres, 4 * DISTINCT.radians)
+WORSE = 8.0  # evidence that a place loses from one scan to the next after a carry, and seldom in a crowd
+
+
+class Answer(NamedTuple):
+    """What is kept of a search."""
+
+    step: Step
+    best: Candidate | None
+    look_alikes: Sequence[tuple[str, Belief]]  # the other places that fitted about as well as the leader, by floor
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    filter: Filter
+    led_since: int  # the number of the step since which the same place, or none, has led
+    leader: Hypothesis | None = None  # unless elsewhere weighs more
+    lead: float = -math.inf  # the log odds of the heaviest place against all else
+    worst_lead: float = -math.inf  # the same if a search found a perfect fit
+    confirmed: int | None = None  # the step that a sure lead rests on: this one, unless it awaits its search
+    answer: Answer | None = None  # of the latest search
+    was_sure: Belief | None = None  # the last sure place, while the trail is whole and nobody has voted
+    left_odds: float = -math.inf  # with the votes, what it takes to go through this scan again
+    votes: tuple[Vote, ...] = ()
+
+    @property
+    def step(self) -> Step:
+        return self.filter.step
+
+    def is_searched(self, number: float) -> bool:
+        """Whether a search has answered for that step, or a later one."""
+        return self.answer is not None and self.answer.step.number >= number
+
+    @property
+    def confidence(self) -> float:
+        return 0.5 + 0.5 * math.tanh(self.worst_lead / 2)
+
+    @property
+    def rivals(self) -> list[Hypothesis]:
+        """The hypotheses that are still in the running, heaviest first."""
+        top = self.leader.weight if self.leader else self.filter.elsewhere.weight
+        return [each for each in self.filter.hypotheses if each.weight > top - 2 * SURE]
+
+
+class Estimator:
+    def __init__(self, fields: Mapping[str, DistanceField], step: Step, map_fit: float = FRESH) -> None:
+        """At `step` the robot may be anywhere."""
+        self.history = deque([Estimate(Filter.anywhere(fields, step, map_fit), step.number)], maxlen=HISTORY)
+        """An estimate for each of the latest scans, the oldest first."""
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.history[-1]
+
+    def update(self, step: Step, left_odds: float = -math.inf) -> None:
+        """`left_odds` are the log odds that the robot has left its map in a way that the trail cannot see."""
+        before = self.estimate
+        leader, map_fit, was_sure = before.leader, before.filter.map_fit, before.was_sure
+        if leader and leader.is_pinned and before.step.is_keyframe and before.worst_lead >= SURE:
+            was_sure = leader.belief
+            map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / FIT_MEMORY, 1.0)
+        was_sure = None if step.is_broken or left_odds > -math.inf else was_sure
+        updated = replace(before.filter, map_fit=map_fit).updated(step, left_odds)
+        self.history.append(_estimate(updated, replace(before, was_sure=was_sure, left_odds=left_odds, votes=())))
+
+    def add_vote(self, vote: Vote) -> None:
+        before = self.estimate
+        self.history[-1] = _estimate(
+            count(vote, before.filter), replace(before, was_sure=None, votes=(*before.votes, vote))
+        )
+
+    def add_search(self, step: Step, locations: Mapping[str, Location]) -> None:
+        """Takes what a search of these maps has found for the scan of `step`, unless that is out of the history."""
+        if step.number < self.history[0].step.number:
+            return
+        later = [self.history.pop() for _ in range(self.estimate.step.number - step.number)]
+        searched = self.estimate.filter.searched(locations)
+        self.history[-1] = _estimate(searched, replace(self.estimate, answer=_answer(searched, locations)))
+        for again in reversed(later):
+            self.update(again.step, again.left_odds)
+            for vote in again.votes:
+                self.add_vote(vote)
+
+
+def _estimate(now: Filter, before: Estimate) -> Estimate:
+    heaviest, *others = [each.weight for each in now.hypotheses] or [-math.inf]
+    elsewhere = now.elsewhere.weight
+    leader, rest = now.hypotheses[0] if heaviest >= elsewhere else None, log_sum([elsewhere, *others])
+    # A place that overtakes a sure one on a whole trail needs twice the lead.
+    is_upset = leader and before.was_sure and not leader.belief.pose.near(before.was_sure.at(now.step.pose), FAR_APART)
+    trust = now.trust / (2 if is_upset else 1)
+    lead, worst = (trust * (heaviest - each) for each in (rest, log_sum([rest, now.elsewhere.unsearched])))
+    number, is_followed = now.step.number, _is_followed(before.leader, leader)
+    # In a real crowd, one scan in five fits as before and yet needs a search.
+    still_fits = is_followed and leader and before.leader and leader.evidence > before.leader.evidence - WORSE
+    may_await = still_fits and lead >= SURE and not before.is_searched(number)
+    confirmed = number if worst >= SURE else before.confirmed if may_await else None
+    since = before.led_since if is_followed else number
+    return replace(before, filter=now, led_since=since, leader=leader, lead=lead, worst_lead=worst, confirmed=confirmed)
+
+
+def _is_followed(earlier: Hypothesis | None, later: Hypothesis | None) -> bool:
+    if earlier is None or later is None:
+        return earlier is later
+    expected = earlier.belief.carried(later.belief.odom)
+    reach = 2 * DISTINCT.metres + 3 * Spread.of(expected.covariance).metres
+    return earlier.map == later.map and later.belief.pose.distance(expected.pose) <= reach
+
+
+def _answer(searched: Filter, locations: Mapping[str, Location]) -> Answer:
+    found = [(name, each) for name, location in locations.items() for each in location.candidates]
+    best, look_alikes = max((each for _, each in found), key=lambda each: each.evidence, default=None), []
+    for leader in searched.hypotheses[:1]:
+        own, *odds = weigh([leader.fit, *(each for _, each in found)], searched.map_fit).tolist()
+        for (name, each), evidence in zip(found, odds, strict=True):
+            if evidence > max(own - SURE, 0) and not (name == leader.map and each.pose.near(leader.fit.pose, DISTINCT)):
+                look_alikes.append((name, Belief(each.pose, each.covariance, searched.step.pose)))
+    return Answer(searched.step, best, look_alikes)

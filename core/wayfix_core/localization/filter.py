@@ -1,0 +1,165 @@
+"""Multi-hypothesis tracking (Reid, 1979) along the trail, with "elsewhere" as one more hypothesis.
+
+A filter never changes: each method gives a new one, whose weights sum to one. They are kept as logs.
+A scan between two keyframes replaces the evidence of the last such scan, so that one view counts once.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+from wayfix_core.candidate import Candidate, Location
+from wayfix_core.localization.elsewhere import Elsewhere
+from wayfix_core.localization.trail import STUMBLE, Step
+from wayfix_core.matching.belief import SLACK, Belief
+from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.evidence import BACKED, FRESH, SURE, log_sum, rate, weigh
+from wayfix_core.matching.fit import fit
+from wayfix_core.matching.verdict import DISTINCT
+from wayfix_core.spread import Spread
+
+KEPT = 16
+FORGOTTEN = -12.0
+HELD = -math.log1p(math.exp(-SURE))  # the weight of a sure place
+UNCONTRADICTED = 0.02  # of the returns, which may pass through its walls
+ONE_PLACE = Spread(DISTINCT.metres / 3, DISTINCT.radians / 3)
+FREEDOM = 5  # of the Student's t that stands for the trail's drift, which has rare large errors
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """A pose on the map of that name. The `odom` of its beliefs is a pose of the trail."""
+
+    map: str
+    belief: Belief  # at the latest scan
+    fit: Candidate  # the best near it
+    evidence: float  # of that fit
+    is_pinned: bool  # whether the belief is that fit, or only where the trail has carried it
+    weight: float
+    anchor: Belief  # at the last keyframe
+    settled: float  # the weight there
+
+    @classmethod
+    def at(cls, name: str, found: Candidate, evidence: float, step: Step, weight: float) -> "Hypothesis":
+        belief = Belief(found.pose, found.covariance, step.pose)
+        return cls(name, belief, found, evidence, True, weight, belief, weight - _earned(step, found, evidence))
+
+    def shifted(self, shift: float) -> "Hypothesis":
+        return replace(self, weight=self.weight + shift, settled=self.settled + shift)
+
+    def is_at(self, other: "Hypothesis") -> bool:
+        return self.map == other.map and self.belief.pose.near(other.belief.pose, DISTINCT)
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    fields: Mapping[str, DistanceField]
+    step: Step
+    map_fit: float  # the usual score of a sure pose
+    elsewhere: Elsewhere
+    hypotheses: Sequence[Hypothesis] = ()  # heaviest first
+    priors: Mapping[str, float] = field(default_factory=dict)  # the log odds of each map, for a robot that is anywhere
+
+    @classmethod
+    def anywhere(cls, fields: Mapping[str, DistanceField], step: Step, map_fit: float) -> "Filter":
+        step = replace(step, is_keyframe=True)
+        return cls(fields, step, map_fit, Elsewhere().leaked(step, 0.0))
+
+    @property
+    def trust(self) -> float:
+        """The share of a lead that counts. On a map that fits poorly, a wrong place can win a stretch by luck."""
+        return min(self.map_fit / FRESH, 1.0) ** 2
+
+    def updated(self, step: Step, left_odds: float = -math.inf) -> "Filter":
+        """Predicts, weighs and normalises. `left_odds` are those of a move that the trail cannot see, as in a lift."""
+        step = step if left_odds == -math.inf else replace(step, is_keyframe=True)
+        prior = replace(self._at_keyframe(), step=step)
+        known = prior.hypotheses
+        predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
+        fits = [prior.match(each.map, predictions[n], widely=not n) for n, each in enumerate(known)]
+        odds = weigh(fits, self.map_fit).tolist()
+        # A scan that fits where it was expected speaks against a carry.
+        carried = max(step.carry_odds - max([0.0, *odds[:1]]), left_odds)
+        followed = []
+        for old, predicted, new, own in zip(known, predictions, fits, odds, strict=True):
+            # A doubtful fit that has strayed from the prediction is another place's.
+            if is_pinned := own > (BACKED if new.pose.near(predicted.pose, DISTINCT) else SURE):
+                # Things get put in a place. That is no reason to leave a sure one while none of its walls is missing.
+                is_held = old.weight > HELD and own > 0 and new.conflicts < UNCONTRADICTED and not step.is_broken
+                stayed = old.settled + _earned(step, new, max(odds) if is_held else own)
+                belief = Belief(new.pose, new.covariance, step.pose)
+                weight = log_sum([stayed, carried + self.priors.get(old.map, 0.0) + own])
+            else:
+                belief, weight = predicted, old.settled + _earned(step, new, BACKED)
+            followed.append(replace(old, belief=belief, fit=new, evidence=own, is_pinned=is_pinned, weight=weight))
+        return replace(prior, elsewhere=prior.elsewhere.leaked(step, carried)).holding(followed)
+
+    def searched(self, locations: Mapping[str, Location]) -> "Filter":
+        """With what a search of these maps has found for the latest scan."""
+        result = self
+        if len(locations) == len(self.fields):
+            result = replace(self, elsewhere=self.elsewhere.searched(max(each.unlisted for each in locations.values())))
+        for name, location in locations.items():
+            result = result.admitting(name, location.candidates)
+        return result
+
+    def admitting(self, name: str, found: Sequence[Candidate]) -> "Filter":
+        """Fits of the latest scan draw their weight from elsewhere, or from a hypothesis that has drifted near."""
+        step, known = self.step, self.hypotheses
+        odds = weigh([*(each.fit for each in known), *found], self.map_fit)[len(known) :]
+        poses, inherited = np.array([each.pose for each in found]).reshape(-1, 3), np.full(len(found), -np.inf)
+        for parent in (each for each in known if each.map == name and not each.is_pinned):
+            inherited = np.logaddexp(inherited, _share_of(parent, poses))
+        inherited += [_earned(step, each, evidence) for each, evidence in zip(found, odds.tolist(), strict=True)]
+        hopeful = np.flatnonzero((odds > BACKED) & (np.maximum(inherited, self.elsewhere.most_drawn(odds)) > FORGOTTEN))
+        fits, odds = [found[n] for n in hopeful.tolist()], odds[hopeful]
+        held = [each.belief for each in known if each.map == name]
+        drawn = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit, held)
+        weights = np.logaddexp(drawn + self.priors.get(name, 0.0), inherited[hopeful])
+        born = zip(fits, odds.tolist(), weights.tolist(), strict=True)
+        return self.holding([*known, *(Hypothesis.at(name, new, own, step, weight) for new, own, weight in born)])
+
+    def holding(self, hypotheses: Iterable[Hypothesis]) -> "Filter":
+        """With these in place of its own, ranked and normalised. Of those at one place, the heaviest stays."""
+        kept: list[Hypothesis] = []
+        ranked = sorted(hypotheses, key=lambda each: -each.weight)
+        least = FORGOTTEN + max([self.elsewhere.weight, *(each.weight for each in ranked[:1])])
+        for each in ranked:
+            if len(kept) < KEPT and max(each.weight, each.settled) > least and not any(map(each.is_at, kept)):
+                kept.append(each)
+        return self._normalised(kept, self.elsewhere)
+
+    def match(self, name: str, predicted: Belief, widely: bool = False) -> Candidate:
+        """Only the leader is worth a wide window. A rival that slips out of the narrow one is found by a search."""
+        field, beams = self.fields[name], self.step.beams
+        if widely:
+            return (predicted.widened(STUMBLE) if self.step.is_broken else predicted).match_beams(field, [beams])
+        return fit(field, beams, predicted.pose, predicted.widened(SLACK).covariance)
+
+    def _at_keyframe(self) -> "Filter":
+        if self.step.is_keyframe:
+            settled = [replace(each, anchor=each.belief, settled=each.weight) for each in self.hypotheses]
+        else:
+            settled = [replace(each, weight=each.settled) for each in self.hypotheses]
+        return self._normalised(settled, self.elsewhere.at_keyframe())
+
+    def _normalised(self, hypotheses: Sequence[Hypothesis], elsewhere: Elsewhere) -> "Filter":
+        total = log_sum([elsewhere.weight, *(each.weight for each in hypotheses)])
+        shares = tuple(each.shifted(-total) for each in hypotheses)
+        return replace(self, hypotheses=shares, elsewhere=elsewhere.shifted(-total))
+
+
+def _earned(step: Step, found: Candidate, evidence: float) -> float:
+    """Each stretch of wall counts once, and unknown space not at all."""
+    return step.novelty * (1 - found.unknown) * rate(evidence)
+
+
+def _share_of(parent: Hypothesis, poses: Floats) -> Floats:
+    """The weight that a hypothesis has at each of N × 3 places."""
+    blurred = parent.belief.widened(ONE_PLACE)
+    places = math.sqrt(np.linalg.det(blurred.covariance)) / (ONE_PLACE.metres**2 * ONE_PLACE.radians)
+    shares: Floats = parent.settled - math.log(places) - (FREEDOM + 3) / 2 * np.log1p(blurred.surprise(poses) / FREEDOM)
+    return shares

@@ -1,0 +1,107 @@
+"""Turns scans and odometry into steps of the trail, or names what is wrong with them."""
+
+import math
+from collections import deque
+from itertools import pairwise
+from statistics import median_low
+from typing import NamedTuple
+
+import numpy as np
+
+from wayfix_core.doubt import Doubt
+from wayfix_core.localization.trail import Step, Trail
+from wayfix_core.observation import Observation
+from wayfix_core.odometry import MAX_EXTRAPOLATION, Jump, OdometryHistory
+from wayfix_core.pose import Pose
+from wayfix_core.scan import MIN_RETURNS, Scan
+from wayfix_core.scan_headers import ScanHeaders
+from wayfix_core.wiring.check import WiringCheck
+
+PATIENCE = 0.5  # s that anything may take: the next scan, or the tracker's or a search's answer to one
+MISSED_SCANS = 3.5  # periods; a slow laser is judged by its own rate
+LONGEST_PERIOD = 1.5  # s; so that a pause is not taken for the rate
+ARMS_LENGTH = 0.75  # m; no room is that small, so such a view is of legs or a cover, and breaks no trail
+
+
+class Reading(NamedTuple):
+    """What one scan comes to. It has a step, or a flaw, or neither if it is a repeat or garbled."""
+
+    observation: Observation | None = None  # unless no odometry goes with it
+    step: Step | None = None
+    flaw: Doubt | None = None
+    jump: Jump | None = None  # of odometry, before this scan
+    has_restarted: bool = False  # time has jumped back, and the trail begins anew
+
+
+class FrontEnd:
+    def __init__(self) -> None:
+        self.odometry, self.trail, self.wiring = OdometryHistory(), Trail(), WiringCheck()
+        self.scan: Scan | None = None
+        """The latest, of use or not."""
+        self.arrivals: dict[str, deque[float]] = {name: deque(maxlen=12) for name in ("scan", "odometry")}
+        self._headers = ScanHeaders()
+        self._lifetime = PATIENCE
+        self._flaw: Doubt | None = Doubt("no_scan", "no scan has arrived yet")
+        self._standing: Step | None = None  # the latest step, unless a flaw since then may be a carry
+
+    def add_odometry(self, stamp: float, pose: Pose, now: float) -> None:
+        self.arrivals["odometry"].append(now)
+        self.odometry.add(stamp, pose, now)
+
+    def add_scan(self, scan: Scan, now: float) -> Reading:
+        if scan.repeats(self.scan):
+            return Reading()
+        self.arrivals["scan"].append(now)
+        period = median_low([later - earlier for earlier, later in pairwise(self.arrivals["scan"])] or [math.inf])
+        self._lifetime = max(PATIENCE, MISSED_SCANS * min(period, LONGEST_PERIOD))
+        if has_restarted := scan.jumps_back(self.scan):
+            self.trail, self._standing = Trail(), None
+        self.scan, observation, step = scan, Observation.of(scan, self.odometry, now), None
+        if jump := self.odometry.take_jump(scan.stamp):
+            self.trail.bridge(jump)
+        self._flaw = _flaw_of(observation) if observation else self._why_unpaired(now)
+        if observation and not self._flaw and not (self._headers.is_garbled(scan) and self._standing):
+            self._standing = step = self.trail.add(observation)
+            self.wiring.add(step)
+        elif self._flaw and self._flaw.cause != "laser_blind":
+            self._standing = None
+        return Reading(observation, step, self._flaw, jump, has_restarted)
+
+    def is_fresh(self, step: Step, now: float) -> bool:
+        return now - step.observation.arrived <= self._lifetime
+
+    def doubt(self, now: float) -> Doubt | None:
+        """Why no fresh step stands. A blind or garbled scan says nothing, so the one before it does."""
+        if self._standing and self.is_fresh(self._standing, now):
+            return None
+        return self._flaw or Doubt("laser_silent", "the laser has fallen silent")
+
+    def on_trail(self, stamp: float) -> Pose | None:
+        """The trail's pose at a stamp on the sensors' clock."""
+        odom, step = self.odometry.seen_at(stamp), self.trail.latest
+        return step.pose @ (step.observation.odom.inverse() @ odom) if odom and step else None
+
+    def clock_fault(self) -> str | None:
+        offset, newest = self.odometry.clock_offset, self.odometry.newest
+        if offset is None or newest is None:
+            return None
+        gap = f"{abs(offset):.1f} s {'behind' if offset > 0 else 'ahead of'} the scans'"
+        return f"two clocks: odometry's stamps are {gap if newest[0] else 'all zero'}"
+
+    def _why_unpaired(self, now: float) -> Doubt:
+        if not self.arrivals["odometry"]:
+            return Doubt("no_odometry", "no odometry has arrived yet")
+        if now - self.arrivals["odometry"][-1] > MAX_EXTRAPOLATION:
+            return Doubt("odometry_silent", "odometry has fallen silent")
+        if clocks := self.clock_fault():
+            return Doubt("two_clocks", f"{clocks}, or else the scans come that late")
+        return Doubt("out_of_step", "the scans are out of step with odometry")
+
+
+def _flaw_of(observation: Observation) -> Doubt | None:
+    beams = observation.beams
+    if len(beams) < MIN_RETURNS:
+        return Doubt("laser_blind", f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return")
+    if (np.hypot(*(beams.points - beams.origin).T) < ARMS_LENGTH).all():
+        return Doubt("laser_covered", f"the laser is covered: it sees nothing farther than {ARMS_LENGTH} m")
+    return None

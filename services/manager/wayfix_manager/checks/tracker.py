@@ -1,0 +1,60 @@
+"""Whether the tracker, and Nav2 behind it, have the fix."""
+
+from wayfix_core.doubt import Doubt
+from wayfix_manager.situation import Situation
+from wayfix_manager.tracker_link.comparison import CLEAR_ERROR
+
+
+def odometry_is_smooth(seen: Situation) -> Doubt | None:
+    """A jump spoils Nav2's pose at once, before any scan shows it."""
+    return Doubt("odometry_jumped", f"odometry jumped {jump}") if (jump := seen.front_end.odometry.jump) else None
+
+
+def has_the_floor(seen: Situation) -> Doubt | None:
+    if not seen.site.is_usable(floor := seen.leader.map):
+        return Doubt("floor_loading", f"waiting for map_server to load floor {floor}")
+    return None
+
+
+def is_seeded(seen: Situation) -> Doubt | None:
+    if seen.site.seeded != seen.leader.map:
+        return seen.errand or Doubt("seeding", f"{seen.tracker.name} has no pose on floor {seen.leader.map}")
+    return seen.errand
+
+
+def is_sane(seen: Situation) -> Doubt | None:
+    return Doubt("tracker_broken", garbage) if (garbage := seen.tracker.garbage()) else None
+
+
+def keeps_up(seen: Situation) -> Doubt | None:
+    """`ready` rests on the newest scan that the tracker has answered, so that one must be fresh too."""
+    tracker, basis = seen.tracker, seen.basis
+    if tracker.has_run_out(seen.now):
+        return Doubt("tracker_silent", f"{tracker.name} has stopped sending map → odom")
+    if not (basis and seen.is_current(basis)):
+        lag = seen.now - (tracker.covered or seen.estimate.step).observation.arrived
+        return Doubt("tracker_late", f"{tracker.name}'s map → odom runs {lag:.1f} s behind the scans")
+    return None
+
+
+def agrees(seen: Situation) -> Doubt | None:
+    """A tracker that drifts while `ready` is steered back. It has to be close only for `ready` to begin."""
+    comparison = seen.comparison
+    assert comparison
+    if not comparison.is_near(comparison.tracked, CLEAR_ERROR) and (jump := seen.tracker.jump(seen.settings.max_jump)):
+        return Doubt("tracker_jumped", f"the tracked pose jumped {jump} against odometry")
+    if not (seen.was_ready or comparison.is_near(comparison.tracked)):
+        return Doubt("tracker_off", comparison.describe(comparison.tracked))
+    return None
+
+
+def nav2_has_the_pose(seen: Situation) -> Doubt | None:
+    """`ready` lasts while Nav2's pose is right. It begins only if all that Nav2 is about to see is right too."""
+    assert seen.comparison
+    fitted, driven = seen.comparison.fitted, seen.comparison.driven
+    if not driven:
+        return Doubt("nav2_behind", f"{seen.tracker.name}'s map → odom is dated ahead, and has not reached Nav2 yet")
+    for pose in driven[:1] if seen.was_ready else driven:
+        if not pose.near(fitted, CLEAR_ERROR):
+            return Doubt("nav2_behind", f"Nav2's pose is {fitted.gap(pose)} off, until a better map → odom reaches it")
+    return None
