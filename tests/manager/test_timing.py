@@ -57,7 +57,7 @@ def total_weight(scene):
     return sum(map(math.exp, [tracks.elsewhere.weight, *(each.weight for each in tracks.hypotheses)])) if tracks else 1
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 107, 155, 270, 442])
 def test_through_any_weather_the_weights_sum_to_one_and_ready_is_right_fresh_and_steady(seed, monkeypatch):
     monkeypatch.setattr("wayfix_manager.pool.FLOOR_PER_SHARE", 100.0)  # so that each worker gets a share
     random, workers = np.random.default_rng(seed), seed % 4
@@ -197,6 +197,17 @@ def test_a_minute_of_verified_hints_does_not_outweigh_a_carry():
     assert scene.status.ready
     scene.robot.kidnap(in_plain_room(3))
     scene.until_ready(within=0.6)
+
+
+@pytest.mark.parametrize(("here", "there"), CORNERS)
+def test_hints_that_were_on_their_way_do_not_speak_for_the_place_that_a_robot_was_carried_from(here, there):
+    scene = Scenario(start=here, tracker="builtin").settled()
+    scene.bus.delays[Hints] = 0.25
+    for _ in range(10):
+        scene.publish(Hints(scene.robot.time, (Hint(here, 0.6, verified=True),)))
+    scene.robot.kidnap(there)
+    scene.run(1.5)
+    assert not scene.status.ready or scene.status.pose.distance(there) < 0.3
 
 
 def blind(scan):

@@ -1,7 +1,7 @@
 """Where the robot is, as far as anyone can tell: one frozen estimate for each scan.
 
-A search answers for a scan that may be some scans old. The estimator goes back to that one, takes the answer there,
-and goes through the later scans and votes again. So a late answer changes when it knows, and not what.
+A search or the camera answers for a scan that may be some scans old. The estimator goes back to that one, takes the
+answer there, and goes through all that came later again. So a late answer changes when it knows, and not what.
 """
 
 import math
@@ -21,10 +21,13 @@ from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.pose import Tolerance
 from wayfix_core.spread import Spread
 
-HISTORY = 64  # scans, after which a search is too late
+HISTORY = 64  # scans, after which an answer is too late
 FIT_MEMORY = 20  # keyframes
 FAR_APART = Tolerance(4 * DISTINCT.metres, 4 * DISTINCT.radians)
 WORSE = 8.0  # evidence that a place loses from one scan to the next after a carry, and seldom in a crowd
+
+
+News = Vote | Mapping[str, Location]  # the second is what a search has found, by floor
 
 
 class Answer(NamedTuple):
@@ -45,8 +48,8 @@ class Estimate:
     confirmed: int | None = None  # the step that a sure lead rests on: this one, unless it awaits its search
     answer: Answer | None = None  # of the latest search
     was_sure: Belief | None = None  # the last sure place, while the trail is whole and nobody has voted
-    left_odds: float = -math.inf  # with the votes, what it takes to go through this scan again
-    votes: tuple[Vote, ...] = ()
+    left_odds: float = -math.inf  # with the news, what it takes to go through this scan again
+    news: tuple[News, ...] = ()
 
     @property
     def step(self) -> Step:
@@ -86,25 +89,28 @@ class Estimator:
             map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / FIT_MEMORY, 1.0)
         was_sure = None if step.is_broken or left_odds > -math.inf else was_sure
         updated = replace(before.filter, map_fit=map_fit).updated(step, left_odds)
-        self.history.append(_estimate(updated, replace(before, was_sure=was_sure, left_odds=left_odds, votes=())))
+        self.history.append(_estimate(updated, replace(before, was_sure=was_sure, left_odds=left_odds, news=())))
 
-    def add_vote(self, vote: Vote) -> None:
-        before = self.estimate
-        self.history[-1] = _estimate(
-            count(vote, before.filter), replace(before, was_sure=None, votes=(*before.votes, vote))
-        )
-
-    def add_search(self, step: Step, locations: Mapping[str, Location]) -> None:
-        """Takes what a search of these maps has found for the scan of `step`, unless that is out of the history."""
-        if step.number < self.history[0].step.number:
+    def add(self, news: News, step: Step | None = None) -> None:
+        """At that step, or the latest. News of a step that is out of the history is dropped."""
+        scans_ago = self.estimate.step.number - step.number if step else 0
+        if scans_ago >= len(self.history):
             return
-        later = [self.history.pop() for _ in range(self.estimate.step.number - step.number)]
-        searched = self.estimate.filter.searched(locations)
-        self.history[-1] = _estimate(searched, replace(self.estimate, answer=_answer(searched, locations)))
+        later = [self.history.pop() for _ in range(scans_ago)]
+        before = replace(self.estimate, news=(*self.estimate.news, news))
+        if isinstance(news, Vote):
+            self.history[-1] = _estimate(count(news, before.filter), replace(before, was_sure=None))
+        else:
+            searched = before.filter.searched(news)
+            self.history[-1] = _estimate(searched, replace(before, answer=_answer(searched, news)))
         for again in reversed(later):
             self.update(again.step, again.left_odds)
-            for vote in again.votes:
-                self.add_vote(vote)
+            for each in again.news:
+                self.add(each)
+
+    def as_of(self, stamp: float) -> Estimate | None:
+        """That of the last scan up to this stamp."""
+        return next((each for each in reversed(self.history) if each.step.observation.stamp <= stamp), None)
 
 
 def _estimate(now: Filter, before: Estimate) -> Estimate:

@@ -13,7 +13,7 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.localization.elsewhere import Elsewhere
-from wayfix_core.localization.trail import STUMBLE, Step
+from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, Step
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, FRESH, SURE, log_sum, rate, weigh
@@ -25,6 +25,7 @@ KEPT = 16
 FORGOTTEN = -12.0
 HELD = -math.log1p(math.exp(-SURE))  # the weight of a sure place
 UNCONTRADICTED = 0.02  # of the returns, which may pass through its walls
+UNCHANGED = -24.0  # the trail's log odds of a carry, where it sees no change at all
 ONE_PLACE = Spread(DISTINCT.metres / 3, DISTINCT.radians / 3)
 FREEDOM = 5  # of the Student's t that stands for the trail's drift, which has rare large errors
 
@@ -41,11 +42,14 @@ class Hypothesis:
     weight: float
     anchor: Belief  # at the last keyframe
     settled: float  # the weight there
+    expected: float  # and the evidence
 
     @classmethod
     def at(cls, name: str, found: Candidate, evidence: float, step: Step, weight: float) -> "Hypothesis":
         belief = Belief(found.pose, found.covariance, step.pose)
-        return cls(name, belief, found, evidence, True, weight, belief, weight - _earned(step, found, evidence))
+        return cls(
+            name, belief, found, evidence, True, weight, belief, weight - _earned(step, found, evidence), evidence
+        )
 
     def shifted(self, shift: float) -> "Hypothesis":
         return replace(self, weight=self.weight + shift, settled=self.settled + shift)
@@ -81,8 +85,7 @@ class Filter:
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
         fits = [prior.match(each.map, predictions[n], widely=not n) for n, each in enumerate(known)]
         odds = weigh(fits, self.map_fit).tolist()
-        # A scan that fits where it was expected speaks against a carry.
-        carried = max(step.carry_odds - max([0.0, *odds[:1]]), left_odds)
+        carried = max(_carry_odds(step, known[0].expected, odds[0]) if known else step.carry_odds, left_odds)
         followed = []
         for old, predicted, new, own in zip(known, predictions, fits, odds, strict=True):
             # A doubtful fit that has strayed from the prediction is another place's.
@@ -141,15 +144,24 @@ class Filter:
 
     def _at_keyframe(self) -> "Filter":
         if self.step.is_keyframe:
-            settled = [replace(each, anchor=each.belief, settled=each.weight) for each in self.hypotheses]
+            settled = [
+                replace(each, anchor=each.belief, settled=each.weight, expected=each.evidence)
+                for each in self.hypotheses
+            ]
         else:
             settled = [replace(each, weight=each.settled) for each in self.hypotheses]
-        return self._normalised(settled, self.elsewhere.at_keyframe())
+        return self._normalised(sorted(settled, key=lambda each: -each.weight), self.elsewhere.at_keyframe())
 
     def _normalised(self, hypotheses: Sequence[Hypothesis], elsewhere: Elsewhere) -> "Filter":
         total = log_sum([elsewhere.weight, *(each.weight for each in hypotheses)])
         shares = tuple(each.shifted(-total) for each in hypotheses)
         return replace(self, hypotheses=shares, elsewhere=elsewhere.shifted(-total))
+
+
+def _carry_odds(step: Step, expected: float, evidence: float) -> float:
+    """A scan that fits at the leader speaks against a carry. An old view that now fits far worse speaks for one."""
+    by_the_fit = min(UNCHANGED + (1 - step.novelty) * (expected - evidence), CARRY_PRIOR)
+    return max(step.carry_odds, by_the_fit) - max(evidence, 0.0)
 
 
 def _earned(step: Step, found: Candidate, evidence: float) -> float:

@@ -76,11 +76,6 @@ class FrontEnd:
             return None
         return self._flaw or Doubt("laser_silent", "the laser has fallen silent")
 
-    def on_trail(self, stamp: float) -> Pose | None:
-        """The trail's pose at a stamp on the sensors' clock."""
-        odom, step = self.odometry.seen_at(stamp), self.trail.latest
-        return step.pose @ (step.observation.odom.inverse() @ odom) if odom and step else None
-
     def clock_fault(self) -> str | None:
         offset, newest = self.odometry.clock_offset, self.odometry.newest
         if offset is None or newest is None:

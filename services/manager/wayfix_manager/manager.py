@@ -87,9 +87,9 @@ class Manager(Service):
                 self._start_afresh("a new search was asked for")
                 if self._memory:
                     self._memory.forget()
-            case Hints() if self.estimator and math.isfinite(message.stamp):
-                if seen_from := self._front_end.on_trail(message.stamp):
-                    self._vote(self._camera.vote(message.hints, seen_from, self.estimator.estimate, self._verdict.fix))
+            case Hints() if self.estimator and (then := self.estimator.as_of(message.stamp)):
+                if odom := self._front_end.odometry.seen_at(message.stamp):
+                    self._vote(self._camera.vote(message.hints, odom, then), then.step)
             case CameraStatus():
                 self._reporter.camera = message.detail
             case m.LostStatus():
@@ -231,9 +231,9 @@ class Manager(Service):
         remembered_fit = self._memory.put_on_trial(step, self._site.digests) if self._memory else None
         self.estimator = Estimator(self._site.fields, step, remembered_fit or self._site.map_fit)
 
-    def _vote(self, vote: Vote | None) -> None:
+    def _vote(self, vote: Vote | None, step: Step | None = None) -> None:
         if vote and self.estimator:
-            self.estimator.add_vote(vote)
+            self.estimator.add(vote, step)
 
     def _gather_evidence(self) -> None:
         if self.estimator:

@@ -21,7 +21,7 @@ class Searches:
     def collect(self, estimator: Estimator) -> None:
         if self._asked and (locations := self._pool.take_answer()):
             self._is_out = False
-            estimator.add_search(self._asked, locations)
+            estimator.add(locations, self._asked)
 
     def ask_if_due(self, estimator: Estimator, fix: Hypothesis | None, trail: Trail, now: float) -> list[Message]:
         estimate = estimator.estimate

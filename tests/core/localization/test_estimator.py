@@ -36,7 +36,7 @@ class Run(Walker):
 
     def search(self, step=None):
         step = step or self.estimate.step
-        self.estimator.add_search(step, {name: at.locate(step.observation.scan) for name, at in self._locators.items()})
+        self.estimator.add({name: at.locate(step.observation.scan) for name, at in self._locators.items()}, step)
         return self
 
     def advance(self, search=True):
@@ -44,7 +44,7 @@ class Run(Walker):
         return self.search() if search and self.estimate.step.is_keyframe else self
 
     def vote(self, source, pose):
-        self.estimator.add_vote(Vote(source, "only", Belief(pose, SLACK.covariance(), self.estimate.step.pose)))
+        self.estimator.add(Vote(source, "only", Belief(pose, SLACK.covariance(), self.estimate.step.pose)))
         return self
 
     @property
@@ -92,7 +92,7 @@ def test_no_number_of_votes_takes_a_place_past_its_sources_cap(source):
 def test_nor_does_any_number_of_hints_of_the_floor():
     run = Run(in_plain_room(0), a=building().grid, b=building().grid).search()
     for floor in ["a", None] * 10:
-        run.estimator.add_vote(Vote(votes.FLOOR_HINT, floor))
+        run.estimator.add(Vote(votes.FLOOR_HINT, floor))
     assert run.estimate.leader.map == "a" and run.estimate.lead == pytest.approx(votes.FLOOR_HINT.cap, abs=0.05)
 
 
