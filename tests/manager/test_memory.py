@@ -146,6 +146,12 @@ def test_the_pose_is_dropped_as_soon_as_it_no_longer_holds(leave):
     scenario.until(lambda: memory.kept is None, within=1)
 
 
+def test_a_parked_robot_is_remembered_again_after_a_new_search():
+    scenario, memory = docked(in_plain_room(0))
+    scenario.publish(Relocalize())
+    scenario.until(lambda: memory.kept, within=SPOT_PERIOD + 2)
+
+
 def test_a_clock_that_is_set_back_does_not_lose_a_docked_robot():
     scenario, _ = docked()
     scenario.robot.time -= 3600

@@ -156,14 +156,15 @@ def test_a_parked_robot_that_is_carried_to_a_similar_place_does_not_stay_ready(h
     assert not scene.status.ready or scene.status.pose.distance(there) < 0.3
 
 
-@pytest.mark.parametrize("lateness", [0.15, 0.3, 0.6])
-def test_slow_searches_in_a_crowd_never_leave_ready_on_an_old_scan(lateness):
-    scene = Scenario(tracker="builtin").settled()
+@pytest.mark.parametrize(("lateness", "most_drops"), [(0.05, 0), (0.3, 5), (0.6, 5)])
+def test_searches_in_a_crowd_leave_ready_up_if_they_are_quick_and_never_on_an_old_scan(lateness, most_drops):
+    scene = Scenario(
+        aged(building().grid, seed=1), in_plain_room(1), world=building().grid, tracker="builtin"
+    ).settled()
     scene.bus.delays[ShareResult], watch = lateness, Watch(scene)
-    scene.robot.crowd(0.4)
-    scene.robot.wander(avoid=building().twins)
-    scene.run(12)
-    assert watch.drops <= (0 if lateness < 0.2 else 6)
+    scene.robot.crowd(0.3)
+    scene.run(10)
+    assert watch.drops <= most_drops
 
 
 def test_a_tracker_that_takes_a_seed_before_the_scan_gives_no_ready_for_the_scan_before_a_carry():

@@ -84,9 +84,9 @@ class Manager(Service):
             case m.InitialPose():
                 self._on_initial_pose(message)
             case m.Relocalize() if self._site.floors:
-                self._start_afresh("a new search was asked for")
                 if self._memory:
                     self._memory.forget()
+                self._start_afresh("a new search was asked for")
             case Hints() if self.estimator and (then := self.estimator.as_of(message.stamp)):
                 if odom := self._front_end.odometry.seen_at(message.stamp):
                     self._vote(self._camera.vote(message.hints, odom, then), then.step)
@@ -111,15 +111,13 @@ class Manager(Service):
         self._judge()
         if self.estimator and self._verdict.inputs_are_sound:
             self._let_the_states_act()
-            self._reporter.outbox += self._searches.ask_if_due(
-                self.estimator, self._verdict.fix, self._front_end.trail, self._now
-            )
+            fix, trail = self._verdict.fix, self._front_end.trail
+            self._reporter.outbox += self._searches.ask_if_due(self.estimator, fix, trail, self._now)
         else:
             self._tracker.excuse()
         if self.estimator and self._memory:
-            self._memory.keep(
-                self.estimator.estimate, self._site.digests, None if self._verdict.doubt else self._verdict.fix
-            )
+            vouched = None if self._verdict.doubt else self._verdict.fix
+            self._memory.keep(self.estimator.estimate, self._site.digests, vouched)
         self._reporter.report(self._roster.alive())
         said, self._reporter.outbox = self._reporter.outbox, []
         return said
@@ -153,9 +151,8 @@ class Manager(Service):
                     case states.Phase():
                         self._enter(action)
                     case states.SendSeed(place, is_guess):
-                        self._seed(
-                            replace(place.belief, odom=self._seen.estimate.step.observation.odom), place.map, is_guess
-                        )
+                        odom = self._seen.estimate.step.observation.odom
+                        self._seed(replace(place.belief, odom=odom), place.map, is_guess)
                     case states.Search():
                         self._searches.is_wanted = True
                     case m.ResetDetector():
@@ -276,9 +273,8 @@ class Manager(Service):
             self._vote(ruling.vote)
             self._enter(states.Seeding(reason, self._situation()))
         elif self._phase.state is m.State.MONITORING:
-            self._reporter.event(
-                "rejected", f"the outside pose {claimed} was rejected: {ruling.reason}", claimed, score
-            )
+            reason = f"the outside pose {claimed} was rejected: {ruling.reason}"
+            self._reporter.event("rejected", reason, claimed, score)
         else:
             reason = f"the outside pose {claimed} was forwarded, but is not vouched for: {ruling.reason}"
             self._reporter.event("forwarded", reason, claimed, score)

@@ -95,7 +95,7 @@ class Seeding(Following):
     def act(self, seen: Situation, verdict: Verdict) -> Iterator[Action]:
         tracker, settings, waited = seen.tracker, seen.settings, seen.now - self.entered
         is_answered = self._backoff.sent > -math.inf and tracker.handshake.is_answered
-        if seen.estimate.led_since != self._since:
+        if not seen.estimate.leader or seen.estimate.led_since != self._since:
             yield Recovering("the seed no longer fits the scan", seen.now)
         elif not seen.site.is_usable(seen.leader.map):
             self.entered = seen.now
