@@ -18,12 +18,10 @@ from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import FRESH, SURE, log_sum, weigh
 from wayfix_core.matching.verdict import DISTINCT
-from wayfix_core.pose import Tolerance
 from wayfix_core.spread import Spread
 
 HISTORY = 64  # scans, after which an answer is too late
 FIT_MEMORY = 20  # keyframes
-FAR_APART = Tolerance(4 * DISTINCT.metres, 4 * DISTINCT.radians)
 WORSE = 8.0  # evidence that a place loses from one scan to the next after a carry, and seldom in a crowd
 
 
@@ -47,7 +45,7 @@ class Estimate:
     worst_lead: float = -math.inf  # the same if a search found a perfect fit
     confirmed: int | None = None  # the step that a sure lead rests on: this one, unless it awaits its search
     answer: Answer | None = None  # of the latest search
-    was_sure: Belief | None = None  # the last sure place, while the trail is whole and nobody has voted
+    was_sure: Hypothesis | None = None  # the last sure place, while the trail is whole and nobody has voted
     left_odds: float = -math.inf  # with the news, what it takes to go through this scan again
     news: tuple[News, ...] = ()
 
@@ -85,7 +83,7 @@ class Estimator:
         before = self.estimate
         leader, map_fit, was_sure = before.leader, before.filter.map_fit, before.was_sure
         if leader and leader.is_pinned and before.step.is_keyframe and before.worst_lead >= SURE:
-            was_sure = leader.belief
+            was_sure = leader
             map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / FIT_MEMORY, 1.0)
         was_sure = None if step.is_broken or left_odds > -math.inf else was_sure
         updated = replace(before.filter, map_fit=map_fit).updated(step, left_odds)
@@ -118,7 +116,7 @@ def _estimate(now: Filter, before: Estimate) -> Estimate:
     elsewhere = now.elsewhere.weight
     leader, rest = now.hypotheses[0] if heaviest >= elsewhere else None, log_sum([elsewhere, *others])
     # A place that overtakes a sure one on a whole trail needs twice the lead.
-    is_upset = leader and before.was_sure and not leader.belief.pose.near(before.was_sure.at(now.step.pose), FAR_APART)
+    is_upset = leader and before.was_sure and not _is_followed(before.was_sure, leader)
     trust = now.trust / (2 if is_upset else 1)
     lead, worst = (trust * (heaviest - each) for each in (rest, log_sum([rest, now.elsewhere.unsearched])))
     number, is_followed = now.step.number, _is_followed(before.leader, leader)

@@ -13,10 +13,10 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.localization.elsewhere import Elsewhere
-from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, Step
+from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, UNCHANGED, Step
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.evidence import BACKED, FRESH, SURE, log_sum, rate, weigh
+from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, SURE, log_sum, rate, weigh
 from wayfix_core.matching.fit import fit
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.spread import Spread
@@ -24,8 +24,6 @@ from wayfix_core.spread import Spread
 KEPT = 16
 FORGOTTEN = -12.0
 HELD = -math.log1p(math.exp(-SURE))  # the weight of a sure place
-UNCONTRADICTED = 0.02  # of the returns, which may pass through its walls
-UNCHANGED = -24.0  # the trail's log odds of a carry, where it sees no change at all
 ONE_PLACE = Spread(DISTINCT.metres / 3, DISTINCT.radians / 3)
 FREEDOM = 5  # of the Student's t that stands for the trail's drift, which has rare large errors
 
@@ -91,7 +89,7 @@ class Filter:
             # A doubtful fit that has strayed from the prediction is another place's.
             if is_pinned := own > (BACKED if new.pose.near(predicted.pose, DISTINCT) else SURE):
                 # Things get put in a place. That is no reason to leave a sure one while none of its walls is missing.
-                is_held = old.weight > HELD and own > 0 and new.conflicts < UNCONTRADICTED and not step.is_broken
+                is_held = old.weight > HELD and own > 0 and new.conflicts < 1 - FLAWLESS and not step.is_broken
                 stayed = old.settled + _earned(step, new, max(odds) if is_held else own)
                 belief = Belief(new.pose, new.covariance, step.pose)
                 weight = log_sum([stayed, carried + self.priors.get(old.map, 0.0) + own])

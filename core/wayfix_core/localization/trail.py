@@ -48,6 +48,18 @@ NO_SLIP = Spread(0.0, 0.0)
 FIRST = Overlap(again=0.0, appeared=0.0, new=1.0, vanished=1.0, surprise=0.0)
 
 
+def _break_odds(overlap: Overlap) -> float:
+    return BREAK_BIAS + sum(weight * share for weight, share in zip(BREAK_WEIGHTS, overlap, strict=True))
+
+
+def _carry_odds(overlap: Overlap) -> float:
+    changed = max(overlap.appeared + overlap.vanished, CHANGED - overlap.again)
+    return _break_odds(overlap) + CARRY_PRIOR + CARRY_STEEPNESS * math.log(changed / CHANGED + 0.025)
+
+
+UNCHANGED = _carry_odds(Overlap(again=1.0, appeared=0.0, new=0.0, vanished=0.0, surprise=0.0))
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     """One scan on the trail. `pose` is the base in the trail's own frame, which drifts slowly."""
@@ -70,13 +82,12 @@ class Step:
     @cached_property
     def break_odds(self) -> float:
         """The log odds that the robot was moved since the last keyframe."""
-        return BREAK_BIAS + sum(weight * share for weight, share in zip(BREAK_WEIGHTS, self.overlap, strict=True))
+        return _break_odds(self.overlap)
 
     @property
     def carry_odds(self) -> float:
         """The same for a robot in use. It is seldom carried, and hardly ever with its view the same as before."""
-        changed = max(self.overlap.appeared + self.overlap.vanished, CHANGED - self.overlap.again)
-        return self.break_odds + CARRY_PRIOR + CARRY_STEEPNESS * math.log(changed / CHANGED + 0.025)
+        return _carry_odds(self.overlap)
 
     @property
     def is_broken(self) -> bool:

@@ -11,6 +11,7 @@ from wayfix_core.doubt import Cause, Doubt
 from wayfix_core.localization.filter import Hypothesis
 from wayfix_manager.checks import inputs, pose, tracker
 from wayfix_manager.situation import Situation
+from wayfix_proto.messages import STATUS_PERIOD
 
 Check = Callable[[Situation], Doubt | None]
 
@@ -33,7 +34,6 @@ TRACKER_CHECKS = (
     tracker.nav2_has_the_pose,
 )
 
-SHORTEST_DROP = 0.2  # s, so that whoever polls sees it too
 BRIEF = 1.0  # s; `ready` that returns for less is flickering, and each drop cancels a goal
 
 
@@ -59,7 +59,7 @@ class Readiness:
         self._returned = self._resumes = -math.inf
 
     def judge(self, seen: Situation) -> Verdict:
-        """A doubt withdraws `ready` at once. Only its return is ever delayed."""
+        """A doubt withdraws `ready` at once, and for long enough that whoever polls sees it."""
         if doubt := first_doubt(INPUT_CHECKS, seen):
             verdict = Verdict(doubt)
         elif doubt := first_doubt(POSE_CHECKS, seen):
@@ -68,7 +68,7 @@ class Readiness:
             verdict = Verdict(doubt := first_doubt(TRACKER_CHECKS, seen), inputs_are_sound=True, fix=seen.leader)
 
         if doubt and self.is_ready:
-            self._is_flickering, self._resumes = seen.now - self._returned < BRIEF, seen.now + SHORTEST_DROP
+            self._is_flickering, self._resumes = seen.now - self._returned < BRIEF, seen.now + STATUS_PERIOD
         if doubt:
             self._doubt, self._resumes = doubt, seen.now + BRIEF if self._is_flickering else self._resumes
         elif self._doubt and seen.now < self._resumes:

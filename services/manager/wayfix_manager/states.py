@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from wayfix_core.doubt import Doubt
 from wayfix_core.localization.filter import Hypothesis
-from wayfix_core.localization.front_end import PATIENCE
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_manager.checks import pose
 from wayfix_manager.readiness import Verdict
@@ -16,7 +15,6 @@ from wayfix_manager.tracker_link.steering import Backoff, needs_seed
 from wayfix_proto.messages import ResetDetector, State
 
 SETTLING = 5.0  # s after a seed, and between searches for the same wide covariance
-MISSES = 3  # scans in a row
 SUSPECTS = {
     "amcl": "Is it running and active, with its initialpose remapped to initialpose_validated?",
     "builtin": "Is the tracker service running?",
@@ -141,8 +139,7 @@ class Monitoring(Following):
     def _why_recover(self, seen: Situation, verdict: Verdict) -> str | None:
         (cause, reason), fix, patience = verdict.doubt or (None, ""), verdict.fix, seen.settings.seed_repeat
         if not fix:  # in a crowd, another place can lead for a scan or two
-            scans, since = seen.estimate.step.number - self._last_led.number, self._last_led.observation.arrived
-            return reason if scans > MISSES and seen.now - since > PATIENCE else None
+            return None if seen.front_end.is_fresh(self._last_led, seen.now) else reason
         if seen.comparison and seen.estimate.led_since != self._since:
             return f"the scans fit {fix.belief.pose} now"
         is_dead = cause == "tracker_silent" and seen.tracker.silence(seen.now) > patience
