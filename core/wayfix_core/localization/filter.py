@@ -23,7 +23,7 @@ from wayfix_core.spread import Spread
 
 KEPT = 16
 FORGOTTEN = -12.0
-HELD = -math.log1p(math.exp(-SURE))  # the weight of a sure place
+HELD = -math.log1p(math.exp(-2 * SURE))  # the weight of a sure place
 ONE_PLACE = Spread(DISTINCT.metres / 3, DISTINCT.radians / 3)
 FREEDOM = 5  # of the Student's t that stands for the trail's drift, which has rare large errors
 
@@ -83,7 +83,7 @@ class Filter:
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
         fits = [prior.match(each.map, predictions[n], widely=not n) for n, each in enumerate(known)]
         odds = weigh(fits, self.map_fit).tolist()
-        carried = max(_carry_odds(step, known[0].expected, odds[0]) if known else step.carry_odds, left_odds)
+        carried = max(_carry_odds(step, known, odds), left_odds)
         followed = []
         for old, predicted, new, own in zip(known, predictions, fits, odds, strict=True):
             # A doubtful fit that has strayed from the prediction is another place's.
@@ -148,7 +148,7 @@ class Filter:
             ]
         else:
             settled = [replace(each, weight=each.settled) for each in self.hypotheses]
-        return self._normalised(sorted(settled, key=lambda each: -each.weight), self.elsewhere.at_keyframe())
+        return self._normalised(settled, self.elsewhere.at_keyframe())
 
     def _normalised(self, hypotheses: Sequence[Hypothesis], elsewhere: Elsewhere) -> "Filter":
         total = log_sum([elsewhere.weight, *(each.weight for each in hypotheses)])
@@ -156,9 +156,12 @@ class Filter:
         return replace(self, hypotheses=shares, elsewhere=elsewhere.shifted(-total))
 
 
-def _carry_odds(step: Step, expected: float, evidence: float) -> float:
-    """A scan that fits at the leader speaks against a carry. An old view that now fits far worse speaks for one."""
-    by_the_fit = min(UNCHANGED + (1 - step.novelty) * (expected - evidence), CARRY_PRIOR)
+def _carry_odds(step: Step, known: Sequence[Hypothesis], odds: Sequence[float]) -> float:
+    """A scan that fits at the keyframe's leader speaks against a carry. An old view that fits far worse, for one."""
+    if not known:
+        return step.carry_odds
+    leader, evidence = max(zip(known, odds, strict=True), key=lambda pair: pair[0].settled)
+    by_the_fit = min(UNCHANGED + (1 - step.novelty) * (leader.expected - evidence), CARRY_PRIOR)
     return max(step.carry_odds, by_the_fit) - max(evidence, 0.0)
 
 
