@@ -9,16 +9,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.localization.trail import KEYFRAMES, Step
-from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, log_sum, on_map, perfect_evidence, rate
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, refine_and_score, thin
-from wayfix_core.matching.verdict import DISTINCT
 
 LOOK_BACK_PRIOR = np.diag([1 / 0.15**2, 1 / 0.15**2, 1 / 0.05**2])  # the inverse covariance of a step of the trail
 
@@ -73,39 +70,24 @@ class Elsewhere:
 
     def most_drawn(self, odds: Floats) -> Floats:
         """What `look_back` would give if every earlier scan fitted perfectly."""
-        return self._drawn(odds, [np.array([[leak.perfect], [0.0], [0.0]]) for leak in self.leaks[-2::-1]])
+        return self._drawn(odds, [np.array([[leak.perfect], [0.0]]) for leak in self.leaks[-2::-1]])
 
-    def look_back(
-        self, field: DistanceField, fits: Sequence[Candidate], odds: Floats, map_fit: float, held: Sequence[Belief]
-    ) -> Floats:
-        """The weight of each of these fits of the latest scan, whose evidence is `odds`.
-
-        A fit whose way back runs into that of a hypothesis in `held` gets nothing older: that one has drawn it.
-        """
+    def look_back(self, field: DistanceField, fits: Sequence[Candidate], odds: Floats, map_fit: float) -> Floats:
+        """The weight of each of these fits of the latest scan, whose evidence is `odds`."""
         later, earlier = self.leaks[-1].step, []
-        is_apart, has_merged = ~_are_near(fits, held, later), np.zeros(len(fits), bool)
         for leak in self.leaks[-2::-1] if fits else ():
             back = later.pose.inverse() @ leak.step.pose
             guesses = field.to_local(np.array([fit.pose @ back for fit in fits]))
             later, fits = leak.step, refine_and_score(field, leak.step.beams, guesses, guesses, LOOK_BACK_PRIOR)
-            has_merged = has_merged | (is_apart & _are_near(fits, held, later)).any(axis=1)
-            earlier.append(np.array([on_map(fits, map_fit), [fit.unknown for fit in fits], has_merged]))
+            earlier.append(np.array([on_map(fits, map_fit), [fit.unknown for fit in fits]]))
         return self._drawn(odds, earlier)
 
     def _drawn(self, odds: Floats, earlier: Sequence[Floats]) -> Floats:
         """Scans overlap, so it is their mean evidence that counts, and again for each new scan's worth of wall."""
         drawn, total, known, novel = self.leaks[-1].weight + odds, odds, np.ones(len(odds)), 0.0
-        for count, (evidence, unknown, has_merged) in enumerate(earlier, 2):
+        for count, (evidence, unknown) in enumerate(earlier, 2):
             total, known = total + (1 - unknown) * np.maximum(evidence, BACKED), known + 1 - unknown
             mean, novel = total / known, novel + self.leaks[1 - count].step.novelty
             earned = novel * known / count * np.array([rate(each) for each in mean.tolist()])
-            drawn = np.logaddexp(drawn, np.where(has_merged, -np.inf, self.leaks[-count].weight + mean + earned))
+            drawn = np.logaddexp(drawn, self.leaks[-count].weight + mean + earned)
         return drawn
-
-
-def _are_near(fits: Sequence[Candidate], held: Sequence[Belief], step: Step) -> NDArray[np.bool_]:
-    """For each fit of that step's scan, which of the beliefs were at the same place then."""
-    places = [belief.at(step.pose) for belief in held]
-    return np.array([[fit.pose.near(place, DISTINCT) for place in places] for fit in fits], bool).reshape(
-        len(fits), len(held)
-    )

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.localization.elsewhere import Elsewhere
 from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, UNCHANGED, Step
@@ -19,13 +18,10 @@ from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, SURE, log_sum, rate, weigh
 from wayfix_core.matching.fit import fit
 from wayfix_core.matching.verdict import DISTINCT
-from wayfix_core.spread import Spread
 
 KEPT = 16
 FORGOTTEN = -12.0
-HELD = -math.log1p(math.exp(-2 * SURE))  # the weight of a sure place
-ONE_PLACE = Spread(DISTINCT.metres / 3, DISTINCT.radians / 3)
-FREEDOM = 5  # of the Student's t that stands for the trail's drift, which has rare large errors
+HELD = -math.log1p(math.exp(-2 * SURE))  # the weight of a place that has twice a sure lead
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,18 +104,12 @@ class Filter:
         return result
 
     def admitting(self, name: str, found: Sequence[Candidate]) -> "Filter":
-        """Fits of the latest scan draw their weight from elsewhere, or from a hypothesis that has drifted near."""
+        """Fits of the latest scan draw their weight from elsewhere."""
         step, known = self.step, self.hypotheses
         odds = weigh([*(each.fit for each in known), *found], self.map_fit)[len(known) :]
-        poses, inherited = np.array([each.pose for each in found]).reshape(-1, 3), np.full(len(found), -np.inf)
-        for parent in (each for each in known if each.map == name and not each.is_pinned):
-            inherited = np.logaddexp(inherited, _share_of(parent, poses))
-        inherited += [_earned(step, each, evidence) for each, evidence in zip(found, odds.tolist(), strict=True)]
-        hopeful = np.flatnonzero((odds > BACKED) & (np.maximum(inherited, self.elsewhere.most_drawn(odds)) > FORGOTTEN))
+        hopeful = np.flatnonzero((odds > BACKED) & (self.elsewhere.most_drawn(odds) > FORGOTTEN))
         fits, odds = [found[n] for n in hopeful.tolist()], odds[hopeful]
-        held = [each.belief for each in known if each.map == name]
-        drawn = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit, held)
-        weights = np.logaddexp(drawn + self.priors.get(name, 0.0), inherited[hopeful])
+        weights = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit) + self.priors.get(name, 0.0)
         born = zip(fits, odds.tolist(), weights.tolist(), strict=True)
         return self.holding([*known, *(Hypothesis.at(name, new, own, step, weight) for new, own, weight in born)])
 
@@ -168,11 +158,3 @@ def _carry_odds(step: Step, known: Sequence[Hypothesis], odds: Sequence[float]) 
 def _earned(step: Step, found: Candidate, evidence: float) -> float:
     """Each stretch of wall counts once, and unknown space not at all."""
     return step.novelty * (1 - found.unknown) * rate(evidence)
-
-
-def _share_of(parent: Hypothesis, poses: Floats) -> Floats:
-    """The weight that a hypothesis has at each of N × 3 places."""
-    blurred = parent.belief.widened(ONE_PLACE)
-    places = math.sqrt(np.linalg.det(blurred.covariance)) / (ONE_PLACE.metres**2 * ONE_PLACE.radians)
-    shares: Floats = parent.settled - math.log(places) - (FREEDOM + 3) / 2 * np.log1p(blurred.surprise(poses) / FREEDOM)
-    return shares

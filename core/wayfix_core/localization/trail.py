@@ -11,7 +11,7 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.fit import SCORED, SCORED_SPACING, SPACING, closeness, thin
+from wayfix_core.matching.fit import SCORED, SCORED_SPACING, closeness, thin
 from wayfix_core.matching.refine import misses
 from wayfix_core.matching.submap import REACH, View, draw
 from wayfix_core.matching.verify import BY_A_WALL
@@ -22,7 +22,6 @@ from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_core.spread import Spread, odometry_error
 
 KEYFRAMES = 6
-GATHERED = 3  # keyframes, at least
 STRIDE = 0.5  # m between keyframes, unless the view changes sooner
 CHANGED = 0.2  # of the view
 FRESH_VIEW = 4.0  # m of travel after which even known walls are seen anew
@@ -105,15 +104,6 @@ class Trail:
     def bridge(self, jump: Jump) -> None:
         """Odometry has jumped, and the robot has not."""
         self._odom = jump.bridge(self._odom)
-
-    def gathered(self) -> Beams | None:
-        """The keyframes' returns as one wide scan at the latest step, once they have seen more than it has."""
-        if self.latest is None or len(self._views) < GATHERED:
-            return None
-        returns = np.concatenate([view.returns for view in self._views])
-        _, firsts = np.unique((returns // SPACING).astype(int), axis=0, return_index=True)
-        points = self.latest.pose.inverse().apply(returns[np.sort(firsts)])
-        return Beams(points[np.hypot(*points.T) < 2 * REACH], self.latest.beams.origin)
 
     def try_out(self, observation: Observation) -> Step:
         """The step that the scan would be. The trail stays as it is."""

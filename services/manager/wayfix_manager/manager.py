@@ -111,8 +111,7 @@ class Manager(Service):
         self._judge()
         if self.estimator and self._verdict.inputs_are_sound:
             self._let_the_states_act()
-            fix, trail = self._verdict.fix, self._front_end.trail
-            self._reporter.outbox += self._searches.ask_if_due(self.estimator, fix, trail, self._now)
+            self._reporter.outbox += self._searches.ask_if_due(self.estimator, self._verdict.fix, self._now)
         else:
             self._tracker.excuse()
         if self.estimator and self._memory:

@@ -41,7 +41,6 @@ class _Search:
 
     floor: str
     beams: Beams
-    swept: Beams
     shares: int = 0
     asked: dict[int, tuple[str, float]] = field(default_factory=dict)
     found: dict[int, Floats] = field(default_factory=dict)
@@ -72,15 +71,13 @@ class Pool:
             worker.map_sent = -math.inf
         return self.tick(now)
 
-    def search(
-        self, beams: Beams, now: float, swept: Beams | None = None, floors: Collection[str] = ()
-    ) -> list[Message]:
-        """Searches these floors, or all, and abandons any other search. The workers look for `swept`, if given."""
+    def search(self, beams: Beams, now: float, floors: Collection[str] = ()) -> list[Message]:
+        """Searches these floors, or all, and abandons any other search."""
         self.cancel()
         for floor in floors or self._grids:
             # Numbered from the clock, so that an answer to an earlier manager is not taken for one to this.
             self._number = max(self._number + 1, int(now * 1000))
-            self._searches[self._number] = _Search(floor, beams, swept or beams)
+            self._searches[self._number] = _Search(floor, beams)
         return self._assign(now)
 
     def cancel(self) -> None:
@@ -132,7 +129,7 @@ class Pool:
                 if idle and share not in search.asked and share not in search.found:
                     name, digest = idle.pop(0), self._grids[search.floor].digest
                     search.asked[share] = name, now
-                    requests.append(SearchShare(name, number, digest, search.swept, share, search.shares))
+                    requests.append(SearchShare(name, number, digest, search.beams, share, search.shares))
         return requests
 
     def _still_busy(self, now: float) -> set[str]:

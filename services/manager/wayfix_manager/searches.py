@@ -1,8 +1,8 @@
-"""When the whole map is searched, and for what."""
+"""When the whole map is searched."""
 
 from wayfix_core.localization.estimator import Estimator
 from wayfix_core.localization.filter import Hypothesis
-from wayfix_core.localization.trail import Step, Trail
+from wayfix_core.localization.trail import Step
 from wayfix_core.matching.evidence import SURE
 from wayfix_manager.pool import Pool
 from wayfix_proto.service import Message
@@ -15,7 +15,7 @@ class Searches:
 
     def __init__(self, pool: Pool) -> None:
         self.is_wanted = False
-        self._pool, self._is_out, self._was_gathered = pool, False, True
+        self._pool, self._is_out = pool, False
         self._asked: Step | None = None
 
     def collect(self, estimator: Estimator) -> None:
@@ -23,7 +23,7 @@ class Searches:
             self._is_out = False
             estimator.add(locations, self._asked)
 
-    def ask_if_due(self, estimator: Estimator, fix: Hypothesis | None, trail: Trail, now: float) -> list[Message]:
+    def ask_if_due(self, estimator: Estimator, fix: Hypothesis | None, now: float) -> list[Message]:
         estimate = estimator.estimate
         step, lead = estimate.step, estimate.lead
         # The unsearched places will soon weigh enough to withdraw `ready`.
@@ -31,11 +31,9 @@ class Searches:
         is_due = self.is_wanted or self._is_due(estimator, fix, is_urgent)
         if self._is_out or step.observation.is_bent or not (is_due and self._pool.workers):
             return []
-        # While one scan is not enough, every second search is for all that the trail has seen.
-        gathered = None if self._was_gathered or lead > 0 else trail.gathered()
-        self._asked, self._is_out, self.is_wanted, self._was_gathered = step, True, False, gathered is not None
+        self._asked, self._is_out, self.is_wanted = step, True, False
         # A check that nothing calls for stays on the robot's own floor.
-        return self._pool.search(step.beams, now, gathered, [fix.map] if fix and not is_urgent else [])
+        return self._pool.search(step.beams, now, [fix.map] if fix and not is_urgent else [])
 
     def _is_due(self, estimator: Estimator, fix: Hypothesis | None, is_urgent: bool) -> bool:
         asked, step = self._asked, estimator.estimate.step

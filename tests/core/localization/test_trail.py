@@ -1,8 +1,6 @@
 import math
 
-import numpy as np
 import pytest
-from scipy.spatial import KDTree
 
 from tests.core.localization.walks import Walker
 from tests.worlds import building, in_plain_room
@@ -47,17 +45,3 @@ def test_standing_still_brings_no_news():
     steps = walk(Walker(building().grid, in_plain_room(0)), Trail(), 50)
     assert steps[0].novelty == 1
     assert not any(step.is_keyframe or step.novelty > 0.05 for step in steps[1:])
-
-
-def test_it_gathers_more_than_one_scan_sees_and_all_on_the_walls():
-    grid = building().grid
-    walker, trail = Walker(grid, in_plain_room(0)), Trail()
-    walk(walker, trail, 1)
-    assert trail.gathered() is None
-    walker.robot.go_to(*in_plain_room(1)[:2])
-    while not walker.robot.arrived:
-        last = trail.add(walker.observe())
-    placed = walker.robot.pose.apply(trail.gathered().points)
-    walls = np.argwhere(grid.cells > 50)[:, ::-1] * grid.resolution + grid.origin[:2]
-    assert np.mean(KDTree(walls).query(placed)[0] < 0.15) > 0.95
-    assert KDTree(walker.robot.pose.apply(last.beams.points)).query(placed)[0].max() > 0.5
