@@ -167,6 +167,14 @@ def test_searches_in_a_crowd_leave_ready_up_if_they_are_quick_and_never_on_an_ol
     assert watch.drops <= most_drops
 
 
+@pytest.mark.parametrize(("here", "there"), SOME_CORNERS)
+def test_a_scan_that_fits_clearly_worse_does_not_wait_for_a_slow_search(here, there):
+    scene = Scenario(start=here, tracker="builtin").settled()
+    scene.bus.delays[ShareResult] = 0.4
+    scene.robot.kidnap(there)
+    assert scene.run(0.1) == [False]
+
+
 def test_a_tracker_that_takes_a_seed_before_the_scan_gives_no_ready_for_the_scan_before_a_carry():
     scene = Scenario(tracker="builtin").settled()
     scene.bus.weather = lambda message, name: 0.35 if name == "tracker" and isinstance(message, Scan) else 0.0

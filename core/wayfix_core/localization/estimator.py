@@ -22,7 +22,7 @@ from wayfix_core.spread import Spread
 
 HISTORY = 64  # scans, after which an answer is too late
 FIT_MEMORY = 20  # keyframes
-WORSE = 8.0  # evidence that a place loses from one scan to the next after a carry, and seldom in a crowd
+WORSE = 8.0  # evidence by which the scan after a carry falls short of all recent ones. In a crowd, one seldom does
 
 
 News = Vote | Mapping[str, Location]  # the second is what a search has found, by floor
@@ -46,6 +46,7 @@ class Estimate:
     confirmed: int | None = None  # the step that a sure lead rests on: this one, unless it awaits its search
     answer: Answer | None = None  # of the latest search
     was_sure: Hypothesis | None = None  # the last sure place, while the trail is whole and nobody has voted
+    lowest: float = math.inf  # the least evidence of any scan that was confirmed of late
     left_odds: float = -math.inf  # with the news, what it takes to go through this scan again
     news: tuple[News, ...] = ()
 
@@ -86,8 +87,10 @@ class Estimator:
             was_sure = leader
             map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / FIT_MEMORY, 1.0)
         was_sure = None if step.is_broken or left_odds > -math.inf else was_sure
+        recent = [each.leader.evidence for each in self.history if each.leader and each.confirmed == each.step.number]
+        before = replace(before, was_sure=was_sure, lowest=min(recent, default=math.inf), left_odds=left_odds, news=())
         updated = replace(before.filter, map_fit=map_fit).updated(step, left_odds)
-        self.history.append(_estimate(updated, replace(before, was_sure=was_sure, left_odds=left_odds, news=())))
+        self.history.append(_estimate(updated, before))
 
     def add(self, news: News, step: Step | None = None) -> None:
         """At that step, or the latest. News of a step that is out of the history is dropped."""
@@ -121,7 +124,7 @@ def _estimate(now: Filter, before: Estimate) -> Estimate:
     lead, worst = (trust * (heaviest - each) for each in (rest, log_sum([rest, now.elsewhere.unsearched])))
     number, is_followed = now.step.number, _is_followed(before.leader, leader)
     # In a real crowd, one scan in five fits as before and yet needs a search.
-    still_fits = is_followed and leader and before.leader and leader.evidence > before.leader.evidence - WORSE
+    still_fits = is_followed and leader and leader.evidence > before.lowest - WORSE
     may_await = still_fits and lead >= SURE and not before.is_searched(number)
     confirmed = number if worst >= SURE else before.confirmed if may_await else None
     since = before.led_since if is_followed else number

@@ -34,6 +34,7 @@ TRACKER_CHECKS = (
     tracker.nav2_has_the_pose,
 )
 
+STEADYING = "the cause has passed, and all must hold steady for a moment"
 BRIEF = 1.0  # s; `ready` that returns for less is flickering, and each drop cancels a goal
 
 
@@ -72,8 +73,7 @@ class Readiness:
         if doubt:
             self._doubt, self._resumes = doubt, seen.now + BRIEF if self._is_flickering else self._resumes
         elif self._doubt and seen.now < self._resumes:
-            reason = f"all must hold steady for a moment, after this: {self._doubt.reason}"
-            verdict = verdict._replace(doubt=self._doubt._replace(reason=reason))
+            verdict = verdict._replace(doubt=self._doubt._replace(reason=STEADYING))
         elif not self.is_ready and self._resumes > -math.inf:
             self._returned = seen.now
         self.is_ready = verdict.doubt is None
