@@ -11,7 +11,7 @@ from wayfix.sim import generate_tower
 from wayfix_core.floors import Floor, Floors
 from wayfix_core.pose import Pose
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
-from wayfix_proto.messages import State
+from wayfix_proto.messages import Relocalize, State
 from wayfix_proto.search_messages import SearchShare
 
 OUTSIDE = Pose(1.6)  # from the middle of the cabin
@@ -118,3 +118,16 @@ def test_a_ready_robot_checks_only_its_own_floor():
     scene.run(10)
     searched = {message.map_digest for message in scene.said if isinstance(message, SearchShare)}
     assert searched == {tower().floors.grids["2"].digest}
+
+
+def test_a_hint_counts_although_it_comes_while_the_laser_is_silent_and_relocalize_forgets_it():
+    scene = on_floor("1", with_copy_of("1"))
+    scene.publish(FloorLoaded("1"))
+    scene.settled().tamper = lambda message: []
+    scene.run(1)
+    scene.publish(FloorHint("copy"))
+    scene.tamper = lambda message: [message]
+    scene.run(0.5)
+    assert scene.until_ready().status.map == "copy"
+    scene.publish(Relocalize())
+    assert not any(scene.run(3))

@@ -86,6 +86,7 @@ async def test_a_robot_that_was_moved_to_another_spot_of_either_twin_is_ambiguou
     switched_off.switch_on(in_twin(twin, east=0.5, north=-0.3))
     assert await switched_off.is_ambiguous()
     await eventually(lambda: not switched_off.file.exists())
+    assert '"cause": "ambiguous"' in switched_off.commands.log.read_text()
 
 
 def test_the_simulator_neither_reads_nor_writes_a_robots_pose(tmp_path):

@@ -10,6 +10,7 @@ import pytest
 from tests.scenario import LASER, Scenario, both_trackers
 from tests.worlds import building, in_plain_room, in_twin, look_alike_corners
 from wayfix.sim import Laser, aged, move_furniture, paint_line
+from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.camera_messages import Hint, Hints
 from wayfix_proto.messages import Correction, Odometry, Relocalize, Seed, Status, TrackedPose
@@ -46,6 +47,7 @@ class Watch:
                 self._sent[message.stamp] = now
             elif isinstance(message, Status):
                 assert not message.ready or now - self._sent[message.stamp] <= self._oldest, "ready on an old scan"
+                assert not message.ready or message.confidence > 0.9
                 if message.ready != self._is_ready:
                     self.changes.append((now, message.ready))
                 self._is_ready = message.ready
@@ -263,3 +265,22 @@ def test_a_fault_that_comes_and_goes_does_not_make_ready_flicker():
     scene.tamper, watch = spoiling(covered, 0.3), Watch(scene)
     scene.run(20)
     assert 1 <= watch.drops <= 8 and min(watch.times_off) >= SHORTEST_DROP
+
+
+@both_trackers
+def test_a_blind_scan_does_not_hide_a_jump_of_odometry(tracker):
+    scene = Scenario(tracker=tracker).settled()
+    scene.tamper = spoiling(blind, 1.0)
+    scene.robot.slip(Pose(3.0, 0.0, 0.5))
+    assert not any(scene.run(1))
+    scene.tamper = spoiling(blind, 0.0)
+    scene.until_ready(within=2)
+
+
+def test_a_click_that_awaits_its_search_does_not_outlive_a_jump_back_in_time():
+    scene = Scenario(start=in_twin(0), tracker="builtin")
+    scene.run(2)
+    scene.bus.delays[ShareResult] = 0.3
+    scene.click(in_twin(1))
+    scene.robot.time -= 100
+    assert not any(scene.run(4)) and "time has jumped back" in scene.events("rejected")[0].reason

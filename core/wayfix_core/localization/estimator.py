@@ -54,6 +54,11 @@ class Estimate:
     def step(self) -> Step:
         return self.filter.step
 
+    @property
+    def sure(self) -> Hypothesis | None:
+        """The leader, if it holds nearly all the weight."""
+        return self.leader if self.lead >= SURE else None
+
     def is_searched(self, number: float) -> bool:
         """Whether a search has answered for that step, or a later one."""
         return self.answer is not None and self.answer.step.number >= number

@@ -42,7 +42,7 @@ class FrontEnd:
         self._headers = ScanHeaders()
         self._lifetime = PATIENCE
         self._flaw: Doubt | None = Doubt("no_scan", "no scan has arrived yet")
-        self._standing: Step | None = None  # the latest step, unless a flaw since then may be a carry
+        self._standing: Step | None = None  # the latest step, unless a jump or a flaw has put it in doubt
 
     def add_odometry(self, stamp: float, pose: Pose, now: float) -> None:
         self.arrivals["odometry"].append(now)
@@ -59,6 +59,7 @@ class FrontEnd:
         self.scan, observation, step = scan, Observation.of(scan, self.odometry, now), None
         if jump := self.odometry.take_jump(scan.stamp):
             self.trail.bridge(jump)
+            self._standing = None
         self._flaw = _flaw_of(observation) if observation else self._why_unpaired(now)
         if observation and not self._flaw and not (self._headers.is_garbled(scan) and self._standing):
             self._standing = step = self.trail.add(observation)

@@ -182,7 +182,7 @@ class Manager(Service):
             self._site.floors = floors
             return
         reason = "the map has changed" if self._site.floors else "the map has arrived"
-        self._site, self._floor, self.estimator = Site(floors, self._site.loaded), FloorEvidence(), None
+        self._site, self.estimator = Site(floors, self._site.loaded), None
         self._reporter.outbox += self._pool.set_maps(floors.grids, self._now)
         self._start_afresh(reason)
 
@@ -190,6 +190,9 @@ class Manager(Service):
         observation, step, _, jump, has_restarted = self._front_end.add_scan(scan, self._now)
         if has_restarted:
             self._tracker = self._tracker.afresh()
+            if self._click:
+                self._click = None
+                self._reporter.event("rejected", "an outside pose was rejected: time has jumped back since")
         if observation:
             self._tracker.handshake.add_scan(observation)
         if step:
@@ -217,7 +220,7 @@ class Manager(Service):
     def _start_afresh(self, reason: str) -> None:
         if self.estimator:
             self._site.map_fit = self.estimator.estimate.filter.map_fit
-        self.estimator, self._searches = None, Searches(self._pool)
+        self.estimator, self._searches, self._floor = None, Searches(self._pool), FloorEvidence()
         self._pool.cancel()
         if step := self._front_end.trail.latest:
             self._begin_at(step)
@@ -249,7 +252,8 @@ class Manager(Service):
 
     def _on_floor_hint(self, floor: str) -> None:
         if floor and floor in self._site.fields:
-            self._floor.add_hint(floor, self._now, fix.map if (fix := self._verdict.fix) else None)
+            sure = self.estimator.estimate.sure if self.estimator else None
+            self._floor.add_hint(floor, self._now, sure.map if sure else None)
         elif self._site.floors:
             self._reporter.event("rejected", f"a hint was rejected: there is no floor {floor[:80]!r}")
 

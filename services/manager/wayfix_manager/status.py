@@ -70,7 +70,7 @@ class Reporter:
             faults=self._faults(),
             inputs=tuple(_input(name, times, seen.now) for name, times in seen.front_end.arrivals.items() if times),
             services=services,
-            confidence=estimate.confidence if estimate else None,
+            confidence=subject.confidence if (subject := estimate if doubt else seen.basis) else None,
             map=seen.site.chosen,
             map_fit=estimate.filter.map_fit if estimate else None,
         )

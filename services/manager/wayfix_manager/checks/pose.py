@@ -1,7 +1,7 @@
 """Whether the estimate is a fix: one place holds nearly all the weight, and the map pins it now."""
 
 from wayfix_core.doubt import Doubt
-from wayfix_core.matching.evidence import BACKED, SURE
+from wayfix_core.matching.evidence import BACKED
 from wayfix_core.pose import Pose
 from wayfix_core.spread import Spread, odometry_error
 from wayfix_manager.situation import Situation
@@ -19,7 +19,7 @@ def floor_is_known(seen: Situation) -> Doubt | None:
 def a_place_fits(seen: Situation) -> Doubt | None:
     estimate = seen.estimate
     # Of places that fit half as well as is usual, the least bad is no more than that.
-    if (leader := estimate.leader) and (estimate.lead >= SURE or leader.fit.score > estimate.filter.map_fit / 2):
+    if (leader := estimate.leader) and (estimate.sure or leader.fit.score > estimate.filter.map_fit / 2):
         return None
     if seen.has_workers and estimate.is_searched(estimate.led_since):
         return Doubt("no_match", "no match on this map: the robot is off the map, or the map does not fit here")
@@ -38,7 +38,7 @@ def map_fits(seen: Situation) -> Doubt | None:
 
 
 def one_place_leads(seen: Situation) -> Doubt | None:
-    if seen.estimate.lead >= SURE:
+    if seen.estimate.sure:
         return None
     rivals = seen.estimate.rivals
     floors = sorted({each.map for each in rivals})

@@ -8,7 +8,6 @@ from wayfix_core.hints import SAME_PLACE, Hint, leaning, side_by_side
 from wayfix_core.localization.estimator import Estimate
 from wayfix_core.localization.votes import MENTION, PLAUSIBLE_IMAGE, VERIFIED_IMAGE, Vote
 from wayfix_core.matching.belief import Belief
-from wayfix_core.matching.evidence import SURE
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.spread import Spread
 
@@ -24,7 +23,7 @@ class CameraEvidence:
         """Odometry and the estimate are those at the image's time. Only a place that the laser fits can get a vote."""
         seen_from = estimate.step.pose @ (estimate.step.observation.odom.inverse() @ odom)
         floors, rivals = list(estimate.filter.fields), [(each.map, each.belief) for each in estimate.rivals]
-        if sure := estimate.leader if estimate.lead >= SURE else None:
+        if sure := estimate.sure:
             rivals = [(sure.map, sure.belief), *(estimate.answer.look_alikes if estimate.answer else ())]
         poses = [side_by_side(belief.at(seen_from), floor, floors) for floor, belief in rivals]
         placed = [replace(hint, pose=side_by_side(hint.pose, hint.map, floors)) for hint in hints]
