@@ -37,7 +37,7 @@ class Phase:
 
     def __init__(self, reason: str, now: float) -> None:
         self.reason, self.entered = reason, now
-        self.errand: Doubt | None = Doubt("seeding", reason)
+        self.errand: Doubt | None = Doubt("seeding", "the place is found, and the tracker may not have it yet")
         """What is left to do once there is a fix."""
 
     def act(self, seen: Situation, verdict: Verdict) -> Iterator["Action"]:
@@ -89,6 +89,10 @@ class Seeding(Following):
     """Repeats the pose until the tracker has taken it."""
 
     state = State.SEEDING_AMCL
+
+    def __init__(self, reason: str, seen: Situation) -> None:
+        super().__init__(reason, seen)
+        self.errand = Doubt("seeding", reason)
 
     def act(self, seen: Situation, verdict: Verdict) -> Iterator[Action]:
         tracker, settings, waited = seen.tracker, seen.settings, seen.now - self.entered
