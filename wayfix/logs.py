@@ -44,5 +44,6 @@ def _configure(steps: list[Processor], level: int) -> None:
     structlog.configure(
         processors=steps,
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+        # Services share one log, and `print` may write the newline apart from its line.
+        logger_factory=lambda *_: structlog.WriteLogger(sys.stderr),
     )

@@ -43,5 +43,5 @@ def main() -> None:
     try:
         app()
     except (WayfixError, OSError) as error:  # such as a full disk
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {error}\n", end="", file=sys.stderr)  # in one write, as the log may be shared
         sys.exit(2)
