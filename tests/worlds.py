@@ -33,6 +33,22 @@ def empty_room(width, height):
     return painted(painted(grid, OCCUPIED, -0.05, -0.05, width + 0.05, height + 0.05), FREE, 0, 0, width, height)
 
 
+IN_THE_HALL = Pose(-3.0, 0.0)
+
+
+@cache
+def corridor(recess=0.15, width=2.0, length=40.0):
+    """It leads east along the x axis from a hall that is like no other place. Every 4 m it has a door to each side."""
+    grid, half = Grid(np.full((200, round((length + 8) * 20)), UNKNOWN, np.int8), 0.05, Pose(-7, -5)), width / 2
+    doors = [(x, -half - recess, x + 1, half + recess) for x in np.arange(2, length - 3, 4) if recess]
+    floor = [(-6, -3, 0, 4), (0, -half, length, half), *doors]
+    for left, bottom, right, top in floor:
+        grid = painted(grid, OCCUPIED, left - 0.1, bottom - 0.1, right + 0.1, top + 0.1)
+    for area in floor:
+        grid = painted(grid, FREE, *area)
+    return painted(painted(grid, OCCUPIED, -6, 2.5, -4.5, 4), OCCUPIED, -2, -3, -1.5, -2.2)
+
+
 def in_twin(index, east=0.0, north=0.0, yaw=0.3):
     centre = building().twins[index].centre
     return Pose(centre.x + east, centre.y + north, yaw)

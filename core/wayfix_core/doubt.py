@@ -16,6 +16,7 @@ Cause = Literal[
     "laser_silent",
     "laser_blind",
     "laser_covered",
+    "laser_stuck",
     "odometry_silent",
     "odometry_jumped",
     "out_of_step",

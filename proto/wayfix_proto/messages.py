@@ -167,6 +167,7 @@ class Status:
     `confidence` is the probability of the likeliest place, and `map_fit` the usual score of a sure pose on this map.
     Where there are several floors, `map` is the one that was last chosen.
     `cause` is a short, stable code for why it is not ready. Later releases may add codes.
+    `error_bound` is how many metres `pose` can be off if any one of the map, the laser and odometry misleads.
     """
 
     state: State
@@ -186,6 +187,7 @@ class Status:
     map_fit: float | None = None
     map: str | None = None
     cause: str | None = None
+    error_bound: float | None = None
 
 
 STATUS_PERIOD = 0.2  # s; the manager never stays silent for longer

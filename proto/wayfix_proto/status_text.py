@@ -24,6 +24,7 @@ def as_plain(value: Any) -> Any:
 
 def as_text(status: Status) -> str:
     pose = str(status.pose or "unknown") + ("" if status.score is None else f", score {status.score:.2f}")
+    pose += "" if status.error_bound is None else f", within {status.error_bound:.2f} m"
     pose += "" if status.ready or not status.pose else ", not vouched for"
     rivals = [f"{place.pose}{_on(place.map)}, score {place.score:.2f}" for place in status.candidates]
     if len(rivals) > MAX_RIVALS:

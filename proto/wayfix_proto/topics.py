@@ -61,7 +61,7 @@ TOPICS = (
     Topic("seed", m.Seed, Delivery.QUEUED, "manager", ("tracker", "lost_detector", "robot")),
     Topic("reset_detector", m.ResetDetector, Delivery.QUEUED, "manager", ("lost_detector",)),
     # Not latched: it comes several times a second, and a repeat could pass for a sign of life.
-    Topic("status", m.Status, Delivery.NEWEST, "manager", ("vpr", "capture", "robot")),
+    Topic("status", m.Status, Delivery.NEWEST, "manager", ("tracker", "vpr", "capture", "robot")),
     Topic("event", m.Event, Delivery.QUEUED, "manager", ("robot",)),
     Topic("initial_pose", m.InitialPose, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("floor_hint", FloorHint, Delivery.TO_MANAGER, "anyone", ("manager",)),

@@ -49,6 +49,7 @@ def replay(
         Recording(bag, settings.ros, images=bool(settings.camera.places), localizer=is_recorded) as recording,
         staged(out) as folder,
         (folder / "trajectory.tum").open("w") as trajectory,
+        (folder / "bounds.txt").open("w") as bounds,
         (folder / "events.jsonl").open("w") as events,
     ):
         bus = system.in_process(settings, "amcl" if is_recorded else "builtin")
@@ -62,11 +63,12 @@ def replay(
             events.writelines(map(event_line, step.events))
             if step.vouched and isinstance(step.message, Scan):
                 trajectory.write(tum_line(step.message.stamp, step.vouched))
+                bounds.write(f"{step.message.stamp:.6f} {step.error_bound:.3f}\n")
         report.write(folder / "report.html")
     print(*summary.lines(), *judgement.lines(), sep="\n")
     if settings.camera.places and summary.last:
         print(f"Camera: {summary.last.camera}")
-    print(f"Wrote trajectory.tum, events.jsonl and report.html into {out}")
+    print(f"Wrote trajectory.tum, bounds.txt, events.jsonl and report.html into {out}")
     if not summary.usable:
         cause = summary.last.reason if summary.last else "no odometry goes with them"
         raise WayfixError(f"none of the {summary.scans} scans could be used: {cause}. `wayfix doctor` names the cure")

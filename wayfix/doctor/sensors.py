@@ -27,6 +27,7 @@ class Run:
     scans: int = 0
     empty: int = 0
     unpaired: int = 0
+    stuck: int = 0
     offsets: list[float] = field(default_factory=list)
     sample: list[Scan] = field(default_factory=list)
     miswired: Counter[str] = field(default_factory=Counter)  # scans, by the fault that stood at the time
@@ -50,6 +51,11 @@ class Run:
             yield (
                 f"{self.unpaired} of {self.scans} scans have no odometry near their time, and cannot be tracked. "
                 "Check that odometry is published steadily"
+            )
+        if self.stuck:
+            yield (
+                f"the laser is stuck: {self.stuck} of {self.scans} scans repeat the ranges of the one before, "
+                "with a fresh stamp, though the robot has moved. Restart its driver, and check its cable and power"
             )
         if self.empty > NOTABLE * self.scans:
             yield (
@@ -84,6 +90,7 @@ def _read(bag: Path, ros: RosSettings, problems: list[str]) -> Run:
                 run.scans += 1
                 reading = front_end.add_scan(message, now)
                 run.unpaired += has_odometry and reading.flaw is not None and reading.flaw.cause in UNPAIRED
+                run.stuck += reading.flaw is not None and reading.flaw.cause == "laser_stuck"
                 run.offsets += [] if (offset := front_end.odometry.clock_offset) is None else [offset]
                 run.miswired.update([run.wiring.fault] if reading.step and run.wiring.fault else [])
                 if len(message.beams()) < MIN_RETURNS:

@@ -5,6 +5,8 @@ import gc
 import numpy as np
 
 from wayfix_core.grid import FREE, OCCUPIED, Grid
+from wayfix_core.localization.accounts import Accounts
+from wayfix_core.localization.hearing import Hearing
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import closeness, fit
 from wayfix_core.matching.shortlist import rank_proposals
@@ -26,7 +28,8 @@ def warm_up(*, searches: bool = True) -> None:
     ranges = half / np.maximum(np.abs(np.cos(angles)), np.abs(np.sin(angles)))
     scan = Scan(ranges.astype(np.float32), 0.0, float(angles[1]))
     field, beams = prepare(grid), scan.beams()
-    fit(field, beams, Pose(), np.eye(3))
+    found = fit(field, beams, Pose(), np.eye(3))
+    Hearing(field, beams, found, Accounts.around(Pose(0.3), 0.0)).with_best_fit().ruling()
     closeness(field, beams.points, np.zeros((1, 3)))
     view = View.of(beams, Pose())
     view.sees_through(view.returns)

@@ -35,6 +35,7 @@ function showFacts(moment) {
     ...moment.faults.map((fault) => ["Fault", fault]),
     ["Pose", moment.pose ? poseText(moment.pose) : "none"],
     ["Fit", moment.score?.toFixed(2)],
+    ["Error bound", moment.bound && `${moment.bound.toFixed(2)} m`],
     ...moment.rivals.map(({ pose, score }, rank) => [`Candidate ${rank + 1}`, pose && `${score?.toFixed(2)} at ${poseText(pose)}`]),
     ["Camera", moment.camera],
     ["Scan stamp", moment.stamp?.toFixed(3)],

@@ -138,6 +138,7 @@ class Report:
             "floor": floor,
             "pose": _pose(status.pose) if floor == (status.map or "") else None,
             "score": _number(status.score),
+            "bound": _number(status.error_bound),
             "rivals": [{"pose": _pose(place.pose), "score": _number(place.score)} for place in rivals],
             "camera": status.camera,
             "faults": status.faults,

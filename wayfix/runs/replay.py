@@ -24,6 +24,7 @@ class Playback:
     said: list[Message]
     now: float
     vouched: Pose | None = None  # for a scan: the pose there that a client would drive on
+    error_bound: float | None = None  # of that pose
 
     @property
     def is_scan(self) -> bool:
@@ -53,7 +54,8 @@ def replay(bus: Bus, grid: Grid | Floors, recorded: Iterable[Timed]) -> Iterator
                 said += bus.publish(grid, now)
         for each in said:
             client.hear(each, now)
-        yield Playback(message, said, now, client.pose if isinstance(message, Scan) else None)
+        vouched = (client.pose, client.error_bound) if isinstance(message, Scan) else (None, None)
+        yield Playback(message, said, now, *vouched)
 
 
 def event_line(event: Event) -> str:

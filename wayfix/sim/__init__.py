@@ -12,7 +12,7 @@ for message in robot.run(seconds=10):
 from wayfix.sim.building import Building, Room, generate_building
 from wayfix.sim.camera import Camera
 from wayfix.sim.laser import GO2_MOUNT, Laser, cast
-from wayfix.sim.mismatch import aged, cut, move_furniture, paint_block, paint_line, unknown_as_free
+from wayfix.sim.mismatch import aged, blurred, cut, move_furniture, paint_block, paint_line, unknown_as_free
 from wayfix.sim.simulator import Simulator
 from wayfix.sim.tower import Tower, generate_tower
 
@@ -25,6 +25,7 @@ __all__ = [
     "Simulator",
     "Tower",
     "aged",
+    "blurred",
     "cast",
     "cut",
     "generate_building",

@@ -14,11 +14,16 @@ from wayfix_core.transform import Transform
 
 GO2_MOUNT = Transform(x=0.2, z=0.05, qz=1.0, qw=0.0)  # ahead of the base, facing backwards
 MIN_RANGE = 0.15  # m
+SLANT_BEAMS = 3  # over which a wall's slant is measured
+FLICKER = 0.02  # of a fading laser's reach
 
 
 @dataclass(frozen=True)
 class Laser:
-    """A negative `fov` sweeps clockwise. `noise` is a range's standard deviation, and `duration` one sweep's time."""
+    """A negative `fov` sweeps clockwise. `noise` is a range's standard deviation, and `duration` one sweep's time.
+
+    A laser that fades sees a wall head-on as far as `fades_at`, whatever range it claims, and less far at a slant.
+    """
 
     beams: int = 720
     fov: float = math.tau
@@ -27,6 +32,7 @@ class Laser:
     noise: float = 0.01
     mount: Transform = GO2_MOUNT
     duration: float = 0.0
+    fades_at: float = math.inf
 
     def rays(self, first: Pose, last: Pose) -> tuple[Floats, Floats]:
         """Each beam's origin and direction in the map, as the base moves from `first` to `last` during the sweep."""
@@ -42,7 +48,9 @@ class Laser:
         """What the driver reports for beams of these true lengths."""
         ranges = lengths + random.normal(0, self.noise, self.beams)
         return Scan(
-            np.where(ranges < self.max_range, ranges, np.inf).astype(np.float32),
+            np.where(ranges < np.minimum(self._reach(lengths, random), self.max_range), ranges, np.inf).astype(
+                np.float32
+            ),
             angle_min=-self.fov / 2,
             angle_increment=self.fov / self.beams,
             stamp=stamp,
@@ -51,6 +59,17 @@ class Laser:
             duration=self.duration,
             mount=self.mount,
         )
+
+    def _reach(self, lengths: Floats, random: np.random.Generator) -> Floats | float:
+        """An echo weakens with the square of the range, and with the cosine of the slant (Lambert's law)."""
+        if self.fades_at == math.inf:
+            return math.inf
+        lengths, step = np.minimum(lengths, self.max_range), SLANT_BEAMS * abs(self.fov) / self.beams
+        # The gentler side, as the other may be the edge of a thing.
+        rise = np.minimum(*(np.abs(np.roll(lengths, beams) - lengths) for beams in (SLANT_BEAMS, -SLANT_BEAMS)))
+        facing = np.cos(np.arctan2(rise, lengths * step))
+        reach: Floats = self.fades_at * np.sqrt(facing) * random.normal(1, FLICKER, self.beams)
+        return reach
 
 
 DEFAULT_LASER = Laser()

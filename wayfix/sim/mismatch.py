@@ -20,6 +20,7 @@ LONGEST_FURNITURE = 3.0  # m; what stands free and is longer is a part of the bu
 GANGWAY = 0.6  # m left free all round a piece that is put down, so that it blocks no way
 PATCH = 1.5  # m; an aged map loses its walls in squares of this side
 BOX_SIDES = (0.4, 2.0)  # m, of the things that only an aged map shows
+LUMP, LUMPINESS = 0.3, 0.25  # m along a blurred wall, and the share of the blur by which it varies
 
 Point = tuple[float, float]
 
@@ -98,6 +99,18 @@ def aged(grid: Grid, share: float = 0.3, seed: int = 0) -> Grid:
     older = _with(grid, np.asarray(ink) & (grid.cells == FREE), OCCUPIED)
     older.cells[tuple(lost.T)] = FREE
     return older
+
+
+def blurred(grid: Grid, blur: float = 0.2, resolution: float = 0.1, seed: int = 0) -> Grid:
+    """What an unsteady mapper draws: coarse cells, and lumpy walls that reach about `blur` out from each face."""
+    if not (blur >= 0 and resolution >= grid.resolution):
+        raise WayfixError(f"the blur cannot be negative, and the cells cannot be finer than {grid.resolution:g} m")
+    counts = (np.array(grid.cells.shape) * grid.resolution / resolution).astype(int)
+    middles = np.ix_(*(((np.arange(count) + 0.5) * resolution / grid.resolution).astype(int) for count in counts))
+    to_wall = ndimage.distance_transform_edt(grid.cells != OCCUPIED)[middles] * grid.resolution
+    lumps = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=to_wall.shape), LUMP / resolution)
+    is_wall = to_wall <= np.maximum(blur * (1 + LUMPINESS * lumps / lumps.std()), resolution / 2)
+    return _with(replace(grid, cells=grid.cells[middles], resolution=resolution), is_wall, OCCUPIED)
 
 
 def _share(share: float) -> float:

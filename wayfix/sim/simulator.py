@@ -7,6 +7,7 @@ import numpy as np
 
 from wayfix.sim.building import Room
 from wayfix.sim.camera import Camera
+from wayfix.sim.cart import Cart
 from wayfix.sim.crowd import Crowd
 from wayfix.sim.laser import DEFAULT_LASER, Laser
 from wayfix.sim.rays import trace
@@ -38,6 +39,8 @@ class Simulator:
         )
         self._bias = self._wheels.uniform(-DRIFT, DRIFT, 3)
         self._crowd = Crowd(people)
+        self._cart: Cart | None = None
+        self._floor_velocity = Pose()
         self._routes: tuple[Grid, Routes] | None = None
         self._velocity = (0.0, 0.0)
         self._route = np.empty((0, 2))
@@ -48,11 +51,15 @@ class Simulator:
         period = 1 / self.laser.rate
         speed, turn_rate = self._steer(period)
         self._move(speed * period, turn_rate * period)
+        east, north, _ = self._floor_velocity
+        self.pose = Pose(self.pose.x + east * period, self.pose.y + north * period, self.pose.yaw)
         self.time = round(self.time + period, 6)  # or rounding errors would add up
 
         sweep = self.laser.duration
         origins, angles = self.laser.rays(self.pose @ _arc(-speed * sweep, -turn_rate * sweep), self.pose)
-        lengths = self._crowd.hide(origins, angles, trace(self.world, origins, angles, self.laser.max_range), period)
+        lengths = trace(self.world, origins, angles, self.laser.max_range)
+        lengths = self._cart.hide(origins, angles, lengths, period) if self._cart else lengths
+        lengths = self._crowd.hide(origins, angles, lengths, period)
         messages = [Odometry(self.time, self.odometry), self.laser.measure(lengths, self.time - sweep, self._sensor)]
         if self.camera and self.time >= self._next_image:
             self._next_image = self.time + 1 / self.camera.rate - period / 2
@@ -94,6 +101,14 @@ class Simulator:
     def crowd(self, share: float) -> None:
         """From now on, people hide this share of the beams."""
         self._crowd.share = share
+
+    def cart(self, ahead: float = 0.0, width: float = 0.0, speed: float = 0.0) -> None:
+        """Puts a flat thing across the way, which moves off along the robot's heading. No arguments remove it."""
+        self._cart = Cart(self.pose @ Pose(ahead), width, speed) if width else None
+
+    def moving_floor(self, speed: float = 0.0) -> None:
+        """From now on the floor carries the robot the way that it now faces, and odometry notices nothing."""
+        self._floor_velocity = Pose(yaw=self.pose.yaw) @ Pose(speed)
 
     def _planner(self) -> Routes:
         if self._routes is None or self._routes[0] is not self.world:

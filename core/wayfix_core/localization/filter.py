@@ -11,17 +11,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wayfix_core.candidate import Candidate, Location
+from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.elsewhere import Elsewhere
+from wayfix_core.localization.hearing import Hearing
 from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, UNCHANGED, Step
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, SURE, log_sum, rate, weigh
 from wayfix_core.matching.fit import fit
+from wayfix_core.matching.slide import SPAN
 from wayfix_core.matching.verdict import DISTINCT
+from wayfix_core.pose import Pose
 
 KEPT = 16
 FORGOTTEN = -12.0
-HELD = -math.log1p(math.exp(-2 * SURE))  # the weight of a place that has twice a sure lead
+LEADS = -math.log1p(math.exp(-SURE))  # the weight of a place that has a sure lead
+HELD = -math.log1p(math.exp(-2 * SURE))  # and of one that has twice that
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +37,17 @@ class Hypothesis:
     belief: Belief  # at the latest scan
     fit: Candidate  # the best near it
     evidence: float  # of that fit
-    is_pinned: bool  # whether the belief is that fit, or only where the trail has carried it
+    is_pinned: bool  # whether the belief rests on that fit, or is only where the trail has carried it
     weight: float
     anchor: Belief  # at the last keyframe
     settled: float  # the weight there
     expected: float  # and the evidence
+    accounts: Accounts
+    map_error: float
 
-    @classmethod
-    def at(cls, name: str, found: Candidate, evidence: float, step: Step, weight: float) -> "Hypothesis":
-        belief = Belief(found.pose, found.covariance, step.pose)
-        return cls(
-            name, belief, found, evidence, True, weight, belief, weight - _earned(step, found, evidence), evidence
-        )
+    def bound(self, pose: Pose) -> float:
+        """How far the robot can be from a pose, if this is the place and no more than one witness misleads."""
+        return self.accounts.bound(pose, self.map_error)
 
     def shifted(self, shift: float) -> "Hypothesis":
         return replace(self, weight=self.weight + shift, settled=self.settled + shift)
@@ -68,8 +72,8 @@ class Filter:
 
     @property
     def trust(self) -> float:
-        """The share of a lead that counts. On a map that fits poorly, a wrong place can win a stretch by luck."""
-        return min(self.map_fit / FRESH, 1.0) ** 2
+        """The share of a lead that counts. On a map that is blurred or fits poorly, a wrong place can win by luck."""
+        return min(self.map_fit / FRESH, 1.0) ** 2 * min(each.sharpness for each in self.fields.values())
 
     def updated(self, step: Step, left_odds: float = -math.inf) -> "Filter":
         """Predicts, weighs and normalises. `left_odds` are those of a move that the trail cannot see, as in a lift."""
@@ -77,21 +81,26 @@ class Filter:
         prior = replace(self._at_keyframe(), step=step)
         known = prior.hypotheses
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
-        fits = [prior.match(each.map, predictions[n], widely=not n) for n, each in enumerate(known)]
-        odds = weigh(fits, self.map_fit).tolist()
+        hearings = [prior._hear(each, predictions[n], widely=not n) for n, each in enumerate(known)]
+        odds = weigh([each.fit for each in hearings], self.map_fit).tolist()
         carried = max(_carry_odds(step, known, odds), left_odds)
         followed = []
-        for old, predicted, new, own in zip(known, predictions, fits, odds, strict=True):
-            # A doubtful fit that has strayed from the prediction is another place's.
-            if is_pinned := own > (BACKED if new.pose.near(predicted.pose, DISTINCT) else SURE):
+        for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
+            new, accounts, anchor = hearing.fit, hearing.accounts, old.anchor
+            # A doubtful fit that has strayed from both accounts is another place's.
+            is_expected = new.pose.near(predicted.pose, DISTINCT) or accounts.odometry.holds(new.pose, DISTINCT.metres)
+            if is_pinned := own > (BACKED if is_expected else SURE):
                 # Things get put in a place. That is no reason to leave a sure one while none of its walls is missing.
                 is_held = old.weight > HELD and own > 0 and new.conflicts < 1 - FLAWLESS and not step.is_broken
                 stayed = old.settled + _earned(step, new, max(odds) if is_held else own)
-                belief = Belief(new.pose, new.covariance, step.pose)
+                pose, accounts = hearing.ruling()
+                belief = Belief(pose, new.covariance, step.pose)
+                anchor = belief if hearing.has_leapt else anchor
                 weight = log_sum([stayed, carried + self.priors.get(old.map, 0.0) + own])
             else:
                 belief, weight = predicted, old.settled + _earned(step, new, BACKED)
-            followed.append(replace(old, belief=belief, fit=new, evidence=own, is_pinned=is_pinned, weight=weight))
+            now = replace(old, belief=belief, anchor=anchor, accounts=accounts, fit=new)
+            followed.append(replace(now, evidence=own, is_pinned=is_pinned, weight=weight))
         return replace(prior, elsewhere=prior.elsewhere.leaked(step, carried)).holding(followed)
 
     def searched(self, locations: Mapping[str, Location]) -> "Filter":
@@ -105,13 +114,22 @@ class Filter:
 
     def admitting(self, name: str, found: Sequence[Candidate]) -> "Filter":
         """Fits of the latest scan draw their weight from elsewhere."""
-        step, known = self.step, self.hypotheses
+        known = self.hypotheses
         odds = weigh([*(each.fit for each in known), *found], self.map_fit)[len(known) :]
         hopeful = np.flatnonzero((odds > BACKED) & (self.elsewhere.most_drawn(odds) > FORGOTTEN))
         fits, odds = [found[n] for n in hopeful.tolist()], odds[hopeful]
         weights = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit) + self.priors.get(name, 0.0)
         born = zip(fits, odds.tolist(), weights.tolist(), strict=True)
-        return self.holding([*known, *(Hypothesis.at(name, new, own, step, weight) for new, own, weight in born)])
+        return self.holding([*known, *(self.hypothesis(name, new, own, weight) for new, own, weight in born)])
+
+    def hypothesis(
+        self, name: str, found: Candidate, evidence: float, weight: float, radius: float = SPAN
+    ) -> Hypothesis:
+        """A new one, from a fit of the latest scan. Nothing but that scan says where in the radius the robot is."""
+        step, field = self.step, self.fields[name]
+        _, accounts = Hearing(field, step.beams, found, Accounts.around(found.pose, radius)).ruling()
+        belief, settled = Belief(found.pose, found.covariance, step.pose), weight - _earned(step, found, evidence)
+        return Hypothesis(name, belief, found, evidence, True, weight, belief, settled, evidence, accounts, field.error)
 
     def holding(self, hypotheses: Iterable[Hypothesis]) -> "Filter":
         """With these in place of its own, ranked and normalised. Of those at one place, the heaviest stays."""
@@ -129,6 +147,12 @@ class Filter:
         if widely:
             return (predicted.widened(STUMBLE) if self.step.is_broken else predicted).match_beams(field, [beams])
         return fit(field, beams, predicted.pose, predicted.widened(SLACK).covariance)
+
+    def _hear(self, old: Hypothesis, predicted: Belief, widely: bool) -> Hearing:
+        """Only a sure place may leap to a better fit. A wrong one would leap from one lucky fit to the next."""
+        found, accounts = self.match(old.map, predicted, widely), old.accounts.moved(old.belief.pose.yaw, self.step)
+        hearing = Hearing(self.fields[old.map], self.step.beams, found, accounts)
+        return hearing.with_best_fit() if old.weight > LEADS else hearing
 
     def _at_keyframe(self) -> "Filter":
         if self.step.is_keyframe:

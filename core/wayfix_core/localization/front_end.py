@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wayfix_core.doubt import Doubt
+from wayfix_core.localization.copies import Copies
 from wayfix_core.localization.trail import Step, Trail
 from wayfix_core.observation import Observation
 from wayfix_core.odometry import MAX_EXTRAPOLATION, Jump, OdometryHistory
@@ -39,7 +40,7 @@ class FrontEnd:
         self.scan: Scan | None = None
         """The latest, of use or not."""
         self.arrivals: dict[str, deque[float]] = {name: deque(maxlen=12) for name in ("scan", "odometry")}
-        self._headers = ScanHeaders()
+        self._headers, self._copies = ScanHeaders(), Copies()
         self._lifetime = PATIENCE
         self._flaw: Doubt | None = Doubt("no_scan", "no scan has arrived yet")
         self._standing: Step | None = None  # the latest step, unless a jump or a flaw has put it in doubt
@@ -60,8 +61,9 @@ class FrontEnd:
         if jump := self.odometry.take_jump(scan.stamp):
             self.trail.bridge(jump)
             self._standing = None
-        self._flaw = _flaw_of(observation) if observation else self._why_unpaired(now)
-        if observation and not self._flaw and not (self._headers.is_garbled(scan) and self._standing):
+        stale = self._copies.count(observation, jump) if observation else 0
+        self._flaw = _flaw_of(observation, stale) if observation else self._why_unpaired(now)
+        if observation and not self._flaw and not ((self._headers.is_garbled(scan) or stale) and self._standing):
             self._standing = step = self.trail.add(observation)
             self.wiring.add(step)
         elif self._flaw and self._flaw.cause != "laser_blind":
@@ -94,10 +96,14 @@ class FrontEnd:
         return Doubt("out_of_step", "the scans are out of step with odometry")
 
 
-def _flaw_of(observation: Observation) -> Doubt | None:
+def _flaw_of(observation: Observation, stale: int) -> Doubt | None:
     beams = observation.beams
     if len(beams) < MIN_RETURNS:
         return Doubt("laser_blind", f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return")
     if (np.hypot(*(beams.points - beams.origin).T) < ARMS_LENGTH).all():
         return Doubt("laser_covered", f"the laser is covered: it sees nothing farther than {ARMS_LENGTH} m")
+    if stale > 1:  # some drivers send each scan twice
+        return Doubt(
+            "laser_stuck", "the laser is stuck: it sends the same ranges again and again while the robot moves"
+        )
     return None

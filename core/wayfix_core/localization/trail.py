@@ -25,7 +25,6 @@ KEYFRAMES = 6
 STRIDE = 0.5  # m between keyframes, unless the view changes sooner
 CHANGED = 0.2  # of the view
 FRESH_VIEW = 4.0  # m of travel after which even known walls are seen anew
-RANGE_EDGE = 0.8  # m; this near the laser's reach, a wall only seems to end
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_COST = 2.0  # in log odds
 
@@ -43,7 +42,7 @@ class Overlap(NamedTuple):
 # The log odds of a break, from `make weights`.
 BREAK_BIAS, BREAK_WEIGHTS = -0.5, Overlap(again=-8.4, appeared=7.9, new=0.0, vanished=21.9, surprise=2.1)
 CARRY_PRIOR, CARRY_STEEPNESS = -6.0, 2.5
-NO_SLIP = Spread(0.0, 0.0)
+NO_SLIP, STILL = Spread(0.0, 0.0), Pose()
 FIRST = Overlap(again=0.0, appeared=0.0, new=1.0, vanished=1.0, surprise=0.0)
 
 
@@ -71,6 +70,8 @@ class Step:
     is_keyframe: bool = True
     travel: float = 0.0  # since the last keyframe
     slip: Spread = NO_SLIP  # half way to where odometry puts the robot, as people can drag a match along
+    by_laser: Pose = STILL  # the motion since the step before
+    by_odometry: Pose = STILL
     number: int = 0
 
     @cached_property
@@ -112,7 +113,10 @@ class Trail:
         return self._follow(self._field, self.latest.pose @ (self._odom.inverse() @ observation.odom), observation)
 
     def add(self, observation: Observation) -> Step:
-        step = replace(self.try_out(observation), number=self.latest.number + 1 if self.latest else 0)
+        step = self.try_out(observation)
+        if last := self.latest:
+            by_laser, by_odometry = last.pose.inverse() @ step.pose, self._odom.inverse() @ observation.odom
+            step = replace(step, by_laser=by_laser, by_odometry=by_odometry, number=last.number + 1)
         if step.is_keyframe:
             self._keep(step)
         self.latest, self._odom = step, observation.odom
@@ -132,8 +136,7 @@ class Trail:
 
     def _match(self, field: DistanceField, observation: Observation, expected: Belief, window: Belief) -> Step:
         # New ground is left out, or the match would hold the robot back to see more of the old.
-        reach = observation.scan.range_max if observation.scan.range_max > 2 * RANGE_EDGE else math.inf
-        shared = [self._shared(beams, window, reach - RANGE_EDGE) for beams in observation.readings()]
+        shared = [self._shared(beams, window) for beams in observation.readings()]
         match = window.match_beams(field, shared)
         beams = observation.beams
         if observation.is_bent:
@@ -141,10 +144,9 @@ class Trail:
         surprise = math.log1p(expected.widened(SLACK).surprise(np.array([match.pose]))[0])
         return Step(observation, beams, match.pose, match.covariance, self._overlap(field, beams, match.pose, surprise))
 
-    def _shared(self, beams: Beams, window: Belief, reach: float) -> Beams:
+    def _shared(self, beams: Beams, window: Belief) -> Beams:
         placed = window.pose.apply(beams.points)
         is_shared = np.any([view.covers(placed) for view in self._views], axis=0)
-        is_shared &= np.hypot(*(placed - self._views[-1].laser[:2]).T) < reach
         if Spread.of(window.covariance).metres < STUMBLE.metres / 2:
             # What stands where the laser saw through is a person, who may be walking along.
             is_shared &= ~np.any([view.sees_through(placed) for view in self._views], axis=0)

@@ -22,6 +22,8 @@ FINEST, COARSEST = 0.05, 0.1  # m; other cell sizes are merged or split to about
 UNIT = 0.004  # m for each step of `DistanceField.distance`
 FAR = 255  # steps; the distance is cut off here
 SKIN = 2  # cells; a wall is only its skin, or a black region would fit any scan
+MAP_ERROR = 0.1  # m, at the least
+SOLID = 1.0  # m; what is thicker is a black region, and no wall
 
 
 def bell(sigma: float) -> Floats:
@@ -39,6 +41,17 @@ class DistanceField:
     resolution: float
     origin: Pose
     has_unknown: bool = True  # or else its free space may be unknown space that was saved as free
+    skin: int = SKIN  # how many cells into a wall its true face may lie
+
+    @property
+    def sharpness(self) -> float:
+        """1 for walls that are drawn as lines. The thicker they are, the more places a scan fits by luck."""
+        return min(SKIN * COARSEST / (self.skin * self.resolution), 1.0)
+
+    @property
+    def error(self) -> float:
+        """By how many metres a wall's true face may be from where a scan is fitted to it."""
+        return max(self.skin * self.resolution / 2, MAP_ERROR)
 
     def to_local(self, poses: Floats) -> Floats:
         """N × 3 map poses in the frame of `origin`, which the kernels work in."""
@@ -79,11 +92,19 @@ def _build(grid: Grid) -> DistanceField:
     kinds = _classify(plain(grid.cells[rows, columns], np.int8), merge)
     if split > 1:
         kinds = kinds.repeat(split, axis=0).repeat(split, axis=1)
-    field = of_kinds(kinds, resolution, grid.origin @ Pose(columns.start * given, rows.start * given))
+    corner = grid.origin @ Pose(columns.start * given, rows.start * given)
+    field = of_kinds(kinds, resolution, corner, _skin(kinds, resolution))
     return replace(field, has_unknown=has_unknown)
 
 
-def of_kinds(kinds: Bytes, resolution: float, corner: Pose) -> DistanceField:
+def _skin(kinds: Bytes, resolution: float) -> int:
+    """A mapper that blurs its walls leaves the true face anywhere inside, so one of the usual thickness is all skin."""
+    counts = _thicknesses(kinds, round(SOLID / resolution)).cumsum()
+    usual = int(np.searchsorted(counts, counts[-1] / 2))
+    return SKIN if usual == len(counts) - 1 else max(math.ceil(usual / 2), SKIN)
+
+
+def of_kinds(kinds: Bytes, resolution: float, corner: Pose, skin: int = SKIN) -> DistanceField:
     """`corner` is the outer corner of `kinds[0, 0]`."""
     reach = math.ceil(FAR * UNIT / resolution)
     border = reach + 2
@@ -92,10 +113,10 @@ def of_kinds(kinds: Bytes, resolution: float, corner: Pose) -> DistanceField:
     offsets = np.arange(-reach, reach + 1) * resolution / UNIT
     cone = np.minimum(np.hypot(offsets[:, None], offsets).round(), FAR).astype(np.uint8)
     distance = np.full(kinds.shape, FAR, np.uint8)
-    _stamp_walls(kinds, cone, distance)
+    _stamp_walls(kinds, cone, skin, distance)
 
     inset = (0.5 - border) * resolution
-    return DistanceField(kinds, distance, resolution, corner @ Pose(inset, inset))
+    return DistanceField(kinds, distance, resolution, corner @ Pose(inset, inset), skin=skin)
 
 
 def _span(flags: NDArray[np.bool_] | np.bool_) -> slice:
@@ -118,7 +139,27 @@ def _classify(cells: NDArray[np.int8], merge: int) -> Bytes:
 
 
 @kernel
-def _stamp_walls(kinds: Bytes, cone: Bytes, distance: Bytes) -> None:
+def _thicknesses(kinds: Bytes, most: int) -> NDArray[np.int64]:
+    """How many cells of the walls' faces belong to a wall of each thickness in cells, up to `most`."""
+    (height, width), counts = kinds.shape, np.zeros(most + 1, np.int64)
+    for row in range(1, height - 1):
+        for column in range(1, width - 1):
+            if kinds[row, column] != WALL:
+                continue
+            thickness = most + 1
+            for up, across in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+                if kinds[row - up, column - across] == OPEN:
+                    depth, y, x = 0, row, column
+                    while depth < most and 0 <= y < height and 0 <= x < width and kinds[y, x] == WALL:
+                        depth, y, x = depth + 1, y + up, x + across
+                    thickness = min(thickness, depth if 0 <= y < height and 0 <= x < width else most)
+            if thickness <= most:
+                counts[thickness] += 1
+    return counts
+
+
+@kernel
+def _stamp_walls(kinds: Bytes, cone: Bytes, skin: int, distance: Bytes) -> None:
     """Lowers `distance` to a cone around each cell of a wall's skin. The work grows with the walls, not the area."""
     reach = len(cone) // 2
     for row in range(kinds.shape[0]):
@@ -131,16 +172,11 @@ def _stamp_walls(kinds: Bytes, cone: Bytes, distance: Bytes) -> None:
                     lowered, slope = distance[row - reach + line, column - reach :], cone[line]
                     for cell in range(len(slope)):
                         lowered[cell] = min(lowered[cell], slope[cell])
-            elif (
-                min(
-                    kinds[row, column - SKIN],
-                    kinds[row, column + SKIN],
-                    kinds[row - SKIN, column],
-                    kinds[row + SKIN, column],
-                )
-                != WALL
-            ):
-                distance[row, column] = 0
+                continue
+            for depth in range(2, skin + 1):
+                left, right = kinds[row, column - depth], kinds[row, column + depth]
+                if min(left, right, kinds[row - depth, column], kinds[row + depth, column]) != WALL:
+                    distance[row, column] = 0
 
 
 @kernel

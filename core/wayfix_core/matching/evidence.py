@@ -73,7 +73,10 @@ def read_cues(field: DistanceField, points: Floats, poses: Floats, missed_by: By
     # A map that lost its unknown cells on the way to `/map` can only be believed near its walls.
     blind_at = FAR + 1 if field.has_unknown else FAR
     ground = _ground(field.kinds, field.distance, field.resolution, blind_at, UNSEEN, points, poses)
-    return _cues(points, missed_by, pierced, ground, CURVES, UNSEEN, WALL)
+    cues = _cues(points, missed_by, pierced, ground, CURVES, UNSEEN, WALL)
+    if field.sharpness < 1:
+        cues[:, 0] = 0  # along blurred walls, near misses follow the lumps of the drawing and not the place
+    return cues
 
 
 def evidence(cues: Floats) -> tuple[Floats, Floats]:

@@ -21,6 +21,7 @@ REACH = 20.0  # m; farther returns are too sparse to match against
 BEARINGS = 360
 ASIDE = 4  # bearings by which odometry's heading may be off
 BEHIND = 0.3  # m by which a beam must pass a point to have seen through it
+FADING = 0.8  # m; this near the last return before beams that had none, a wall may only seem to end
 JOINED = 0.45  # m; neighbouring returns that are closer are taken for one wall
 GRAZED = 5  # times that, if they are in line with a third
 
@@ -76,6 +77,12 @@ def _depths(rays: Floats) -> Floats:
             depths[0, near % BEARINGS] = min(nearest, length) if nearest else length
         for near in range(bearing - ASIDE, bearing + ASIDE + 1):
             depths[1, near % BEARINGS] = max(depths[1, near % BEARINGS], length)
+    # A laser reaches less far than it claims, and least along a wall. Only its returns tell how far.
+    for bearing in range(BEARINGS):
+        for near in range(bearing - ASIDE, bearing + ASIDE + 1):
+            if not depths[0, near % BEARINGS]:
+                depths[1, bearing] -= FADING + BEHIND
+                break
     return depths
 
 

@@ -19,7 +19,7 @@ INPUT_CHECKS = (inputs.map_has_arrived, inputs.amcl_can_work, inputs.nothing_blo
 POSE_CHECKS = (
     pose.floor_is_known,
     pose.a_place_fits,
-    pose.map_fits,
+    pose.fits_or_is_kept,
     pose.one_place_leads,
     pose.error_is_bounded,
     pose.is_confirmed,

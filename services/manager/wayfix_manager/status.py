@@ -73,6 +73,7 @@ class Reporter:
             confidence=subject.confidence if (subject := estimate if doubt else seen.basis) else None,
             map=seen.site.chosen,
             map_fit=estimate.filter.map_fit if estimate else None,
+            error_bound=self._error_bound(pose),
         )
         self.outbox.append(status)
 
@@ -88,6 +89,11 @@ class Reporter:
             then.leader.belief.pose @ (comparison.fitted.inverse() @ comparison.shown),
             then.leader.fit.score,
         )
+
+    def _error_bound(self, pose: Pose | None) -> float | None:
+        """Of the subject's pose. There is none while another place is in the running."""
+        then = self._seen.covered if self._verdict.doubt else self._seen.basis
+        return then.sure.bound(pose) if pose and then and then.sure else None
 
     def _reason(self) -> str:
         if doubt := self._verdict.doubt:

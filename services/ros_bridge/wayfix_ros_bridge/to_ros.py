@@ -78,6 +78,7 @@ def localization_health(name: str, status: Status, *, alive: bool, gate: Event |
         ("cause", status.cause or ""),
         ("pose", str(status.pose or "")),
         ("score", "" if status.score is None else f"{status.score:.2f}"),
+        ("error_bound", "" if status.error_bound is None else f"{status.error_bound:.2f}"),
         ("lost detector", status.lost_detector),
         ("camera", status.camera),
         ("last outside pose", f"{gate.event}: {gate.reason}" if gate else ""),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
@@ -15,7 +16,7 @@ from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.scan_headers import ScanHeaders
 from wayfix_core.spread import Spread
-from wayfix_proto.messages import Correction, Odometry, Seed, TrackedPose
+from wayfix_proto.messages import Correction, Odometry, Seed, Status, TrackedPose
 from wayfix_proto.service import Message, Service
 from wayfix_tracker.particles import Particles
 from wayfix_tracker.settings import TrackerSettings
@@ -27,6 +28,9 @@ STUMBLE_GAIN = 0.1  # of the score, which a match in the wider window must bring
 USABLE = 0.4  # a match with a lower score says nothing about the pose
 WEIGHED_POINTS = 60
 SHARPNESS = 10.0  # the log-likelihood of a scan that lies wholly on walls
+BOUND_SIGMAS = 3.0
+UNBOUNDED = 3.0  # m, for a pose that the manager has no bound for
+NEWS = 0.05  # m by which the bound must change to be said again at rest
 
 
 class Tracker(Service):
@@ -43,6 +47,7 @@ class Tracker(Service):
         self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
         self._usual_score = 1.0
+        self._bound = self._said_bound = 0.0
 
     def handle(self, message: Message, now: float) -> list[Message]:
         if isinstance(message, Odometry):
@@ -51,6 +56,8 @@ class Tracker(Service):
             return self._on_scan(message, now)
         elif isinstance(message, Seed):
             return self._on_seed(message)
+        elif isinstance(message, Status):
+            self._bound = message.error_bound or UNBOUNDED
         elif isinstance(message, Grid | Floors):
             self._on_maps(Floors.of(message))
         return []
@@ -80,20 +87,29 @@ class Tracker(Service):
         return self._answer(even_at_rest=True)
 
     def _answer(self, even_at_rest: bool) -> list[Message]:
-        """The correction for the latest scan, and the pose too if the filter has run."""
+        """The correction for the latest scan, and the pose too if the filter has run or the bound has changed."""
         if not (self._field and self._observation and self._filter):
             return []
         observation, (particles, belief) = self._observation, self._filter
         said: list[Message] = []
-        if even_at_rest or not observation.odom.near(belief.odom, AT_REST):
+        if has_run := even_at_rest or not observation.odom.near(belief.odom, AT_REST):
             particles.move(belief.odom.inverse() @ observation.odom)
             if len(observation.beams) >= MIN_RETURNS and not self._is_garbled:
                 self._observe(self._field, particles, observation)
             belief = Belief(*particles.estimate(), observation.odom)
             particles.resample()
             self._filter = particles, belief
-            said.append(TrackedPose(observation.stamp, belief.pose, belief.covariance))
+        if has_run or abs(self._bound - self._said_bound) > NEWS:
+            self._said_bound = self._bound
+            said.append(TrackedPose(observation.stamp, belief.at(observation.odom), self._covariance(belief)))
         return [*said, Correction(observation.stamp, belief.at(Pose()))]
+
+    def _covariance(self, belief: Belief) -> Floats:
+        """The particles cannot know that a witness misleads, so their spread is widened to the manager's bound."""
+        variances, axes = np.linalg.eigh(belief.covariance[:2, :2])
+        covariance = belief.covariance.copy()
+        covariance[:2, :2] = axes * np.maximum(variances, (self._bound / BOUND_SIGMAS) ** 2) @ axes.T
+        return covariance
 
     def _observe(self, field: DistanceField, particles: Particles, observation: Observation) -> None:
         """Draws the particles anew where the scan matches, since after a long step none may have landed there."""

@@ -1,11 +1,9 @@
-"""Whether the estimate is a fix: one place holds nearly all the weight, and the map pins it now."""
+"""Whether the estimate is a fix: one place holds nearly all the weight, and its error is small."""
 
 from wayfix_core.doubt import Doubt
 from wayfix_core.matching.evidence import BACKED
-from wayfix_core.pose import Pose
-from wayfix_core.spread import Spread, odometry_error
 from wayfix_manager.situation import Situation
-from wayfix_manager.tracker_link.comparison import CLEAR_ERROR
+from wayfix_manager.tracker_link.comparison import MAX_BOUND
 
 MOSTLY_UNKNOWN = 0.45  # of a scan
 NEEDS = "It needs motion, a camera or an operator"
@@ -37,6 +35,13 @@ def map_fits(seen: Situation) -> Doubt | None:
     return None
 
 
+def fits_or_is_kept(seen: Situation) -> Doubt | None:
+    """`ready` begins with a good fit. It lasts through a poor one for as long as the place is sure and bounded."""
+    doubt = map_fits(seen)
+    may_last = doubt and doubt.cause == "poor_fit" and seen.was_ready and seen.estimate.sure
+    return None if may_last and not error_is_bounded(seen) else doubt
+
+
 def one_place_leads(seen: Situation) -> Doubt | None:
     if seen.estimate.sure:
         return None
@@ -49,12 +54,13 @@ def one_place_leads(seen: Situation) -> Doubt | None:
 
 
 def error_is_bounded(seen: Situation) -> Doubt | None:
-    """The robot drives on this pose until the next scan, which may be as far again and slip as much."""
-    step = seen.estimate.step
-    spread = Spread.of(seen.leader.belief.covariance).metres + odometry_error(Pose(step.travel)).metres
-    if (spread := spread + step.slip.metres) > CLEAR_ERROR.metres:
-        return Doubt("imprecise", f"ambiguous: the walls in sight leave the position open by {spread:.1f} m. {NEEDS}")
-    return None
+    leader = seen.leader
+    if (bound := leader.bound(leader.belief.pose)) <= MAX_BOUND:
+        return None
+    if (gap := leader.accounts.gap) > bound / 2:
+        dispute = f"the laser and odometry are {gap:.1f} m apart, and the walls in sight do not say which is right"
+        return Doubt("imprecise", f"ambiguous: {dispute}. {NEEDS}")
+    return Doubt("imprecise", f"ambiguous: the walls in sight leave the position open by {bound:.1f} m. {NEEDS}")
 
 
 def is_confirmed(seen: Situation) -> Doubt | None:

@@ -2,7 +2,7 @@
 
 from wayfix_core.doubt import Doubt
 from wayfix_manager.situation import Situation
-from wayfix_manager.tracker_link.comparison import CLEAR_ERROR
+from wayfix_manager.tracker_link.comparison import CLEAR_ERROR, MAX_BOUND
 
 
 def odometry_is_smooth(seen: Situation) -> Doubt | None:
@@ -50,11 +50,11 @@ def agrees(seen: Situation) -> Doubt | None:
 
 def nav2_has_the_pose(seen: Situation) -> Doubt | None:
     """`ready` lasts while Nav2's pose is right. It begins only if all that Nav2 is about to see is right too."""
-    assert seen.comparison
-    fitted, driven = seen.comparison.fitted, seen.comparison.driven
+    assert seen.comparison and seen.covered and seen.covered.leader
+    place, fitted, driven = seen.covered.leader, seen.comparison.fitted, seen.comparison.driven
     if not driven:
         return Doubt("nav2_behind", f"{seen.tracker.name}'s map → odom is dated ahead, and has not reached Nav2 yet")
     for pose in driven[:1] if seen.was_ready else driven:
-        if not pose.near(fitted, CLEAR_ERROR):
+        if place.bound(pose) > MAX_BOUND or pose.turn(fitted) > CLEAR_ERROR.radians:
             return Doubt("nav2_behind", f"Nav2's pose is {fitted.gap(pose)} off, until a better map → odom reaches it")
     return None

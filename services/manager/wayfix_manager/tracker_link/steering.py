@@ -7,7 +7,7 @@ from wayfix_core.spread import Spread
 from wayfix_manager.tracker_link.comparison import Comparison
 from wayfix_manager.tracker_link.watch import TrackerWatch
 
-# A seed reaches Nav2 a second later, so AMCL gets one long before its error matters.
+# A tracker's error adds to the bound, and a seed for AMCL reaches Nav2 a second later. So one is sent early.
 DRIFT = Tolerance(0.12, math.radians(3))
 SCATTERED = Spread(0.25, 0.2)  # the mean of a wider cloud leaps about
 AIM_ERROR = 0.25  # of the motion from one scan to the next
@@ -17,7 +17,7 @@ FIRST_WAIT = 0.1  # s
 def needs_seed(comparison: Comparison, tracker: TrackerWatch) -> bool:
     """AMCL's drift must be more than a seed would miss by. The built-in tracker is as exact as any seed."""
     if tracker.kind != "amcl":
-        return not comparison.is_near(comparison.tracked)
+        return not comparison.is_near(comparison.tracked, DRIFT)
     metres, radians = aim_error(tracker.handshake.stride())
     is_scattered = tracker.spread.metres > SCATTERED.metres or tracker.spread.radians > SCATTERED.radians
     allowed = Tolerance(DRIFT.metres + metres, DRIFT.radians + radians)

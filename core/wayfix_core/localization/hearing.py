@@ -1,0 +1,69 @@
+"""The map hears one scan's fit and both accounts, and decides between them as far as its walls allow."""
+
+from collections.abc import Iterator, Sequence
+
+from wayfix_core.candidate import Candidate
+from wayfix_core.localization.accounts import Account, Accounts
+from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.fit import SCORED, SCORED_SPACING, fit, thin
+from wayfix_core.matching.slide import SPAN, STEP, Slide, Stretch, slide
+from wayfix_core.pose import Pose
+from wayfix_core.scan import Beams
+from wayfix_core.spread import Spread
+
+NEAR = Spread(STEP, 0.02).covariance()  # of a pose on a slide
+LEAP_COST = 10.0  # hits, for each metre from the fit or an account
+
+
+class Hearing:
+    def __init__(
+        self, field: DistanceField, beams: Beams, found: Candidate, accounts: Accounts, has_leapt: bool = False
+    ) -> None:
+        self.fit, self.accounts, self.has_leapt = found, accounts, has_leapt
+        self._field, self._beams, self._points = field, beams, thin(beams, SCORED, SCORED_SPACING)
+        self._own = slide(field, self._points, found.pose)
+        self._theirs = [self._slides_through(each) for each in accounts]
+
+    def with_best_fit(self) -> "Hearing":
+        """Itself, or that of a fit which is decisively better.
+
+        Matching keeps close to its prediction, and so misses a shallow recess that shows the prediction to be wrong.
+        """
+        merit, pose = max(self._leaps())
+        if merit <= self._own[0].hits_at(0.0) + self._own[0].decisive:
+            return self
+        return Hearing(
+            self._field, self._beams, fit(self._field, self._beams, pose, NEAR), self.accounts, has_leapt=True
+        )
+
+    def ruling(self) -> tuple[Pose, Accounts]:
+        """The pose, and what is left of the accounts. What the walls leave open is taken from between them."""
+        pose, accounts = self.fit.pose, self.accounts
+        for axis, own in enumerate(self._own):
+            accounts = self._narrowed(accounts, own, [slides[axis] for slides in self._theirs])
+            lows, highs = zip(*(each.stretch(own) for each in accounts), strict=True)
+            pose = own.shifted(pose, own.towards(Stretch(min(lows), max(highs)).middle))
+        return pose, accounts
+
+    def _slides_through(self, account: Account) -> Sequence[Slide]:
+        if account.offset(self.fit.pose) < SPAN / 2:
+            return self._own
+        guess = Pose(account.x, account.y, self.fit.pose.yaw)
+        return slide(self._field, self._points, fit(self._field, self._beams, guess, account.covariance() + NEAR).pose)
+
+    def _leaps(self) -> Iterator[tuple[float, Pose]]:
+        for own in self._own:
+            yield own.best_near(Stretch(0.0, 0.0), LEAP_COST)
+        for account, slides in zip(self.accounts, self._theirs, strict=True):
+            for along in slides:
+                yield along.best_near(account.stretch(along), LEAP_COST)
+
+    def _narrowed(self, accounts: Accounts, own: Slide, slides: Sequence[Slide]) -> Accounts:
+        """Along one direction. An account that the map rules out starts again from the other, or else from the fit."""
+        heard = []
+        for account, along in zip(accounts, slides, strict=True):
+            allowed, best = along.allowed(account.stretch(along))
+            heard.append((account.spanning(along, allowed), not own.outfits(along, best, self._points)))
+        standing = next((account.stretch(own) for account, stands in heard if stands), None)
+        restart = standing or own.allowed(Stretch(-SPAN, SPAN))[0]
+        return Accounts(*(account if stands else account.spanning(own, restart) for account, stands in heard))

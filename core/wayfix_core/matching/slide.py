@@ -1,0 +1,166 @@
+"""Slides a scan along its walls and across them, to see which positions the map rules out.
+
+Only returns that meet a mapped wall at some position count, so people and carts pin nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+from wayfix_core.matching.distance_field import Bytes, DistanceField
+from wayfix_core.matching.kernel import kernel
+from wayfix_core.matching.refine import misses
+from wayfix_core.matching.verify import ON_WALL
+from wayfix_core.pose import Pose
+
+STEP, SPAN = 0.05, 1.0  # m. Walls are not straight enough to slide along for longer
+SHIFTS = np.linspace(-SPAN, SPAN, 2 * round(SPAN / STEP) + 1)
+MIDDLE = len(SHIFTS) // 2
+DECISIVE = 2.0  # hits by which a position must fall short to be ruled out, on sharp walls
+CHORD = 1.5  # m; returns farther apart are not on one wall, or one thing
+IDLE = 0.25  # of a hit; a return that gains less is no part of a thing
+BINS, ALIGNED = 45, math.radians(5)  # of a quarter turn, and how nearly two stretches of wall must be square
+
+
+class Stretch(NamedTuple):
+    """Of shifts, in metres."""
+
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+
+class Slide(NamedTuple):
+    """One scan at each of `SHIFTS` from `centre`, along one direction of the map."""
+
+    centre: Pose
+    east: float
+    north: float
+    missed_by: Bytes  # a row for each shift
+    hits: Floats
+    decisive: float
+
+    def shifted(self, pose: Pose, shift: float) -> Pose:
+        return Pose(pose.x + shift * self.east, pose.y + shift * self.north, pose.yaw)
+
+    def shift_of(self, x: float, y: float) -> float:
+        return (x - self.centre.x) * self.east + (y - self.centre.y) * self.north
+
+    def hits_at(self, shift: float) -> float:
+        return float(self.hits[_row(shift)])
+
+    def allowed(self, within: Stretch) -> tuple[Stretch, float]:
+        """The part of a stretch that fits about as well as any in it, and the shift that fits best."""
+        low, high, best = _allowed(self.hits, *within, self.decisive)
+        return Stretch(low, high), best
+
+    def towards(self, goal: float) -> float:
+        """The shift that comes within a step of the goal, or as near as fits about as well as the centre."""
+        (low, high), _ = self.allowed(Stretch(min(goal, 0.0), max(goal, 0.0)))
+        return max(high - STEP, 0.0) + min(low + STEP, 0.0) if low <= 0 <= high else 0.0
+
+    def best_near(self, stretch: Stretch, cost: float) -> tuple[float, Pose]:
+        """The most hits, less the cost for each metre outside the stretch, and where they are."""
+        merit, shift = _best_near(self.hits, *stretch, cost)
+        return merit, self.shifted(self.centre, shift)
+
+    def outfits(self, other: "Slide", shift: float, points: Floats) -> bool:
+        """Whether the centre beats that shift of the other even without its best witness, as one thing may move."""
+        if self.hits_at(0.0) <= other.hits_at(shift) + self.decisive:
+            return False
+        better, worse = self.missed_by[MIDDLE], other.missed_by[_row(shift)]
+        return _gain_but_for_one_thing(points, better, worse, ON_WALL) > self.decisive
+
+
+def slide(field: DistanceField, points: Floats, pose: Pose) -> tuple[Slide, Slide]:
+    """Along the way that most of the scan's walls run, and across it."""
+    angle = pose.yaw + _square_direction(points)
+    cos, sin = math.cos(angle), math.sin(angle)
+    poses = field.to_local(_poses(float(pose.x), float(pose.y), float(pose.yaw), cos, sin))
+    missed_by = misses(field, points, poses).reshape(2, len(SHIFTS), len(points))
+    hits, decisive = _hits(missed_by, ON_WALL), DECISIVE / field.sharpness**2
+    return (
+        Slide(pose, cos, sin, missed_by[0], hits[0], decisive),
+        Slide(pose, -sin, cos, missed_by[1], hits[1], decisive),
+    )
+
+
+@kernel
+def _row(shift: float) -> int:
+    return min(max(round(shift / STEP) + MIDDLE, 0), len(SHIFTS) - 1)
+
+
+@kernel
+def _poses(x: float, y: float, yaw: float, cos: float, sin: float) -> Floats:
+    poses = np.full((2 * len(SHIFTS), 3), yaw)
+    for n, shift in enumerate(SHIFTS):
+        poses[n, 0], poses[n, 1] = x + shift * cos, y + shift * sin
+        poses[len(SHIFTS) + n, 0], poses[len(SHIFTS) + n, 1] = x - shift * sin, y + shift * cos
+    return poses
+
+
+@kernel
+def _hits(missed_by: Bytes, on_wall: Floats) -> Floats:
+    hits = np.zeros(missed_by.shape[:2])
+    for axis in range(len(missed_by)):
+        for k in range(missed_by.shape[2]):
+            for n in range(missed_by.shape[1]):
+                hits[axis, n] += on_wall[missed_by[axis, n, k]]
+    return hits
+
+
+@kernel
+def _allowed(hits: Floats, low: float, high: float, decisive: float) -> tuple[float, float, float]:
+    first, last = _row(low), _row(high)
+    best = first + hits[first : last + 1].argmax()
+    start, end = first, last
+    while hits[start] < hits[best] - decisive:
+        start += 1
+    while hits[end] < hits[best] - decisive:
+        end -= 1
+    low = max(low, SHIFTS[start] - STEP / 2) if start > first else low
+    return low, min(high, SHIFTS[end] + STEP / 2) if end < last else high, SHIFTS[best]
+
+
+@kernel
+def _best_near(hits: Floats, low: float, high: float, cost: float) -> tuple[float, float]:
+    merits = hits - cost * np.maximum(np.maximum(low - SHIFTS, SHIFTS - high), 0.0)
+    return merits.max(), SHIFTS[merits.argmax()]
+
+
+@kernel
+def _gain_but_for_one_thing(points: Floats, better: Bytes, worse: Bytes, on_wall: Floats) -> float:
+    """A thing is a run of neighbouring returns that gain. It may reach round from the last beam to the first."""
+    count, total, most, run, merit = len(points), 0.0, 0.0, 0.0, 0.0
+    for n in range(2 * count):
+        k, before = n % count, (n - 1) % count
+        gain = on_wall[better[k]] - on_wall[worse[k]]
+        if merit <= 0 or math.hypot(points[k, 0] - points[before, 0], points[k, 1] - points[before, 1]) > CHORD:
+            run = merit = 0.0
+        total, run, merit = total + gain / 2, run + gain, min(merit + gain - IDLE, 1.0)
+        most = max(most, run)
+    return total - most
+
+
+@kernel
+def _square_direction(points: Floats) -> float:
+    """The commonest direction of the scan's walls, but for quarter turns. People and corners do not skew it."""
+    quarter, count = math.pi / 2, max(len(points) - 4, 0)
+    angles, lengths, votes = np.empty(count), np.empty(count), np.zeros(BINS)
+    for k in range(count):
+        x, y = points[k + 4, 0] - points[k, 0], points[k + 4, 1] - points[k, 1]
+        angles[k], lengths[k] = math.atan2(y, x) % quarter, math.hypot(x, y)
+        lengths[k] *= lengths[k] < CHORD
+        for near in range(-1, 2):
+            votes[(int(angles[k] / quarter * BINS) + near) % BINS] += lengths[k]
+    direction = (votes.argmax() + 0.5) * quarter / BINS
+    for _ in range(2):
+        offsets = (angles - direction + quarter / 2) % quarter - quarter / 2
+        weights = lengths * (np.abs(offsets) < ALIGNED)
+        direction += (weights * offsets).sum() / (weights.sum() + 1e-9)
+    return float(direction)
