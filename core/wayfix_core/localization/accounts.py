@@ -14,7 +14,6 @@ from wayfix_core.localization.trail import STUMBLE, Step
 from wayfix_core.matching.slide import Slide, Stretch
 from wayfix_core.pose import Pose
 
-DRIFT = 0.04  # of the travel. A witness that is further out counts as misleading
 SWING = 0.5  # m of travel that a turn of one radian counts for
 
 
@@ -45,7 +44,8 @@ class Account(NamedTuple):
 
     def covariance(self) -> Floats:
         """With the edge at two sigmas, and none for the heading."""
-        return np.array([[self.xx, self.xy, 0], [self.xy, self.yy, 0], [0, 0, 0]]) / 4
+        xx, xy, yy = self.xx / 4, self.xy / 4, self.yy / 4
+        return np.array([[xx, xy, 0], [xy, yy, 0], [0, 0, 0]])
 
     def moved(self, heading: float, motion: Pose, drift: float) -> "Account":
         """Each half width grows by the drift."""
@@ -95,10 +95,10 @@ class Accounts(NamedTuple):
         """How far the robot can be from the pose."""
         return max(each.offset(pose) + math.hypot(each.radius, map_error) for each in self)
 
-    def moved(self, heading: float, step: Step) -> "Accounts":
-        """Both set off on the heading that the walls gave. Where the trail is broken, it has only odometry's word."""
+    def moved(self, heading: float, step: Step, share: float) -> "Accounts":
+        """Both set off on the heading that the walls gave, and drift by that share of the travel."""
         x, y, turn = step.by_odometry
-        drift = DRIFT * (math.hypot(x, y) + SWING * abs(turn))
+        drift = share * (math.hypot(x, y) + SWING * abs(turn))
         return Accounts(
             self.laser.moved(heading, step.by_laser, drift + STUMBLE.metres * step.is_broken),
             self.odometry.moved(heading, step.by_odometry, drift),

@@ -22,6 +22,7 @@ from wayfix_core.spread import Spread
 
 HISTORY = 64  # scans, after which an answer is too late
 FIT_MEMORY = 20  # keyframes
+PINNED = 1.5  # times the map's own error, within which a bound shows how well odometry did
 WORSE = 8.0  # evidence by which the scan after a carry falls short of all recent ones. In a crowd, one seldom does
 
 
@@ -94,7 +95,10 @@ class Estimator:
         was_sure = None if step.is_broken or left_odds > -math.inf else was_sure
         recent = [each.leader.evidence for each in self.history if each.leader and each.confirmed == each.step.number]
         before = replace(before, was_sure=was_sure, lowest=min(recent, default=math.inf), left_odds=left_odds, news=())
-        updated = replace(before.filter, map_fit=map_fit).updated(step, left_odds)
+        sure = before.sure
+        pinned = sure.belief.pose if sure and sure.bound(sure.belief.pose) < PINNED * sure.map_error else None
+        drift = before.filter.drift.after(before.step.by_odometry, pinned)
+        updated = replace(before.filter, map_fit=map_fit, drift=drift).updated(step, left_odds)
         self.history.append(_estimate(updated, before))
 
     def add(self, news: News, step: Step | None = None) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.localization.accounts import Accounts
+from wayfix_core.localization.drift import Drift
 from wayfix_core.localization.elsewhere import Elsewhere
 from wayfix_core.localization.hearing import Hearing
 from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, UNCHANGED, Step
@@ -47,7 +48,7 @@ class Hypothesis:
 
     def bound(self, pose: Pose) -> float:
         """How far the robot can be from a pose, if this is the place and no more than one witness misleads."""
-        return self.accounts.bound(pose, self.map_error)
+        return max(self.accounts.bound(pose, self.map_error), self.belief.pose.distance(pose) + self.map_error)
 
     def shifted(self, shift: float) -> "Hypothesis":
         return replace(self, weight=self.weight + shift, settled=self.settled + shift)
@@ -64,6 +65,7 @@ class Filter:
     elsewhere: Elsewhere
     hypotheses: Sequence[Hypothesis] = ()  # heaviest first
     priors: Mapping[str, float] = field(default_factory=dict)  # the log odds of each map, for a robot that is anywhere
+    drift: Drift = field(default_factory=Drift)
 
     @classmethod
     def anywhere(cls, fields: Mapping[str, DistanceField], step: Step, map_fit: float) -> "Filter":
@@ -122,12 +124,10 @@ class Filter:
         born = zip(fits, odds.tolist(), weights.tolist(), strict=True)
         return self.holding([*known, *(self.hypothesis(name, new, own, weight) for new, own, weight in born)])
 
-    def hypothesis(
-        self, name: str, found: Candidate, evidence: float, weight: float, radius: float = SPAN
-    ) -> Hypothesis:
-        """A new one, from a fit of the latest scan. Nothing but that scan says where in the radius the robot is."""
+    def hypothesis(self, name: str, found: Candidate, evidence: float, weight: float) -> Hypothesis:
+        """A new one, from a fit of the latest scan. Its accounts hold all that this one scan leaves open."""
         step, field = self.step, self.fields[name]
-        _, accounts = Hearing(field, step.beams, found, Accounts.around(found.pose, radius)).ruling()
+        _, accounts = Hearing(field, step.beams, found, Accounts.around(found.pose, SPAN)).ruling()
         belief, settled = Belief(found.pose, found.covariance, step.pose), weight - _earned(step, found, evidence)
         return Hypothesis(name, belief, found, evidence, True, weight, belief, settled, evidence, accounts, field.error)
 
@@ -150,7 +150,8 @@ class Filter:
 
     def _hear(self, old: Hypothesis, predicted: Belief, widely: bool) -> Hearing:
         """Only a sure place may leap to a better fit. A wrong one would leap from one lucky fit to the next."""
-        found, accounts = self.match(old.map, predicted, widely), old.accounts.moved(old.belief.pose.yaw, self.step)
+        found = self.match(old.map, predicted, widely)
+        accounts = old.accounts.moved(old.belief.pose.yaw, self.step, self.drift.share)
         hearing = Hearing(self.fields[old.map], self.step.beams, found, accounts)
         return hearing.with_best_fit() if old.weight > LEADS else hearing
 

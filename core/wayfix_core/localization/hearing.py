@@ -12,7 +12,6 @@ from wayfix_core.scan import Beams
 from wayfix_core.spread import Spread
 
 NEAR = Spread(STEP, 0.02).covariance()  # of a pose on a slide
-LEAP_COST = 10.0  # hits, for each metre from the fit or an account
 
 
 class Hearing:
@@ -53,10 +52,10 @@ class Hearing:
 
     def _leaps(self) -> Iterator[tuple[float, Pose]]:
         for own in self._own:
-            yield own.best_near(Stretch(0.0, 0.0), LEAP_COST)
+            yield own.best_near(Stretch(0.0, 0.0))
         for account, slides in zip(self.accounts, self._theirs, strict=True):
             for along in slides:
-                yield along.best_near(account.stretch(along), LEAP_COST)
+                yield along.best_near(account.stretch(along))
 
     def _narrowed(self, accounts: Accounts, own: Slide, slides: Sequence[Slide]) -> Accounts:
         """Along one direction. An account that the map rules out starts again from the other, or else from the fit."""

@@ -4,11 +4,10 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.filter import Filter
 from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.evidence import SURE, log_sum, weigh
-from wayfix_core.matching.slide import SPAN, STEP
-from wayfix_core.spread import Spread
 
 
 class Source(NamedTuple):
@@ -17,7 +16,6 @@ class Source(NamedTuple):
     worth: float
     cap: float = 2 * SURE
     least: float = -math.inf
-    is_exact: bool = False  # whether it knows the position too, where the walls leave that open
 
     def lifted(self, weight: float, rest: float, unsearched: float, trust: float) -> float:
         """A vote is worth as much on a map that fits poorly, where only the share `trust` of a lead counts."""
@@ -29,9 +27,8 @@ class Source(NamedTuple):
 VERIFIED_IMAGE = Source(0.4 * SURE, least=-2 * SURE)
 PLAUSIBLE_IMAGE = Source(0.2 * SURE)
 MENTION = Source(0.0)  # the place gets what the laser gives it, as a search lists only so many look-alikes
-FLOOR_HINT = Source(2 * SURE)
-REMEMBERED_POSE = Source(2 * SURE, is_exact=True)
-CLICK = Source(math.inf, cap=4 * SURE, least=0.0, is_exact=True)
+REMEMBERED_POSE = FLOOR_HINT = Source(2 * SURE)
+CLICK = Source(math.inf, cap=4 * SURE, least=0.0)
 
 
 class Vote(NamedTuple):
@@ -49,15 +46,14 @@ def count(vote: Vote, before: Filter) -> Filter:
         return _for_floor(vote.floor, vote.source, before)
     found = before.match(vote.floor, vote.place.carried(before.step.pose), widely=True)
     known = before.admitting(vote.floor, [found])
-    radius = min(Spread.of(vote.place.covariance).metres + STEP, SPAN) if vote.source.is_exact else SPAN
-    new = known.hypothesis(vote.floor, found, float(weigh([found], known.map_fit)[0]), 0.0, radius)
+    new = known.hypothesis(vote.floor, found, float(weigh([found], known.map_fit)[0]), 0.0)
     held = next(filter(new.is_at, known.hypotheses), None)
     others = [each for each in known.hypotheses if each is not held]
     rest = log_sum([known.elsewhere.weight, *(each.weight for each in others)])
     weight = vote.source.lifted(held.weight if held else -math.inf, rest, known.elsewhere.unsearched, known.trust)
     backed = held or new
-    if vote.source.is_exact:
-        backed = min(backed, new, key=lambda each: each.bound(each.belief.pose))
+    if vote.source is CLICK:  # an operator's word settles what the walls leave open, and any dispute
+        backed = replace(new, accounts=Accounts.around(found.pose, 0.0))
     return known.holding([*others, backed.shifted(weight - backed.weight)])
 
 

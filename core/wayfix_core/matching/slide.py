@@ -19,8 +19,9 @@ STEP, SPAN = 0.05, 1.0  # m. Walls are not straight enough to slide along for lo
 SHIFTS = np.linspace(-SPAN, SPAN, 2 * round(SPAN / STEP) + 1)
 MIDDLE = len(SHIFTS) // 2
 DECISIVE = 2.0  # hits by which a position must fall short to be ruled out, on sharp walls
+LEAP_COST = 2.0  # times that, for each metre from where the robot was thought to be
 CHORD = 1.5  # m; returns farther apart are not on one wall, or one thing
-IDLE = 0.25  # of a hit; a return that gains less is no part of a thing
+IDLE = 0.25  # of the greatest gain; a return that gains less is no part of a thing
 BINS, ALIGNED = 45, math.radians(5)  # of a quarter turn, and how nearly two stretches of wall must be square
 
 
@@ -64,9 +65,9 @@ class Slide(NamedTuple):
         (low, high), _ = self.allowed(Stretch(min(goal, 0.0), max(goal, 0.0)))
         return max(high - STEP, 0.0) + min(low + STEP, 0.0) if low <= 0 <= high else 0.0
 
-    def best_near(self, stretch: Stretch, cost: float) -> tuple[float, Pose]:
-        """The most hits, less the cost for each metre outside the stretch, and where they are."""
-        merit, shift = _best_near(self.hits, *stretch, cost)
+    def best_near(self, stretch: Stretch) -> tuple[float, Pose]:
+        """The most hits, less a cost for each metre outside the stretch, and where they are."""
+        merit, shift = _best_near(self.hits, *stretch, LEAP_COST * self.decisive)
         return merit, self.shifted(self.centre, shift)
 
     def outfits(self, other: "Slide", shift: float, points: Floats) -> bool:
@@ -136,15 +137,15 @@ def _best_near(hits: Floats, low: float, high: float, cost: float) -> tuple[floa
 @kernel
 def _gain_but_for_one_thing(points: Floats, better: Bytes, worse: Bytes, on_wall: Floats) -> float:
     """A thing is a run of neighbouring returns that gain. It may reach round from the last beam to the first."""
-    count, total, most, run, merit = len(points), 0.0, 0.0, 0.0, 0.0
-    for n in range(2 * count):
-        k, before = n % count, (n - 1) % count
-        gain = on_wall[better[k]] - on_wall[worse[k]]
+    gains, most, run, merit = on_wall[better] - on_wall[worse], 0.0, 0.0, 0.0
+    greatest = gains.max()
+    for n in range(2 * len(points)):
+        k, before = n % len(points), (n - 1) % len(points)
         if merit <= 0 or math.hypot(points[k, 0] - points[before, 0], points[k, 1] - points[before, 1]) > CHORD:
             run = merit = 0.0
-        total, run, merit = total + gain / 2, run + gain, min(merit + gain - IDLE, 1.0)
+        run, merit = run + gains[k], min(merit + gains[k] - IDLE * greatest, greatest)
         most = max(most, run)
-    return total - most
+    return float(gains.sum() - most)
 
 
 @kernel

@@ -106,10 +106,8 @@ class Tracker(Service):
 
     def _covariance(self, belief: Belief) -> Floats:
         """The particles cannot know that a witness misleads, so their spread is widened to the manager's bound."""
-        variances, axes = np.linalg.eigh(belief.covariance[:2, :2])
-        covariance = belief.covariance.copy()
-        covariance[:2, :2] = axes * np.maximum(variances, (self._bound / BOUND_SIGMAS) ** 2) @ axes.T
-        return covariance
+        excess = max((self._bound / BOUND_SIGMAS) ** 2 - Spread.of(belief.covariance).metres ** 2, 0.0)
+        return belief.covariance + np.diag([excess, excess, 0.0])
 
     def _observe(self, field: DistanceField, particles: Particles, observation: Observation) -> None:
         """Draws the particles anew where the scan matches, since after a long step none may have landed there."""
