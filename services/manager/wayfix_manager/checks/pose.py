@@ -1,10 +1,11 @@
 """Whether the estimate is a fix: one place holds nearly all the weight, and its error is small."""
 
 from wayfix_core.doubt import Doubt
+from wayfix_core.localization.filter import Hypothesis
 from wayfix_core.matching.evidence import BACKED
 from wayfix_manager.situation import Situation
-from wayfix_manager.tracker_link.comparison import MAX_BOUND
 
+FIRST_BOUND, MAX_BOUND = 0.4, 0.5  # m; the widest error bounds at which `ready` begins, and lasts
 MOSTLY_UNKNOWN = 0.45  # of a scan
 NEEDS = "It needs motion, a camera or an operator"
 
@@ -54,10 +55,13 @@ def one_place_leads(seen: Situation) -> Doubt | None:
 
 
 def error_is_bounded(seen: Situation) -> Doubt | None:
-    leader = seen.leader
-    if (bound := leader.bound(leader.belief.pose)) <= MAX_BOUND:
-        return None
-    if (gap := leader.accounts.gap) > bound / 2:
+    """`ready` begins with room to spare, or it would flicker for as long as the bound is near its limit."""
+    bound = seen.leader.bound(seen.leader.belief.pose)
+    return imprecise(seen.leader, bound) if bound > (MAX_BOUND if seen.was_ready else FIRST_BOUND) else None
+
+
+def imprecise(place: Hypothesis, bound: float) -> Doubt:
+    if (gap := place.accounts.gap) > bound / 2:
         dispute = f"the laser and odometry are {gap:.1f} m apart, and the walls in sight do not say which is right"
         return Doubt("imprecise", f"ambiguous: {dispute}. {NEEDS}")
     return Doubt("imprecise", f"ambiguous: the walls in sight leave the position open by {bound:.1f} m. {NEEDS}")

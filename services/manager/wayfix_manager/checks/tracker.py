@@ -1,8 +1,9 @@
 """Whether the tracker, and Nav2 behind it, have the fix."""
 
 from wayfix_core.doubt import Doubt
+from wayfix_manager.checks.pose import MAX_BOUND, imprecise
 from wayfix_manager.situation import Situation
-from wayfix_manager.tracker_link.comparison import CLEAR_ERROR, MAX_BOUND
+from wayfix_manager.tracker_link.comparison import CLEAR_ERROR
 
 
 def odometry_is_smooth(seen: Situation) -> Doubt | None:
@@ -55,6 +56,9 @@ def nav2_has_the_pose(seen: Situation) -> Doubt | None:
     if not driven:
         return Doubt("nav2_behind", f"{seen.tracker.name}'s map → odom is dated ahead, and has not reached Nav2 yet")
     for pose in driven[:1] if seen.was_ready else driven:
-        if place.bound(pose) > MAX_BOUND or pose.turn(fitted) > CLEAR_ERROR.radians:
+        bound = place.bound(pose)
+        if bound > MAX_BOUND and pose.distance(fitted) < bound / 2:  # the fit's own doubt is the greater part
+            return imprecise(place, bound)
+        if bound > MAX_BOUND or pose.turn(fitted) > CLEAR_ERROR.radians:
             return Doubt("nav2_behind", f"Nav2's pose is {fitted.gap(pose)} off, until a better map → odom reaches it")
     return None

@@ -8,7 +8,6 @@ from wayfix_core.pose import Pose, Tolerance
 
 USABLE_ERROR = Tolerance(0.3, math.radians(6))  # AMCL is often half this far off, and Nav2 does not mind
 CLEAR_ERROR = Tolerance(0.47, math.radians(9.4))  # the most that is vouched for, and only until a seed takes effect
-MAX_BOUND = 0.5  # m; the widest error bound that is vouched for
 
 
 class Comparison(NamedTuple):
