@@ -91,6 +91,11 @@ class Accounts(NamedTuple):
     def gap(self) -> float:
         return math.hypot(self.laser.x - self.odometry.x, self.laser.y - self.odometry.y)
 
+    def stretch(self, along: Slide) -> Stretch:
+        """The shifts that both span, and those between them."""
+        lows, highs = zip(*(each.stretch(along) for each in self), strict=True)
+        return Stretch(min(lows), max(highs))
+
     def bound(self, pose: Pose, map_error: float) -> float:
         """How far the robot can be from the pose."""
         return max(each.offset(pose) + math.hypot(each.radius, map_error) for each in self)

@@ -15,7 +15,7 @@ from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.drift import Drift
 from wayfix_core.localization.elsewhere import Elsewhere
 from wayfix_core.localization.hearing import Hearing
-from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, UNCHANGED, Step
+from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, Step
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, SURE, log_sum, rate, weigh
@@ -85,18 +85,18 @@ class Filter:
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
         hearings = [prior._hear(each, predictions[n], widely=not n) for n, each in enumerate(known)]
         odds = weigh([each.fit for each in hearings], self.map_fit).tolist()
-        carried = max(_carry_odds(step, known, odds), left_odds)
+        carried = max(_carry_odds(step, prior.elsewhere.leaks[-1].step, known, odds), left_odds)
         followed = []
         for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
             new, accounts, anchor = hearing.fit, hearing.accounts, old.anchor
-            # A doubtful fit that has strayed from both accounts is another place's.
-            is_expected = new.pose.near(predicted.pose, DISTINCT) or accounts.odometry.holds(new.pose, DISTINCT.metres)
-            if is_pinned := own > (BACKED if is_expected else SURE):
+            ruling = hearing.ruling()
+            # A doubtful fit that has strayed from both accounts is another place's, or rests on what the map lacks.
+            is_near = new.pose.near(predicted.pose, DISTINCT) or accounts.odometry.holds(new.pose, DISTINCT.metres)
+            if is_pinned := own > (BACKED if is_near and ruling.strays < old.map_error else SURE):
                 # Things get put in a place. That is no reason to leave a sure one while none of its walls is missing.
                 is_held = old.weight > HELD and own > 0 and new.conflicts < 1 - FLAWLESS and not step.is_broken
                 stayed = old.settled + _earned(step, new, max(odds) if is_held else own)
-                pose, accounts = hearing.ruling()
-                belief = Belief(pose, new.covariance, step.pose)
+                belief, accounts = Belief(ruling.pose, new.covariance, step.pose), ruling.accounts
                 anchor = belief if hearing.has_leapt else anchor
                 weight = log_sum([stayed, carried + self.priors.get(old.map, 0.0) + own])
             else:
@@ -127,7 +127,7 @@ class Filter:
     def hypothesis(self, name: str, found: Candidate, evidence: float, weight: float) -> Hypothesis:
         """A new one, from a fit of the latest scan. Its accounts hold all that this one scan leaves open."""
         step, field = self.step, self.fields[name]
-        _, accounts = Hearing(field, step.beams, found, Accounts.around(found.pose, SPAN)).ruling()
+        accounts = Hearing(field, step.beams, found, Accounts.around(found.pose, SPAN)).ruling().accounts
         belief, settled = Belief(found.pose, found.covariance, step.pose), weight - _earned(step, found, evidence)
         return Hypothesis(name, belief, found, evidence, True, weight, belief, settled, evidence, accounts, field.error)
 
@@ -171,12 +171,13 @@ class Filter:
         return replace(self, hypotheses=shares, elsewhere=elsewhere.shifted(-total))
 
 
-def _carry_odds(step: Step, known: Sequence[Hypothesis], odds: Sequence[float]) -> float:
+def _carry_odds(step: Step, keyframe: Step, known: Sequence[Hypothesis], odds: Sequence[float]) -> float:
     """A scan that fits at the keyframe's leader speaks against a carry. An old view that fits far worse, for one."""
     if not known:
         return step.carry_odds
     leader, evidence = max(zip(known, odds, strict=True), key=lambda pair: pair[0].settled)
-    by_the_fit = min(UNCHANGED + (1 - step.novelty) * (leader.expected - evidence), CARRY_PRIOR)
+    unchanged = min(step.carry_odds, keyframe.carry_odds)  # in a crowd, no view is as before
+    by_the_fit = min(unchanged + (1 - step.novelty) * (leader.expected - evidence), CARRY_PRIOR)
     return max(step.carry_odds, by_the_fit) - max(evidence, 0.0)
 
 

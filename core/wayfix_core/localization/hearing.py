@@ -1,6 +1,7 @@
 """The map hears one scan's fit and both accounts, and decides between them as far as its walls allow."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from wayfix_core.candidate import Candidate
 from wayfix_core.localization.accounts import Account, Accounts
@@ -12,6 +13,12 @@ from wayfix_core.scan import Beams
 from wayfix_core.spread import Spread
 
 NEAR = Spread(STEP, 0.02).covariance()  # of a pose on a slide
+
+
+class Ruling(NamedTuple):
+    pose: Pose
+    accounts: Accounts  # what is left of them
+    strays: float  # metres by which the pose lies beyond both, as they were before
 
 
 class Hearing:
@@ -35,14 +42,15 @@ class Hearing:
             self._field, self._beams, fit(self._field, self._beams, pose, NEAR), self.accounts, has_leapt=True
         )
 
-    def ruling(self) -> tuple[Pose, Accounts]:
-        """The pose, and what is left of the accounts. What the walls leave open is taken from between them."""
-        pose, accounts = self.fit.pose, self.accounts
+    def ruling(self) -> Ruling:
+        """What the walls leave open is taken from between the accounts."""
+        pose, accounts, strays = self.fit.pose, self.accounts, 0.0
         for axis, own in enumerate(self._own):
+            before = accounts.stretch(own)
             accounts = self._narrowed(accounts, own, [slides[axis] for slides in self._theirs])
-            lows, highs = zip(*(each.stretch(own) for each in accounts), strict=True)
-            pose = own.shifted(pose, own.towards(Stretch(min(lows), max(highs)).middle))
-        return pose, accounts
+            shift = own.towards(accounts.stretch(own).middle)
+            pose, strays = own.shifted(pose, shift), max(strays, before.low - shift, shift - before.high)
+        return Ruling(pose, accounts, strays)
 
     def _slides_through(self, account: Account) -> Sequence[Slide]:
         if account.offset(self.fit.pose) < SPAN / 2:

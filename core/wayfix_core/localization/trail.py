@@ -55,9 +55,6 @@ def _carry_odds(overlap: Overlap) -> float:
     return _break_odds(overlap) + CARRY_PRIOR + CARRY_STEEPNESS * math.log(changed / CHANGED + 0.025)
 
 
-UNCHANGED = _carry_odds(Overlap(again=1.0, appeared=0.0, new=0.0, vanished=0.0, surprise=0.0))
-
-
 @dataclass(frozen=True, eq=False)
 class Step:
     """One scan on the trail. `pose` is the base in the trail's own frame, which drifts slowly."""
