@@ -22,7 +22,8 @@ FINEST, COARSEST = 0.05, 0.1  # m; other cell sizes are merged or split to about
 UNIT = 0.004  # m for each step of `DistanceField.distance`
 FAR = 255  # steps; the distance is cut off here
 SKIN = 2  # cells; a wall is only its skin, or a black region would fit any scan
-MAP_ERROR = 0.1  # m, at the least
+MAP_ERROR = 0.1  # m, on sharp walls
+SHARP = 1 / 3  # m; walls that are drawn thicker are taken for blurred
 SOLID = 1.0  # m; what is thicker is a black region, and no wall
 
 
@@ -46,12 +47,12 @@ class DistanceField:
     @property
     def sharpness(self) -> float:
         """1 for walls that are drawn as lines. The thicker they are, the more places a scan fits by luck."""
-        return min(SKIN * COARSEST / (self.skin * self.resolution), 1.0)
+        return min(SHARP / (self.skin * self.resolution), 1.0)
 
     @property
     def error(self) -> float:
         """By how many metres a wall's true face may be from where a scan is fitted to it."""
-        return max(self.skin * self.resolution / 2, MAP_ERROR)
+        return MAP_ERROR / self.sharpness
 
     def to_local(self, poses: Floats) -> Floats:
         """N × 3 map poses in the frame of `origin`, which the kernels work in."""
@@ -98,10 +99,10 @@ def _build(grid: Grid) -> DistanceField:
 
 
 def _skin(kinds: Bytes, resolution: float) -> int:
-    """A mapper that blurs its walls leaves the true face anywhere inside, so one of the usual thickness is all skin."""
+    """The usual thickness of the walls. A mapper that blurs them leaves the true face anywhere inside."""
     counts = _thicknesses(kinds, round(SOLID / resolution)).cumsum()
     usual = int(np.searchsorted(counts, counts[-1] / 2))
-    return SKIN if usual == len(counts) - 1 else max(math.ceil(usual / 2), SKIN)
+    return SKIN if usual == len(counts) - 1 else max(usual, SKIN)
 
 
 def of_kinds(kinds: Bytes, resolution: float, corner: Pose, skin: int = SKIN) -> DistanceField:
