@@ -5,7 +5,19 @@ import numpy as np
 import pytest
 
 from tests.worlds import building, empty_room
-from wayfix.sim import Laser, Room, Simulator, aged, cast, cut, move_furniture, paint_block, paint_line, unknown_as_free
+from wayfix.sim import (
+    Laser,
+    Room,
+    Simulator,
+    aged,
+    blurred,
+    cast,
+    cut,
+    move_furniture,
+    paint_block,
+    paint_line,
+    unknown_as_free,
+)
 from wayfix.sim.rays import in_cells
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN
@@ -83,3 +95,12 @@ def test_a_seed_gives_one_change_and_leaves_the_original_alone(change):
     assert np.array_equal(world.cells, before)
     with pytest.raises(WayfixError, match="from 0 to 1"):
         change(world, 30)
+
+
+def test_a_blurred_map_has_coarse_cells_and_walls_that_reach_out_from_each_face():
+    grid = blurred(empty_room(6, 6), blur=0.3)
+    assert grid.resolution == 0.1 and grid.digest != blurred(empty_room(6, 6), blur=0.3, seed=1).digest
+    depths = [np.mean([cell_at(grid, x, y) == OCCUPIED for x in np.arange(1, 5, 0.1)]) for y in (0.05, 0.25, 0.65)]
+    assert depths[0] == 1 > depths[1] > depths[2] == 0
+    with pytest.raises(WayfixError, match=r"finer than 0\.05 m"):
+        blurred(empty_room(6, 6), resolution=0.01)

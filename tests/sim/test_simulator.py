@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from tests.worlds import corridor
 from wayfix.sim import Camera, Laser, Simulator, cast, generate_building
 from wayfix.sim.rays import in_cells, trace
 from wayfix_core.errors import WayfixError
@@ -132,3 +133,35 @@ def test_the_camera_tells_the_twins_apart_and_keeps_its_rate():
     robot = Simulator(BUILDING.grid, BUILDING.start, camera=camera)
     stamps = [message.stamp for message in robot.run(seconds=2) if isinstance(message, Image)]
     assert np.diff(stamps) == pytest.approx([0.5] * 3, abs=1e-3)
+
+
+def ahead(robot):
+    ranges = robot.step()[1].ranges
+    return ranges[len(ranges) // 2]
+
+
+def test_a_cart_moves_off_and_hides_only_what_is_behind_it():
+    robot = Simulator(square_room(), Pose(), laser=Laser(noise=0.0, mount=Transform()))
+    robot.cart(ahead=1.0, width=2.0, speed=0.5)
+    assert [ahead(robot) for _ in range(3)] == pytest.approx([1.05, 1.1, 1.15])
+    hidden = robot.step()[1].ranges < HALF - 0.1
+    assert hidden.mean() == pytest.approx(math.atan(1 / 1.2) / math.pi, abs=0.005)
+    robot.cart()
+    assert ahead(robot) == pytest.approx(HALF, abs=0.05)
+
+
+def test_a_moving_floor_keeps_its_direction_and_odometry_misses_it():
+    robot = Simulator(square_room(), Pose(yaw=math.pi / 2))
+    before = robot.odometry
+    robot.moving_floor(0.5)
+    robot.drive(turn_rate=1.0)
+    list(robot.run(2))
+    robot.moving_floor()
+    list(robot.run(1))
+    assert robot.pose[:2] == pytest.approx((0, 1), abs=1e-6) and robot.odometry.distance(before) < 0.05
+
+
+def test_a_fading_laser_claims_its_whole_range_and_sees_least_far_at_a_slant():
+    scan = cast(corridor(recess=0), Pose(36.0), Laser(max_range=30.0, fades_at=5.0, mount=Transform()))
+    along = scan.beams().points[:, 0]
+    assert scan.range_max == 30.0 and along.max() == pytest.approx(4.0, abs=0.1) and -3.2 < along.min() < -2.2
