@@ -39,6 +39,7 @@ def test_it_opens_on_the_end_of_the_run(page):
     expect(page.locator("#summary")).to_have_text("Ready for 75% of 0:20")
     expect(page.locator("#clock")).to_have_text("0:20.0 of 0:20.0")
     expect(page.locator("#ready")).to_have_text("Ready")
+    expect(page.locator("#facts")).to_contain_text("Error bound0.12 m")
     the_map, timeline = canvas(page, "#map"), canvas(page, "#timeline")
     assert all(len(where(the_map, colour)) > 50 for colour in (GOOD, DOUBTFUL, SCAN_COLOUR))
     assert len(where(timeline, GOOD)) == pytest.approx(3 * len(where(timeline, DOUBTFUL)), rel=0.1)
@@ -51,6 +52,7 @@ def test_scrubbing_shows_the_state_its_reason_and_the_rivals(page):
     expect(page.locator("#state")).to_have_text("RECOVERING")
     expect(page.locator("#reason")).to_have_text("carried away")
     expect(page.locator("#facts")).to_contain_text("Candidate 2")
+    expect(page.locator("#facts")).not_to_contain_text("Error bound")
     assert np.ptp(where(canvas(page, "#map"), RIVAL)[:, 0]) > 300
 
 

@@ -54,6 +54,17 @@ def test_each_fault_of_a_bag_is_named_alone(tmp_path, fault, named):
     assert named in problem
 
 
+def test_a_laser_that_sticks_is_named(tmp_path):
+    scans = []
+
+    def sticking(scan):
+        scans.append(scan)
+        return scans[:30][-1]
+
+    (problem,) = problems(tmp_path, walk(change=sticking))
+    assert "the laser is stuck: 9 of 40 scans" in problem
+
+
 @pytest.mark.parametrize(
     ("painted", "named"),
     [

@@ -40,6 +40,7 @@ MISHAPS = {
     "odometry_silent": [without(Odometry)],
     "laser_blind": [with_ranges(np.zeros(360))],
     "laser_covered": [with_ranges(np.linspace(0.4, 0.6, 360))],
+    "laser_stuck": [with_ranges(np.linspace(2, 3, 360)), lambda scene: scene.robot.drive(0.3)],
     "blocked": [lambda scene: scene.publish(Heartbeat("mine", 1, "robot", faults=(Fault("no", blocks=True),)))],
     "odometry_jumped": [lambda scene: scene.robot.slip(Pose(2.0))],
     "searching": [lambda scene: scene.bus.delays.update({ShareResult: 0.3}), carried],

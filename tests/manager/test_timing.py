@@ -158,6 +158,19 @@ def test_a_parked_robot_that_is_carried_to_a_similar_place_does_not_stay_ready(h
     assert not scene.status.ready or scene.status.pose.distance(there) < 0.3
 
 
+@pytest.mark.parametrize("seed", [13, 19, 20, 24])
+def test_a_crowd_does_not_hide_a_carry_to_a_place_that_fits_far_worse(seed):
+    here, there = Pose(7.1, 28.5), Pose(20.5, 28.5)
+    scene = Scenario(start=here, tracker="builtin", seed=seed)
+    scene.robot.crowd(0.2)
+    scene.run(0.5)
+    scene.click(here)
+    assert scene.run(1)[-1]
+    scene.robot.kidnap(there)
+    scene.run(2)
+    assert not scene.status.ready or scene.status.pose.distance(there) < 0.3
+
+
 @pytest.mark.parametrize(("lateness", "most_drops"), [(0.05, 0), (0.3, 5), (0.6, 5)])
 def test_searches_in_a_crowd_leave_ready_up_if_they_are_quick_and_never_on_an_old_scan(lateness, most_drops):
     scene = Scenario(

@@ -29,7 +29,7 @@ def report_of(scans, is_lost, title="a run", reason="carried away", grid=BUILDIN
             rivals = tuple(Place(twin.centre, 0.9) for twin in BUILDING.twins)
             status = Status(State.RECOVERING, False, reason, stamp, pose_at(index), 0.2, rivals, faults=(reason,))
         else:
-            status = Status(State.MONITORING, True, "the scan fits", stamp, pose_at(index), 0.95)
+            status = Status(State.MONITORING, True, "the scan fits", stamp, pose_at(index), 0.95, error_bound=0.12)
         if lost != was_lost:
             report.add(Event(stamp, "not_ready" if lost else "ready", status.state, status.reason, status.pose))
         report.add(status)

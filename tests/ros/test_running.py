@@ -39,6 +39,10 @@ def test_diagnostics_give_the_fit_of_a_sound_map_and_no_warning(robot):
     assert float(health.values[0].value) > 0.8
 
 
+def test_diagnostics_and_the_status_give_the_error_bound(robot):
+    robot.run_until(lambda: "error_bound: 0.1" in robot.diagnostics and 0.1 <= (robot.status["error_bound"] or 0) < 0.2)
+
+
 def test_a_good_click_reaches_amcl_refined(robot):
     robot.click(robot.sim.pose @ Pose(0.3, 0.25, math.radians(8)))
     robot.run_until(lambda: robot.amcl.seeds and "last outside pose: accepted" in robot.diagnostics)

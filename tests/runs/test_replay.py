@@ -66,6 +66,10 @@ def test_it_writes_a_line_for_each_ready_scan_and_the_same_every_time(site, tmp_
     assert all(pose.near(truths[stamp], Tolerance(0.06, 0.03)) for stamp, pose in poses.items())
     assert set(stamps) - set(poses) <= set(stamps[KIDNAPPING : KIDNAPPING + 5])
 
+    bounds = {round(stamp, 3): metres for stamp, metres in np.loadtxt(tmp_path / "out/bounds.txt")}
+    assert list(bounds) == list(poses)
+    assert all(pose.distance(truths[stamp]) < bounds[stamp] < 0.2 for stamp, pose in poses.items())
+
     events = [json.loads(line) for line in (tmp_path / "out/events.jsonl").read_text().splitlines()]
     states = [event["state"] for event in events if event["event"] == "state" and event["reason"]]
     assert states == ["GLOBAL_LOCALIZING", "SEEDING_AMCL", "MONITORING", "RECOVERING", "SEEDING_AMCL", "MONITORING"]
@@ -74,7 +78,7 @@ def test_it_writes_a_line_for_each_ready_scan_and_the_same_every_time(site, tmp_
     first = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     wayfix("replay", grid, bag, "--out", tmp_path / "out")
     assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == first
-    assert set(first) == {"trajectory.tum", "events.jsonl", "report.html"}
+    assert set(first) == {"trajectory.tum", "bounds.txt", "events.jsonl", "report.html"}
 
 
 def test_it_says_when_a_recorded_amcl_was_wrong_and_where_the_robot_was(site, tmp_path):

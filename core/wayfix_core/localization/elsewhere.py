@@ -31,6 +31,11 @@ class _Leak(NamedTuple):
         """The most evidence that a place can have which is no hypothesis."""
         return self.perfect if self.unlisted is None else self.unlisted
 
+    @property
+    def overlooked(self) -> float:
+        """What a place may have earned here that the search did not list."""
+        return 0.0 if self.unlisted is None else self.step.novelty * max(rate(self.unlisted), 0.0)
+
 
 @dataclass(frozen=True)
 class Elsewhere:
@@ -55,11 +60,15 @@ class Elsewhere:
     def shifted(self, shift: float) -> "Elsewhere":
         return Elsewhere(tuple(leak._replace(weight=leak.weight + shift) for leak in self.leaks))
 
-    def at_keyframe(self) -> "Elsewhere":
-        """Without the scan since the last keyframe, and with no more keyframes than the trail has."""
+    def at_keyframe(self, is_open: bool) -> "Elsewhere":
+        """Without the scan since the last keyframe, and with no more keyframes than the trail has.
+
+        While the race is open, a place that is found too late to look back that far is owed what it may have earned.
+        """
         leaks = [leak for leak in self.leaks if leak.step.is_keyframe]
         if len(leaks) > KEYFRAMES:
-            leaks[:2] = [leaks[1]._replace(weight=log_sum([leaks[0].weight, leaks[1].weight]))]
+            oldest = leaks[0].weight + is_open * leaks[1].overlooked
+            leaks[:2] = [leaks[1]._replace(weight=log_sum([oldest, leaks[1].weight]))]
         return Elsewhere(tuple(leaks))
 
     def searched(self, unlisted: float) -> "Elsewhere":

@@ -77,10 +77,13 @@ class Filter:
         """The share of a lead that counts. On a map that is blurred or fits poorly, a wrong place can win by luck."""
         return min(self.map_fit / FRESH, 1.0) ** 2 * min(each.sharpness for each in self.fields.values())
 
-    def updated(self, step: Step, left_odds: float = -math.inf) -> "Filter":
-        """Predicts, weighs and normalises. `left_odds` are those of a move that the trail cannot see, as in a lift."""
+    def updated(self, step: Step, left_odds: float, is_open: bool) -> "Filter":
+        """Predicts, weighs and normalises. `left_odds` are those of a move that the trail cannot see, as in a lift.
+
+        The race `is_open` until a place has been sure.
+        """
         step = step if left_odds == -math.inf else replace(step, is_keyframe=True)
-        prior = replace(self._at_keyframe(), step=step)
+        prior = replace(self._at_keyframe(is_open), step=step)
         known = prior.hypotheses
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
         hearings = [prior._hear(each, predictions[n], widely=not n) for n, each in enumerate(known)]
@@ -155,7 +158,7 @@ class Filter:
         hearing = Hearing(self.fields[old.map], self.step.beams, found, accounts)
         return hearing.with_best_fit() if old.weight > LEADS else hearing
 
-    def _at_keyframe(self) -> "Filter":
+    def _at_keyframe(self, is_open: bool) -> "Filter":
         if self.step.is_keyframe:
             settled = [
                 replace(each, anchor=each.belief, settled=each.weight, expected=each.evidence)
@@ -163,7 +166,7 @@ class Filter:
             ]
         else:
             settled = [replace(each, weight=each.settled) for each in self.hypotheses]
-        return self._normalised(settled, self.elsewhere.at_keyframe())
+        return self._normalised(settled, self.elsewhere.at_keyframe(is_open))
 
     def _normalised(self, hypotheses: Sequence[Hypothesis], elsewhere: Elsewhere) -> "Filter":
         total = log_sum([elsewhere.weight, *(each.weight for each in hypotheses)])

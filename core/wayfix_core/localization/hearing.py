@@ -59,18 +59,22 @@ class Hearing:
         return slide(self._field, self._points, fit(self._field, self._beams, guess, account.covariance() + NEAR).pose)
 
     def _leaps(self) -> Iterator[tuple[float, Pose]]:
-        for own in self._own:
-            yield own.best_near(Stretch(0.0, 0.0))
         for account, slides in zip(self.accounts, self._theirs, strict=True):
             for along in slides:
                 yield along.best_near(account.stretch(along))
 
     def _narrowed(self, accounts: Accounts, own: Slide, slides: Sequence[Slide]) -> Accounts:
-        """Along one direction. An account that the map rules out starts again from the other, or else from the fit."""
-        heard = []
+        """Along one direction. An account that the map rules out starts again from the other, or else from the fit.
+
+        Where it would rule out both, but other walls back one, it is the map that misleads: things have moved since.
+        """
+        narrowed, fitting, backed = [], [], []
         for account, along in zip(accounts, slides, strict=True):
             allowed, best = along.allowed(account.stretch(along))
-            heard.append((account.spanning(along, allowed), not own.outfits(along, best, self._points)))
+            narrowed.append(account.spanning(along, allowed))
+            fitting.append(not own.outfits(along, best, self._points))
+            backed.append(along.contests(best, own))
+        heard = list(zip(narrowed, fitting if any(fitting) else backed, strict=True))
         standing = next((account.stretch(own) for account, stands in heard if stands), None)
         restart = standing or own.allowed(Stretch(-SPAN, SPAN))[0]
         return Accounts(*(account if stands else account.spanning(own, restart) for account, stands in heard))

@@ -12,13 +12,14 @@ from wayfix_core.arrays import Floats
 from wayfix_core.matching.distance_field import Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.refine import misses
-from wayfix_core.matching.verify import ON_WALL
+from wayfix_core.matching.verify import IN_THE_OPEN, ON_WALL
 from wayfix_core.pose import Pose
 
 STEP, SPAN = 0.05, 1.0  # m. Walls are not straight enough to slide along for longer
 SHIFTS = np.linspace(-SPAN, SPAN, 2 * round(SPAN / STEP) + 1)
 MIDDLE = len(SHIFTS) // 2
 DECISIVE = 2.0  # hits by which a position must fall short to be ruled out, on sharp walls
+CONTESTED = 0.5  # times the returns that only a better position explains, for those that only the worse one does
 LEAP_COST = 2.0  # times that, for each metre from where the robot was thought to be
 CHORD = 1.5  # m; returns farther apart are not on one wall, or one thing
 IDLE = 0.25  # of the greatest gain; a return that gains less is no part of a thing
@@ -68,7 +69,14 @@ class Slide(NamedTuple):
     def best_near(self, stretch: Stretch) -> tuple[float, Pose]:
         """The most hits, less a cost for each metre outside the stretch, and where they are."""
         merit, shift = _best_near(self.hits, *stretch, LEAP_COST * self.decisive)
+        within = self.allowed(stretch)[1]
+        if self.contests(within, self, shift):
+            merit, shift = self.hits_at(within), within
         return merit, self.shifted(self.centre, shift)
+
+    def contests(self, shift: float, other: "Slide", theirs: float = 0.0) -> bool:
+        """Whether each position has walls that speak for it alone, as where some things have moved and some not."""
+        return _is_contested(self.missed_by[_row(shift)], other.missed_by[_row(theirs)], ON_WALL, IN_THE_OPEN)
 
     def outfits(self, other: "Slide", shift: float, points: Floats) -> bool:
         """Whether the centre beats that shift of the other even without its best witness, as one thing may move."""
@@ -132,6 +140,11 @@ def _allowed(hits: Floats, low: float, high: float, decisive: float) -> tuple[fl
 def _best_near(hits: Floats, low: float, high: float, cost: float) -> tuple[float, float]:
     merits = hits - cost * np.maximum(np.maximum(low - SHIFTS, SHIFTS - high), 0.0)
     return merits.max(), SHIFTS[merits.argmax()]
+
+
+@kernel
+def _is_contested(ours: Bytes, theirs: Bytes, on_wall: Floats, in_the_open: Floats) -> bool:
+    return bool((on_wall[ours] * in_the_open[theirs]).sum() > CONTESTED * (on_wall[theirs] * in_the_open[ours]).sum())
 
 
 @kernel

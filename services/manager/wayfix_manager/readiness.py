@@ -32,6 +32,7 @@ TRACKER_CHECKS = (
     tracker.keeps_up,
     tracker.agrees,
     tracker.nav2_has_the_pose,
+    tracker.basis_is_bounded,
 )
 
 STEADYING = "the cause has passed, and all must hold steady for a moment"

@@ -67,6 +67,11 @@ class Situation:
         """That of the scan on which `ready` rests. The tracker has answered it, and it awaits no search."""
         return self.at(covered.confirmed) if (covered := self.covered) else None
 
+    def nav2_pose(self, place: Hypothesis) -> Pose:
+        """At the scan of that hypothesis: as far from it as Nav2's latest pose is from the fit."""
+        assert self.comparison
+        return place.belief.pose @ (self.comparison.fitted.inverse() @ self.comparison.shown)
+
     @cached_property
     def comparison(self) -> Comparison | None:
         """By that scan's own estimate. A later one, carried back, would bring the trail's errors along."""

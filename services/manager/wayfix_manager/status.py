@@ -84,11 +84,7 @@ class Reporter:
         then = seen.covered if self._verdict.doubt else seen.basis
         if not (comparison and then and then.leader):
             return None, None, None
-        return (
-            then.step,
-            then.leader.belief.pose @ (comparison.fitted.inverse() @ comparison.shown),
-            then.leader.fit.score,
-        )
+        return then.step, seen.nav2_pose(then.leader), then.leader.fit.score
 
     def _error_bound(self, pose: Pose | None) -> float | None:
         """Of the subject's pose. There is none while another place is in the running."""

@@ -5,6 +5,8 @@ import pytest
 from scipy import ndimage
 
 from tests.csm.scenes import hall
+from tests.worlds import corridor
+from wayfix.sim import blurred
 from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.matching.distance_field import FAR, OPEN, UNIT, UNSEEN, WALL, _classify, prepare
 from wayfix_core.pose import Pose
@@ -49,3 +51,16 @@ def test_poses_pass_between_the_frames_as_poses_compose():
 
 def test_one_map_is_prepared_once_however_it_travelled():
     assert prepare(hall()) is prepare(replace(hall(), resolution=float(np.float32(0.05))))
+
+
+@pytest.mark.parametrize(("blur", "error"), [(0.1, 0.1), (0.3, 0.2), (0.4, 0.25)])
+def test_a_true_face_anywhere_inside_a_blurred_wall_is_on_it(blur, error):
+    field = prepare(blurred(corridor(), blur))
+    faces = field.to_local(np.array([[x, y, 0] for x in np.arange(3.5, 5.5, 0.1) for y in (-1.0, 1.0)]))
+    columns, rows, _ = (faces / field.resolution).round().astype(int).T
+    assert not field.distance[rows, columns].any() and field.error == pytest.approx(error)
+
+
+def test_thin_walls_and_black_regions_are_sharp():
+    assert prepare(corridor()).sharpness == prepare(hall(outside=OCCUPIED)).sharpness == 1
+    assert prepare(blurred(corridor(), 0.3)).sharpness < 1

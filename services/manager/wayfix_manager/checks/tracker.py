@@ -62,3 +62,10 @@ def nav2_has_the_pose(seen: Situation) -> Doubt | None:
         if bound > MAX_BOUND or pose.turn(fitted) > CLEAR_ERROR.radians:
             return Doubt("nav2_behind", f"Nav2's pose is {fitted.gap(pose)} off, until a better map → odom reaches it")
     return None
+
+
+def basis_is_bounded(seen: Situation) -> Doubt | None:
+    """The scan that is vouched for may be older than the one that has just settled a dispute."""
+    assert seen.basis and seen.basis.leader
+    place = seen.basis.leader
+    return imprecise(place, bound) if (bound := place.bound(seen.nav2_pose(place))) > MAX_BOUND else None
