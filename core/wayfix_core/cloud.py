@@ -17,6 +17,7 @@ DIRECTIONS = 720
 STEP = math.tau / DIRECTIONS
 NEAREST = 0.5  # m from the base; a 3D lidar also sees the robot's own back and legs
 ENOUGH_POINTS = 1_000  # in the band; a sparser cloud is filled in from those before it
+SAMPLED = 7  # one point in so many tells a cloud from the one before
 GATHERING = 0.5  # s; over longer, people smear and odometry drifts
 
 Axes = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]  # each point's x, y and z
@@ -37,12 +38,17 @@ class Slicer:
     def __init__(self, band: tuple[float, float]) -> None:
         self._band = band
         self._recent: deque[_Slice] = deque(maxlen=100)
+        self._sample, self._level = b"", Transform()  # of the last cloud that was news
 
     def scan(self, cloud: Axes, level: Transform, stamp: float, odom: Pose | None) -> Scan:
         """`level` is the cloud's frame as seen from the base, with the body's tilt taken out."""
-        x, y = self._in_band(cloud, level)
+        # A cloud that is sent again must give the same ranges however the body has moved, or a stuck lidar is missed.
+        sample = b"".join(axis[::SAMPLED].tobytes() for axis in cloud)
+        if is_news := sample != self._sample or not sample:
+            self._sample, self._level = sample, level
+        x, y = self._in_band(cloud, self._level)
         ranges = _nearest(x, y)
-        if odom is not None:
+        if odom is not None and is_news:
             own = _Slice(stamp, odom.apply(_outline(ranges)), len(x))
             if earlier := self._enough_before(own):
                 ranges = np.minimum(ranges, _nearest(*odom.inverse().apply(np.concatenate(earlier)).T))

@@ -136,6 +136,18 @@ def test_a_robot_with_only_a_3d_lidar_on_a_tilting_body_is_found(tmp_path, frame
     assert (outcome.ready, outcome.wrong, outcome.warnings) == (1, [], [])
 
 
+@pytest.mark.parametrize(("frame", "count"), [("laser", 4000), ("laser", 600), ("odom", 4000)])
+def test_a_3d_lidar_that_sticks_on_a_tilting_body_is_named(tmp_path, frame, count):
+    entries, clouds = [], []
+    for time, topic, message in trotting(frame, count, "tf"):
+        if topic == "/points":
+            clouds.append(message)
+            message = replace(clouds[:10][-1], header=message.header)
+        entries.append((time, topic, message))
+    outcome = run(tmp_path, [*mount(UNDER_THE_CHIN), *entries])
+    assert outcome.summary.last.cause == "laser_stuck" and outcome.wrong == []
+
+
 def test_sparse_clouds_are_gathered_along_odometry_and_soon_forgotten():
     made = translator()
 

@@ -14,9 +14,9 @@ from wayfix_core.candidate import Candidate, Location
 from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.drift import Drift
 from wayfix_core.localization.elsewhere import Elsewhere
-from wayfix_core.localization.hearing import Hearing
+from wayfix_core.localization.hearing import Hearing, Ruling
 from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, Step
-from wayfix_core.matching.belief import SLACK, Belief
+from wayfix_core.matching.belief import SLACK, Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, SURE, log_sum, rate, weigh
 from wayfix_core.matching.fit import fit
@@ -93,9 +93,7 @@ class Filter:
         for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
             new, accounts, anchor = hearing.fit, hearing.accounts, old.anchor
             ruling = hearing.ruling()
-            # A doubtful fit that has strayed from both accounts is another place's, or rests on what the map lacks.
-            is_near = new.pose.near(predicted.pose, DISTINCT) or accounts.odometry.holds(new.pose, DISTINCT.metres)
-            if is_pinned := own > (BACKED if is_near and ruling.strays < old.map_error else SURE):
+            if is_pinned := own > (BACKED if _is_as_expected(old, predicted, hearing, ruling, step) else SURE):
                 # Things get put in a place. That is no reason to leave a sure one while none of its walls is missing.
                 is_held = old.weight > HELD and own > 0 and new.conflicts < 1 - FLAWLESS and not step.is_broken
                 stayed = old.settled + _earned(step, new, max(odds) if is_held else own)
@@ -172,6 +170,16 @@ class Filter:
         total = log_sum([elsewhere.weight, *(each.weight for each in hypotheses)])
         shares = tuple(each.shifted(-total) for each in hypotheses)
         return replace(self, hypotheses=shares, elsewhere=elsewhere.shifted(-total))
+
+
+def _is_as_expected(old: Hypothesis, predicted: Belief, hearing: Hearing, ruling: Ruling, step: Step) -> bool:
+    """A doubtful fit that has strayed from both accounts is another place's, or rests on what the map lacks."""
+    found = hearing.fit.pose
+    is_near = found.distance(predicted.pose) <= DISTINCT.metres or hearing.accounts.odometry.holds(
+        found, DISTINCT.metres
+    )
+    turn = min(leeway(step.by_odometry).radians + step.slip.radians, DISTINCT.radians)
+    return is_near and ruling.strays < old.map_error and found.turn(predicted.pose) <= turn
 
 
 def _carry_odds(step: Step, keyframe: Step, known: Sequence[Hypothesis], odds: Sequence[float]) -> float:

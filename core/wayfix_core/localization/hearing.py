@@ -13,6 +13,7 @@ from wayfix_core.scan import Beams
 from wayfix_core.spread import Spread
 
 NEAR = Spread(STEP, 0.02).covariance()  # of a pose on a slide
+CLOSE = 3 * STEP  # an account this near to the fit agrees with it
 
 
 class Ruling(NamedTuple):
@@ -35,8 +36,8 @@ class Hearing:
 
         Matching keeps close to its prediction, and so misses a shallow recess that shows the prediction to be wrong.
         """
-        merit, pose = max(self._leaps())
-        if merit <= self._own[0].hits_at(0.0) + self._own[0].decisive:
+        hits, pose = max(self._leaps())
+        if hits <= self._own[0].hits_at(0.0) + self._own[0].decisive:
             return self
         return Hearing(
             self._field, self._beams, fit(self._field, self._beams, pose, NEAR), self.accounts, has_leapt=True
@@ -61,10 +62,10 @@ class Hearing:
     def _leaps(self) -> Iterator[tuple[float, Pose]]:
         for account, slides in zip(self.accounts, self._theirs, strict=True):
             for along in slides:
-                yield along.best_near(account.stretch(along))
+                yield along.best_for(account.stretch(along))
 
     def _narrowed(self, accounts: Accounts, own: Slide, slides: Sequence[Slide]) -> Accounts:
-        """Along one direction. An account that the map rules out starts again from the other, or else from the fit.
+        """Along one direction. An account that the fit rules out starts again from the other, if that agrees with it.
 
         Where it would rule out both, but other walls back one, it is the map that misleads: things have moved since.
         """
@@ -75,6 +76,7 @@ class Hearing:
             fitting.append(not own.outfits(along, best, self._points))
             backed.append(along.contests(best, own))
         heard = list(zip(narrowed, fitting if any(fitting) else backed, strict=True))
-        standing = next((account.stretch(own) for account, stands in heard if stands), None)
-        restart = standing or own.allowed(Stretch(-SPAN, SPAN))[0]
+        allowed = own.allowed(Stretch(-SPAN, SPAN))[0]
+        standing = (account.stretch(own) for account, stands in heard if stands)
+        restart = next((each for each in standing if each.low - CLOSE < 0 < each.high + CLOSE), allowed)
         return Accounts(*(account if stands else account.spanning(own, restart) for account, stands in heard))

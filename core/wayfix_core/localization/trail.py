@@ -24,6 +24,7 @@ from wayfix_core.spread import Spread, odometry_error
 KEYFRAMES = 6
 STRIDE = 0.5  # m between keyframes, unless the view changes sooner
 CHANGED = 0.2  # of the view
+LEAP = 0.3  # of the view. After a step that brings more new ground, the laser gives no account of its own
 FRESH_VIEW = 4.0  # m of travel after which even known walls are seen anew
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_COST = 2.0  # in log odds
@@ -112,7 +113,8 @@ class Trail:
     def add(self, observation: Observation) -> Step:
         step = self.try_out(observation)
         if last := self.latest:
-            by_laser, by_odometry = last.pose.inverse() @ step.pose, self._odom.inverse() @ observation.odom
+            by_odometry = self._odom.inverse() @ observation.odom
+            by_laser = last.pose.inverse() @ step.pose if step.overlap.new < LEAP else by_odometry
             step = replace(step, by_laser=by_laser, by_odometry=by_odometry, number=last.number + 1)
         if step.is_keyframe:
             self._keep(step)

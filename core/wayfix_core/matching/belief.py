@@ -89,5 +89,10 @@ class Belief:
         return peaks
 
 
+def leeway(motion: Pose) -> Tolerance:
+    """How far a doubtful fit may move a pose after one step. One that goes further rests on what the map lacks."""
+    return Tolerance(*(WINDOW_SIGMAS * math.hypot(*pair) for pair in zip(odometry_error(motion), SLACK, strict=True)))
+
+
 def _lattice(reach: float, step: float, max_steps: int) -> Floats:
     return np.linspace(-reach, reach, 2 * min(math.ceil(reach / step), max_steps) + 1)

@@ -20,7 +20,6 @@ SHIFTS = np.linspace(-SPAN, SPAN, 2 * round(SPAN / STEP) + 1)
 MIDDLE = len(SHIFTS) // 2
 DECISIVE = 2.0  # hits by which a position must fall short to be ruled out, on sharp walls
 CONTESTED = 0.5  # times the returns that only a better position explains, for those that only the worse one does
-LEAP_COST = 2.0  # times that, for each metre from where the robot was thought to be
 CHORD = 1.5  # m; returns farther apart are not on one wall, or one thing
 IDLE = 0.25  # of the greatest gain; a return that gains less is no part of a thing
 BINS, ALIGNED = 45, math.radians(5)  # of a quarter turn, and how nearly two stretches of wall must be square
@@ -66,13 +65,11 @@ class Slide(NamedTuple):
         (low, high), _ = self.allowed(Stretch(min(goal, 0.0), max(goal, 0.0)))
         return max(high - STEP, 0.0) + min(low + STEP, 0.0) if low <= 0 <= high else 0.0
 
-    def best_near(self, stretch: Stretch) -> tuple[float, Pose]:
-        """The most hits, less a cost for each metre outside the stretch, and where they are."""
-        merit, shift = _best_near(self.hits, *stretch, LEAP_COST * self.decisive)
-        within = self.allowed(stretch)[1]
-        if self.contests(within, self, shift):
-            merit, shift = self.hits_at(within), within
-        return merit, self.shifted(self.centre, shift)
+    def best_for(self, stretch: Stretch) -> tuple[float, Pose]:
+        """The most hits, and where they are. The best of the stretch need only contest that to be given instead."""
+        within, best = self.allowed(stretch)[1], float(SHIFTS[self.hits.argmax()])
+        shift = within if self.contests(within, self, best) else best
+        return self.hits_at(shift), self.shifted(self.centre, shift)
 
     def contests(self, shift: float, other: "Slide", theirs: float = 0.0) -> bool:
         """Whether each position has walls that speak for it alone, as where some things have moved and some not."""
@@ -134,12 +131,6 @@ def _allowed(hits: Floats, low: float, high: float, decisive: float) -> tuple[fl
         end -= 1
     low = max(low, SHIFTS[start] - STEP / 2) if start > first else low
     return low, min(high, SHIFTS[end] + STEP / 2) if end < last else high, SHIFTS[best]
-
-
-@kernel
-def _best_near(hits: Floats, low: float, high: float, cost: float) -> tuple[float, float]:
-    merits = hits - cost * np.maximum(np.maximum(low - SHIFTS, SHIFTS - high), 0.0)
-    return merits.max(), SHIFTS[merits.argmax()]
 
 
 @kernel

@@ -6,7 +6,7 @@ from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
-from wayfix_core.matching.belief import SLACK, Belief
+from wayfix_core.matching.belief import Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.fit import closeness, thin
 from wayfix_core.matching.verdict import PLAUSIBLE
@@ -15,7 +15,7 @@ from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.scan_headers import ScanHeaders
-from wayfix_core.spread import Spread, odometry_error
+from wayfix_core.spread import Spread
 from wayfix_proto.messages import Correction, Odometry, Seed, Status, TrackedPose
 from wayfix_proto.service import Message, Service
 from wayfix_tracker.particles import Particles
@@ -26,7 +26,6 @@ STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_DROP = 0.12  # of the score against its recent level, at which one is suspected
 STUMBLE_GAIN = 0.1  # of the score, which a match in the wider window must bring
 USABLE = 0.4  # a match with a lower score says nothing about the pose
-ASTRAY = 3.0  # sigmas of one step, beyond which a doubtful match is taken to rest on things that the map lacks
 WEIGHED_POINTS = 60
 SHARPNESS = 10.0  # the log-likelihood of a scan that lies wholly on walls
 BOUND_SIGMAS = 3.0
@@ -48,7 +47,7 @@ class Tracker(Service):
         self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
         self._usual_score = 1.0
-        self._bound = self._said_bound = 0.0
+        self._bound = self._said_bound = 0.0  # until a manager is heard
 
     def handle(self, message: Message, now: float) -> list[Message]:
         if isinstance(message, Odometry):
@@ -106,16 +105,16 @@ class Tracker(Service):
         return [*said, Correction(observation.stamp, belief.at(Pose()))]
 
     def _covariance(self, belief: Belief) -> Floats:
-        """The particles cannot know that a witness misleads, so their spread is widened to the manager's bound."""
-        excess = max((self._bound / BOUND_SIGMAS) ** 2 - Spread.of(belief.covariance).metres ** 2, 0.0)
-        return belief.covariance + np.diag([excess, excess, 0.0])
+        """The particles cannot know that a witness misleads, so the manager's bound stands for their spread."""
+        if not self._bound:
+            return belief.covariance
+        return Spread(self._bound / BOUND_SIGMAS, Spread.of(belief.covariance).radians).covariance()
 
     def _observe(self, field: DistanceField, particles: Particles, observation: Observation, motion: Pose) -> None:
         """Draws the particles anew where the scan matches, since after a long step none may have landed there."""
         predicted = Belief(*particles.estimate(), observation.odom)
         match = self._match(field, predicted, observation)
-        one_step = Belief(predicted.pose, odometry_error(motion).covariance(), observation.odom).widened(SLACK)
-        if match.score < USABLE or (match.evidence < 0 and one_step.surprise(np.array([match.pose]))[0] > ASTRAY**2):
+        if match.score < USABLE or (match.evidence < 0 and not match.pose.near(predicted.pose, leeway(motion))):
             return
         particles.draw(match.pose, match.covariance)
         if not observation.is_bent:

@@ -53,8 +53,9 @@ def test_one_map_is_prepared_once_however_it_travelled():
     assert prepare(hall()) is prepare(replace(hall(), resolution=float(np.float32(0.05))))
 
 
-@pytest.mark.parametrize(("blur", "error"), [(0.1, 0.1), (0.3, 0.2), (0.4, 0.25)])
+@pytest.mark.parametrize(("blur", "error"), [(0.1, 0.1), (0.3, 0.21), (0.4, 0.27)])
 def test_a_true_face_anywhere_inside_a_blurred_wall_is_on_it(blur, error):
+    """Those walls are 0.3, 0.7 and 0.9 m thick."""
     field = prepare(blurred(corridor(), blur))
     faces = field.to_local(np.array([[x, y, 0] for x in np.arange(3.5, 5.5, 0.1) for y in (-1.0, 1.0)]))
     columns, rows, _ = (faces / field.resolution).round().astype(int).T

@@ -52,3 +52,19 @@ def test_one_mapped_thing_is_not_enough_to_rule_a_position_out_as_it_may_have_mo
     along, _, points = slides(painted(corridor(recess), OCCUPIED, 22, -0.8, 22.5, 0.8))
     assert along.hits_at(0.0) > along.hits_at(0.5) + along.decisive
     assert along.outfits(along, 0.5, points) == is_decided
+
+
+def test_a_position_contests_a_better_one_only_with_walls_of_its_own():
+    def with_boxes(*lefts):
+        grid = corridor(recess=0)
+        for left in lefts:
+            grid = painted(grid, OCCUPIED, left, -1, left + 0.3, -0.6)
+        return grid
+
+    def is_contested(world):
+        along = slides(with_boxes(17.5, 19, 22), world)[0]
+        best = along.best_for(Stretch(0.0, 0.0))[1]
+        return best.distance(HERE) < 0.1
+
+    assert is_contested(with_boxes(17.5, 19.7, 22))
+    assert not is_contested(with_boxes(18.2, 19.7, 22.7))
