@@ -10,7 +10,6 @@ from tests.scenario import LASER, Scenario, both_trackers
 from tests.worlds import IN_THE_HALL, building, corridor, in_plain_room, in_twin, painted
 from wayfix.sim import Laser, blurred
 from wayfix_core.grid import OCCUPIED
-from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.spread import Spread
 from wayfix_core.transform import Transform

@@ -98,8 +98,8 @@ class Estimator:
         sure = before.sure
         pinned = sure.belief.pose if sure and sure.bound(sure.belief.pose) < PINNED * sure.map_error else None
         drift = before.filter.drift.after(before.step.by_odometry, pinned)
-        updated = replace(before.filter, map_fit=map_fit, drift=drift).updated(step, left_odds, is_open=not was_sure)
-        self.history.append(_estimate(updated, before))
+        known = replace(before.filter, map_fit=map_fit, drift=drift)
+        self.history.append(_estimate(known.updated(step, left_odds, is_sure=bool(sure), is_open=not was_sure), before))
 
     def add(self, news: News, step: Step | None = None) -> None:
         """At that step, or the latest. News of a step that is out of the history is dropped."""

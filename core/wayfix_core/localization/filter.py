@@ -18,7 +18,7 @@ from wayfix_core.localization.hearing import Hearing, Ruling
 from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, Step
 from wayfix_core.matching.belief import SLACK, Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, SURE, log_sum, rate, weigh
+from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, POOR, SURE, log_sum, rate, weigh
 from wayfix_core.matching.fit import fit
 from wayfix_core.matching.slide import SPAN
 from wayfix_core.matching.verdict import DISTINCT
@@ -26,8 +26,7 @@ from wayfix_core.pose import Pose
 
 KEPT = 16
 FORGOTTEN = -12.0
-LEADS = -math.log1p(math.exp(-SURE))  # the weight of a place that has a sure lead
-HELD = -math.log1p(math.exp(-2 * SURE))  # and of one that has twice that
+HELD = -math.log1p(math.exp(-2 * SURE))  # the weight of a place that has twice a sure lead
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +48,9 @@ class Hypothesis:
     def bound(self, pose: Pose) -> float:
         """How far the robot can be from a pose, if this is the place and no more than one witness misleads."""
         return max(self.accounts.bound(pose, self.map_error), self.belief.pose.distance(pose) + self.map_error)
+
+    def predicted(self, step: Step) -> Belief:
+        return self.anchor.carried(step.pose).widened(step.slip)
 
     def shifted(self, shift: float) -> "Hypothesis":
         return replace(self, weight=self.weight + shift, settled=self.settled + shift)
@@ -77,33 +79,36 @@ class Filter:
         """The share of a lead that counts. On a map that is blurred or fits poorly, a wrong place can win by luck."""
         return min(self.map_fit / FRESH, 1.0) ** 2 * min(each.sharpness for each in self.fields.values())
 
-    def updated(self, step: Step, left_odds: float, is_open: bool) -> "Filter":
+    def updated(self, step: Step, left_odds: float, *, is_sure: bool, is_open: bool) -> "Filter":
         """Predicts, weighs and normalises. `left_odds` are those of a move that the trail cannot see, as in a lift.
 
-        The race `is_open` until a place has been sure.
+        `is_sure` is said of the heaviest place. The race `is_open` until some place has been sure.
         """
         step = step if left_odds == -math.inf else replace(step, is_keyframe=True)
         prior = replace(self._at_keyframe(is_open), step=step)
         known = prior.hypotheses
-        predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
-        hearings = [prior._hear(each, predictions[n], widely=not n) for n, each in enumerate(known)]
+        hearings = [prior._hear(each, widely=not n, may_leap=is_sure and not n) for n, each in enumerate(known)]
         odds = weigh([each.fit for each in hearings], self.map_fit).tolist()
         carried = max(_carry_odds(step, prior.elsewhere.leaks[-1].step, known, odds), left_odds)
         followed = []
-        for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
-            new, accounts, anchor = hearing.fit, hearing.accounts, old.anchor
-            ruling = hearing.ruling()
-            if is_pinned := own > (BACKED if _is_as_expected(old, predicted, hearing, ruling, step) else SURE):
-                # Things get put in a place. That is no reason to leave a sure one while none of its walls is missing.
-                is_held = old.weight > HELD and own > 0 and new.conflicts < 1 - FLAWLESS and not step.is_broken
-                stayed = old.settled + _earned(step, new, max(odds) if is_held else own)
-                belief, accounts = Belief(ruling.pose, new.covariance, step.pose), ruling.accounts
-                anchor = belief if hearing.has_leapt else anchor
-                weight = log_sum([stayed, carried + self.priors.get(old.map, 0.0) + own])
-            else:
-                belief, weight = predicted, old.settled + _earned(step, new, BACKED)
-            now = replace(old, belief=belief, anchor=anchor, accounts=accounts, fit=new)
-            followed.append(replace(now, evidence=own, is_pinned=is_pinned, weight=weight))
+        for old, hearing, own in zip(known, hearings, odds, strict=True):
+            new, ruling, predicted = hearing.fit, hearing.ruling(), old.predicted(step)
+            now = replace(old, fit=new, evidence=own, accounts=hearing.accounts)
+            if own <= (BACKED if _is_as_expected(hearing, ruling, predicted.pose, step, old.map_error) else SURE):
+                weight = old.settled + _earned(step, new, BACKED)
+                followed.append(replace(now, belief=predicted, is_pinned=False, weight=weight))
+                continue
+            # A wrong place keeps fitting by sliding along the walls, against both accounts.
+            settled = old.settled - (0.0 if is_sure and old is known[0] else min(ruling.jump / old.map_error, SURE))
+            # Things get put in a place. That is no reason to leave a sure one while none of its walls is missing.
+            is_held = old.weight > HELD and own > 0 and new.conflicts < 1 - FLAWLESS and not step.is_broken
+            stayed = settled + _earned(step, new, max(odds) if is_held else own)
+            weight = log_sum([stayed, carried + self.priors.get(old.map, 0.0) + own])
+            belief = Belief(ruling.pose, new.covariance, step.pose)
+            now = replace(
+                now, belief=belief, anchor=belief if hearing.has_leapt else old.anchor, accounts=ruling.accounts
+            )
+            followed.append(replace(now, is_pinned=True, weight=weight, settled=settled))
         return replace(prior, elsewhere=prior.elsewhere.leaked(step, carried)).holding(followed)
 
     def searched(self, locations: Mapping[str, Location]) -> "Filter":
@@ -149,12 +154,12 @@ class Filter:
             return (predicted.widened(STUMBLE) if self.step.is_broken else predicted).match_beams(field, [beams])
         return fit(field, beams, predicted.pose, predicted.widened(SLACK).covariance)
 
-    def _hear(self, old: Hypothesis, predicted: Belief, widely: bool) -> Hearing:
+    def _hear(self, old: Hypothesis, widely: bool, may_leap: bool) -> Hearing:
         """Only a sure place may leap to a better fit. A wrong one would leap from one lucky fit to the next."""
-        found = self.match(old.map, predicted, widely)
+        found = self.match(old.map, old.predicted(self.step), widely)
         accounts = old.accounts.moved(old.belief.pose.yaw, self.step, self.drift.share)
         hearing = Hearing(self.fields[old.map], self.step.beams, found, accounts)
-        return hearing.with_best_fit() if old.weight > LEADS else hearing
+        return hearing.with_best_fit() if may_leap else hearing
 
     def _at_keyframe(self, is_open: bool) -> "Filter":
         if self.step.is_keyframe:
@@ -172,14 +177,12 @@ class Filter:
         return replace(self, hypotheses=shares, elsewhere=elsewhere.shifted(-total))
 
 
-def _is_as_expected(old: Hypothesis, predicted: Belief, hearing: Hearing, ruling: Ruling, step: Step) -> bool:
+def _is_as_expected(hearing: Hearing, ruling: Ruling, predicted: Pose, step: Step, map_error: float) -> bool:
     """A doubtful fit that has strayed from both accounts is another place's, or rests on what the map lacks."""
-    found = hearing.fit.pose
-    is_near = found.distance(predicted.pose) <= DISTINCT.metres or hearing.accounts.odometry.holds(
-        found, DISTINCT.metres
-    )
-    turn = min(leeway(step.by_odometry).radians + step.slip.radians, DISTINCT.radians)
-    return is_near and ruling.strays < old.map_error and found.turn(predicted.pose) <= turn
+    found, reach = hearing.fit.pose, DISTINCT.metres
+    is_near = found.distance(predicted) <= reach or hearing.accounts.odometry.holds(found, reach)
+    turn = min(DISTINCT.radians, leeway(step.by_odometry).radians if hearing.fit.evidence < POOR else math.inf)
+    return is_near and ruling.strays < map_error and found.turn(predicted) <= turn
 
 
 def _carry_odds(step: Step, keyframe: Step, known: Sequence[Hypothesis], odds: Sequence[float]) -> float:

@@ -1,13 +1,13 @@
 """The map hears one scan's fit and both accounts, and decides between them as far as its walls allow."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from wayfix_core.candidate import Candidate
 from wayfix_core.localization.accounts import Account, Accounts
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, fit, thin
-from wayfix_core.matching.slide import SPAN, STEP, Slide, Stretch, slide
+from wayfix_core.matching.slide import CREEP, SPAN, STEP, Slide, Stretch, slide
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 from wayfix_core.spread import Spread
@@ -20,6 +20,7 @@ class Ruling(NamedTuple):
     pose: Pose
     accounts: Accounts  # what is left of them
     strays: float  # metres by which the pose lies beyond both, as they were before
+    jump: float  # and by which both had to be moved
 
 
 class Hearing:
@@ -32,37 +33,35 @@ class Hearing:
         self._theirs = [self._slides_through(each) for each in accounts]
 
     def with_best_fit(self) -> "Hearing":
-        """Itself, or that of a fit which is decisively better.
+        """Itself, or that of a fit which is decisively better, or which the accounts back against one that strays.
 
         Matching keeps close to its prediction, and so misses a shallow recess that shows the prediction to be wrong.
         """
-        hits, pose = max(self._leaps())
-        if hits <= self._own[0].hits_at(0.0) + self._own[0].decisive:
+        own, slides = self._own[0].at(0.0), zip(self.accounts, self._theirs, strict=True)
+        cases = [along.best_for(account.stretch(along), self._points) for account, both in slides for along in both]
+        best = max(cases, key=lambda each: each.hits)
+        has_strayed = min(each.offset(own.pose) - each.radius for each in self.accounts) > CREEP
+        if not (best.beats(own) or (has_strayed and best.contests(own))):
             return self
-        return Hearing(
-            self._field, self._beams, fit(self._field, self._beams, pose, NEAR), self.accounts, has_leapt=True
-        )
+        found = fit(self._field, self._beams, best.pose, NEAR)
+        return Hearing(self._field, self._beams, found, self.accounts, has_leapt=True)
 
     def ruling(self) -> Ruling:
         """What the walls leave open is taken from between the accounts."""
-        pose, accounts, strays = self.fit.pose, self.accounts, 0.0
+        pose, accounts, strays, jump = self.fit.pose, self.accounts, 0.0, 0.0
         for axis, own in enumerate(self._own):
             before = accounts.stretch(own)
             accounts = self._narrowed(accounts, own, [slides[axis] for slides in self._theirs])
-            shift = own.towards(accounts.stretch(own).middle)
+            after = accounts.stretch(own)
+            shift, jump = own.towards(after.middle), max(jump, before.low - after.high, after.low - before.high)
             pose, strays = own.shifted(pose, shift), max(strays, before.low - shift, shift - before.high)
-        return Ruling(pose, accounts, strays)
+        return Ruling(pose, accounts, strays, jump)
 
     def _slides_through(self, account: Account) -> Sequence[Slide]:
         if account.offset(self.fit.pose) < SPAN / 2:
             return self._own
         guess = Pose(account.x, account.y, self.fit.pose.yaw)
         return slide(self._field, self._points, fit(self._field, self._beams, guess, account.covariance() + NEAR).pose)
-
-    def _leaps(self) -> Iterator[tuple[float, Pose]]:
-        for account, slides in zip(self.accounts, self._theirs, strict=True):
-            for along in slides:
-                yield along.best_for(account.stretch(along))
 
     def _narrowed(self, accounts: Accounts, own: Slide, slides: Sequence[Slide]) -> Accounts:
         """Along one direction. An account that the fit rules out starts again from the other, if that agrees with it.
@@ -73,8 +72,8 @@ class Hearing:
         for account, along in zip(accounts, slides, strict=True):
             allowed, best = along.allowed(account.stretch(along))
             narrowed.append(account.spanning(along, allowed))
-            fitting.append(not own.outfits(along, best, self._points))
-            backed.append(along.contests(best, own))
+            fitting.append(not own.at(0.0).outfits(along.at(best), self._points))
+            backed.append(along.at(best).contests(own.at(0.0)))
         heard = list(zip(narrowed, fitting if any(fitting) else backed, strict=True))
         allowed = own.allowed(Stretch(-SPAN, SPAN))[0]
         standing = (account.stretch(own) for account, stands in heard if stands)

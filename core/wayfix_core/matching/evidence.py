@@ -60,6 +60,7 @@ PERFECT = 1.03  # above any score, as even a map that has always fitted can chan
 ON_THE_MAP = 1.0  # robots are on their maps more often than the scans that the weights were fitted on
 FIX, SURE = 2.0, 2.3  # the log odds, against all other places together, of a fix and of a pose to drive on
 BACKED = -10.0  # the evidence below which a fit says less about the pose than the trail does
+POOR = BACKED / 2  # and below which it may be on the wrong stretch of wall
 FORESEEN = 2.0  # by which a pose that was predicted is likelier than one that a search picked from the whole map
 INDEPENDENCE = 0.6  # the next stretch of a look-alike is mostly alike too
 FLAWLESS = 0.97  # the share of the returns that are explained but for near misses

@@ -19,6 +19,7 @@ STEP, SPAN = 0.05, 1.0  # m. Walls are not straight enough to slide along for lo
 SHIFTS = np.linspace(-SPAN, SPAN, 2 * round(SPAN / STEP) + 1)
 MIDDLE = len(SHIFTS) // 2
 DECISIVE = 2.0  # hits by which a position must fall short to be ruled out, on sharp walls
+CREEP = 0.5  # m that a robot can slip before shallow recesses show it
 CONTESTED = 0.5  # times the returns that only a better position explains, for those that only the worse one does
 CHORD = 1.5  # m; returns farther apart are not on one wall, or one thing
 IDLE = 0.25  # of the greatest gain; a return that gains less is no part of a thing
@@ -34,6 +35,28 @@ class Stretch(NamedTuple):
     @property
     def middle(self) -> float:
         return (self.low + self.high) / 2
+
+
+class Position(NamedTuple):
+    """One scan at one pose."""
+
+    pose: Pose
+    missed_by: Bytes  # for each return
+    hits: float
+    decisive: float
+
+    def beats(self, other: "Position") -> bool:
+        return self.hits > other.hits + self.decisive
+
+    def outfits(self, other: "Position", points: Floats) -> bool:
+        """Whether it beats the other even without its best witness, as one thing may move."""
+        if not self.beats(other):
+            return False
+        return _gain_but_for_one_thing(points, self.missed_by, other.missed_by, ON_WALL) > self.decisive
+
+    def contests(self, better: "Position") -> bool:
+        """Whether it has walls that speak for it alone, as where some things have moved and some have not."""
+        return _is_contested(self.missed_by, better.missed_by, ON_WALL, IN_THE_OPEN)
 
 
 class Slide(NamedTuple):
@@ -52,9 +75,6 @@ class Slide(NamedTuple):
     def shift_of(self, x: float, y: float) -> float:
         return (x - self.centre.x) * self.east + (y - self.centre.y) * self.north
 
-    def hits_at(self, shift: float) -> float:
-        return float(self.hits[_row(shift)])
-
     def allowed(self, within: Stretch) -> tuple[Stretch, float]:
         """The part of a stretch that fits about as well as any in it, and the shift that fits best."""
         low, high, best = _allowed(self.hits, *within, self.decisive)
@@ -65,22 +85,16 @@ class Slide(NamedTuple):
         (low, high), _ = self.allowed(Stretch(min(goal, 0.0), max(goal, 0.0)))
         return max(high - STEP, 0.0) + min(low + STEP, 0.0) if low <= 0 <= high else 0.0
 
-    def best_for(self, stretch: Stretch) -> tuple[float, Pose]:
-        """The most hits, and where they are. The best of the stretch need only contest that to be given instead."""
-        within, best = self.allowed(stretch)[1], float(SHIFTS[self.hits.argmax()])
-        shift = within if self.contests(within, self, best) else best
-        return self.hits_at(shift), self.shifted(self.centre, shift)
+    def at(self, shift: float) -> Position:
+        row = _row(shift)
+        return Position(self.shifted(self.centre, shift), self.missed_by[row], float(self.hits[row]), self.decisive)
 
-    def contests(self, shift: float, other: "Slide", theirs: float = 0.0) -> bool:
-        """Whether each position has walls that speak for it alone, as where some things have moved and some not."""
-        return _is_contested(self.missed_by[_row(shift)], other.missed_by[_row(theirs)], ON_WALL, IN_THE_OPEN)
-
-    def outfits(self, other: "Slide", shift: float, points: Floats) -> bool:
-        """Whether the centre beats that shift of the other even without its best witness, as one thing may move."""
-        if self.hits_at(0.0) <= other.hits_at(shift) + self.decisive:
-            return False
-        better, worse = self.missed_by[MIDDLE], other.missed_by[_row(shift)]
-        return _gain_but_for_one_thing(points, better, worse, ON_WALL) > self.decisive
+    def best_for(self, stretch: Stretch, points: Floats) -> Position:
+        """The best in the stretch, unless one outside leaves it no case. One that is far off must also outfit it."""
+        within, best = self.at(self.allowed(stretch)[1]), self.at(float(SHIFTS[self.hits.argmax()]))
+        if not best.outfits(within, points):
+            best = self.at(self.allowed(Stretch(stretch.low - CREEP, stretch.high + CREEP))[1])
+        return within if within.contests(best) else best
 
 
 def slide(field: DistanceField, points: Floats, pose: Pose) -> tuple[Slide, Slide]:

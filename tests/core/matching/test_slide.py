@@ -50,8 +50,8 @@ def test_a_thing_that_the_map_lacks_pins_nothing():
 @pytest.mark.parametrize(("recess", "is_decided"), [(0.0, False), (0.3, True)])
 def test_one_mapped_thing_is_not_enough_to_rule_a_position_out_as_it_may_have_moved(recess, is_decided):
     along, _, points = slides(painted(corridor(recess), OCCUPIED, 22, -0.8, 22.5, 0.8))
-    assert along.hits_at(0.0) > along.hits_at(0.5) + along.decisive
-    assert along.outfits(along, 0.5, points) == is_decided
+    assert along.at(0.0).beats(along.at(0.5))
+    assert along.at(0.0).outfits(along.at(0.5), points) == is_decided
 
 
 def test_a_position_contests_a_better_one_only_with_walls_of_its_own():
@@ -62,9 +62,8 @@ def test_a_position_contests_a_better_one_only_with_walls_of_its_own():
         return grid
 
     def is_contested(world):
-        along = slides(with_boxes(17.5, 19, 22), world)[0]
-        best = along.best_for(Stretch(0.0, 0.0))[1]
-        return best.distance(HERE) < 0.1
+        along, _, points = slides(with_boxes(17.5, 19, 22), world)
+        return along.best_for(Stretch(0.0, 0.0), points).pose.distance(HERE) < 0.1
 
     assert is_contested(with_boxes(17.5, 19.7, 22))
     assert not is_contested(with_boxes(18.2, 19.7, 22.7))

@@ -2,7 +2,7 @@
 
 from wayfix_core.doubt import Doubt
 from wayfix_core.localization.filter import Hypothesis
-from wayfix_core.matching.evidence import BACKED
+from wayfix_core.matching.evidence import POOR
 from wayfix_manager.situation import Situation
 
 FIRST_BOUND, MAX_BOUND = 0.4, 0.5  # m; the widest error bounds at which `ready` begins, and lasts
@@ -30,7 +30,7 @@ def map_fits(seen: Situation) -> Doubt | None:
     if fit.unknown > MOSTLY_UNKNOWN:
         where = "where the map is blank or painted over"
         return Doubt("off_map", f"off the map: {fit.unknown:.0%} of the scan ends {where}")
-    if not leader.is_pinned or leader.evidence < BACKED / 2:  # a fit that poor may be on the wrong stretch of wall
+    if not leader.is_pinned or leader.evidence < POOR:
         figures = f"{fit.hits:.0%} of the returns on walls and {fit.conflicts:.0%} behind them"
         return Doubt("poor_fit", f"the map does not fit here: the scan scores {fit.score:.2f}, with {figures}")
     return None
