@@ -1,5 +1,7 @@
 """Monte Carlo localization with a scan-matched proposal (Grisetti et al., 2007). To the manager it looks like AMCL."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wayfix_core.arrays import Floats
@@ -9,13 +11,12 @@ from wayfix_core.grid import Grid
 from wayfix_core.matching.belief import Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.fit import closeness, thin
-from wayfix_core.matching.verdict import PLAUSIBLE
 from wayfix_core.observation import Observation
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.scan_headers import ScanHeaders
-from wayfix_core.spread import Spread
+from wayfix_core.spread import Spread, odometry_error
 from wayfix_proto.messages import Correction, Odometry, Seed, Status, TrackedPose
 from wayfix_proto.service import Message, Service
 from wayfix_tracker.particles import Particles
@@ -23,8 +24,6 @@ from wayfix_tracker.settings import TrackerSettings
 
 AT_REST = Tolerance(0.01, 0.005)  # the same view again is no new evidence
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
-STUMBLE_DROP = 0.12  # of the score against its recent level, at which one is suspected
-STUMBLE_GAIN = 0.1  # of the score, which a match in the wider window must bring
 USABLE = 0.4  # a match with a lower score says nothing about the pose
 WEIGHED_POINTS = 60
 SHARPNESS = 10.0  # the log-likelihood of a scan that lies wholly on walls
@@ -46,7 +45,6 @@ class Tracker(Service):
         self._headers, self._is_garbled = ScanHeaders(), False
         self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
-        self._usual_score = 1.0
         self._bound = self._said_bound = 0.0  # until a manager is heard
 
     def handle(self, message: Message, now: float) -> list[Message]:
@@ -83,7 +81,7 @@ class Tracker(Service):
         if seed.map in self._grids:
             self._field = prepare(self._grids[seed.map])
         particles = Particles(self._settings.particles, seed.pose, seed.covariance, self._random)
-        self._filter, self._usual_score = (particles, Belief(*particles.estimate(), odom)), 1.0
+        self._filter = particles, Belief(*particles.estimate(), odom)
         return self._answer(even_at_rest=True)
 
     def _answer(self, even_at_rest: bool) -> list[Message]:
@@ -112,18 +110,19 @@ class Tracker(Service):
 
     def _observe(self, field: DistanceField, particles: Particles, observation: Observation, motion: Pose) -> None:
         """Draws the particles anew where the scan matches, since after a long step none may have landed there."""
-        predicted = Belief(*particles.estimate(), observation.odom)
-        match = self._match(field, predicted, observation)
-        if match.score < USABLE or (match.evidence < 0 and not match.pose.near(predicted.pose, leeway(motion))):
+        match = _match(field, Belief(*particles.estimate(), observation.odom), observation, motion)
+        if match is None or match.score < USABLE:
             return
         particles.draw(match.pose, match.covariance)
         if not observation.is_bent:
             particles.weigh(SHARPNESS * closeness(field, thin(observation.beams, WEIGHED_POINTS), particles.poses))
 
-    def _match(self, field: DistanceField, predicted: Belief, observation: Observation) -> Candidate:
-        match = predicted.match(field, observation)
-        if match.score < self._usual_score - STUMBLE_DROP:
-            wider = predicted.widened(STUMBLE).match(field, observation)
-            match = wider if wider.score > max(match.score + STUMBLE_GAIN, PLAUSIBLE) else match
-        self._usual_score += 0.3 * (match.score - self._usual_score)
-        return match
+
+def _match(field: DistanceField, predicted: Belief, observation: Observation, motion: Pose) -> Candidate | None:
+    """It goes further than one step explains only from a fit that fails to one that holds. Else the manager steers."""
+    near = replace(predicted, covariance=odometry_error(motion).covariance()).match(field, observation)
+    is_near = near.pose.near(predicted.pose, leeway(motion))
+    if is_near and near.evidence > 0:
+        return near
+    far = predicted.widened(STUMBLE).match(field, observation)
+    return far if far.evidence > 0 else near if is_near else None
