@@ -43,7 +43,7 @@ bench: install
 	$(BIN)/python -m benchmarks.search $(if $(DATA),--data "$(DATA)")
 
 bench-tracking: install
-	$(BIN)/python -m benchmarks.tracking $(if $(DATA),--data "$(DATA)") $(if $(ALSO),--also $(ALSO)) $(if $(LATE),--late $(LATE))
+	$(BIN)/python -m benchmarks.tracking $(if $(DATA),--data "$(DATA)") $(if $(OTHER_DAY),--other-day "$(OTHER_DAY)") $(if $(ALSO),--also $(ALSO)) $(if $(LATE),--late $(LATE))
 
 bench-floors: install
 	$(BIN)/python -m benchmarks.floors

@@ -22,15 +22,17 @@ DISPUTES = {
     "fading": "The laser fades before its stated range",
     "blurred": "The map's walls are blurred",
 }
+SEEDS = range(100, 140)
 LENGTH = 30.0  # m, of the corridor
 LONGEST = 20.0  # s, of a dispute
 
 
-def dispute_trials(seeds):
-    return [Trial(f"seed {seed}", kind, partial(_simulate, kind, seed)) for kind in DISPUTES for seed in range(seeds)]
+def dispute_trials():
+    return [Trial(f"seed {seed}", kind, partial(simulate, kind, seed)) for kind in DISPUTES for seed in SEEDS]
 
 
-def _simulate(kind, seed):
+def simulate(kind, seed):
+    """The robot finds itself in a hall and walks into a corridor. The run's one fault is the dispute's first scan."""
     random = np.random.default_rng([seed, *kind.encode()])
 
     def one_of(*choices):
@@ -58,7 +60,7 @@ def _simulate(kind, seed):
     robot.drive(0)
     go(0.4)
 
-    run.faults.append(robot.time)
+    run.faults.append(robot.time + 1 / laser.rate)
     speed, creep = random.uniform(0.1, 1.2), random.uniform(0.03, 0.5)
     seconds = 12 / speed
     if kind == "cart":

@@ -1,5 +1,6 @@
-"""Prints the tracking tables of the docs: `make bench-tracking [DATA=folder] [ALSO="folder ..."] [LATE=seconds]`.
+"""Prints the tracking tables of the docs: `make bench-tracking`.
 
+It takes DATA=folder, OTHER_DAY=folder, ALSO="folder ..." and LATE=seconds.
 A status is judged for as long as a client would believe it: its pose is carried by odometry to the latest scan.
 Without DATA, simulated buildings stand in for the recorded ones.
 """
@@ -16,8 +17,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.amcl_figures import NOT_WRONG
+from benchmarks.disputes import DISPUTES, dispute_trials
 from benchmarks.search import table
-from benchmarks.tracking_runs import other_trials, recorded_trials, simulated_trials
+from benchmarks.tracking_runs import other_day_trials, other_trials, recorded_trials, simulated_trials
 from tests.network import LateBus
 from wayfix import system
 from wayfix.locator import usable_cores
@@ -30,7 +32,10 @@ from wayfix_proto.search_messages import ShareResult
 from wayfix_proto.service import TICK_PERIOD
 
 SAME_PLACE = Tolerance(1.5, math.radians(20))  # for references that may have slid along a corridor
+ROUGH = Tolerance(0.75, math.radians(15))  # for references that are good to 0.2 m, and 0.5 m in clutter
+GRACE = {"recorded": 0.1, "other day": 0.2}  # m that a reference may itself be off
 SAME_STAMP = 0.002  # s
+BOUND_COLUMNS = "Within the bound | Median bound, cm"
 RUNS = {
     "drive": "Whole runs",
     "busy": "In a crowd",
@@ -50,6 +55,8 @@ class Outcome:
     site: str
     kind: str
     errors: list[list[Tolerance]] = field(default_factory=list)  # for each scan, of each pose believed until the next
+    bounded: list[tuple[float, float]] = field(default_factory=list)  # each believed pose's error, and its bound
+    minutes: float = 0.0
     counted: list[int] = field(default_factory=list)  # the scans that could be vouched for
     faults: list[int] = field(default_factory=list)  # the first scan after each
     recoveries: int = 0
@@ -69,6 +76,7 @@ def play(trial, late=0.0):
                 outcome.drops += message.event == "not_ready" and "silent" not in message.reason
         if truth and (pose := client.pose):
             outcome.errors[-1].append(Tolerance(pose.distance(truth), pose.turn(truth)))
+            outcome.bounded.append((pose.distance(truth), client.error_bound))
 
     hear(bus.publish(run.grid, run.messages[0][0]))
     for now, message in run.messages:
@@ -79,6 +87,7 @@ def play(trial, late=0.0):
             stamps.append(message.stamp)
             outcome.errors.append([])
         hear(bus.publish(message, now))
+    outcome.minutes = (stamps[-1] - stamps[0]) / 60
     outcome.faults = [bisect_left(stamps, stamp - SAME_STAMP) for stamp in run.faults]
     on_map = [bisect_left(stamps, stamp - SAME_STAMP) for stamp in run.on_map]
     outcome.counted = on_map if trial.kind == "half" else list(range(len(stamps)))
@@ -106,11 +115,30 @@ def median_error(outcomes):
     return f"{100 * np.median(metres):.1f}" if metres else ""
 
 
-def run_row(outcomes, left_out):
+def bound_cells(outcomes, grace):
+    pairs = [pair for each in outcomes for pair in each.bounded]
+    median = f"{100 * np.median([bound for _, bound in pairs]):.0f}" if pairs else ""
+    return percent([error - grace <= bound for error, bound in pairs]), median
+
+
+def other_day_row(outcomes):
+    right = [bool(errors) and not is_wrong(errors, ROUGH) for each in outcomes for errors in each.errors]
+    drops = sum(each.drops for each in outcomes) / sum(each.minutes for each in outcomes)
+    return percent(right), wrong(outcomes, ROUGH), f"{drops:.1f}", *bound_cells(outcomes, GRACE["other day"])
+
+
+def dispute_row(outcomes):
+    during = [bool(errors) for each in outcomes for errors in each.errors[each.faults[0] :]]
+    worst = max(error for each in outcomes for error, _ in each.bounded)
+    return percent(during), wrong(outcomes), f"{worst:.2f}", *bound_cells(outcomes, 0.0)
+
+
+def run_row(outcomes, left_out, grace):
     thousands = sum(len(each.errors) for each in outcomes) / 1000
     rates = (f"{sum(getattr(each, count) for each in outcomes) / thousands:.1f}" for count in ("drops", "recoveries"))
     unseen = [each for each in outcomes if each.site in left_out]
-    return vouched(outcomes), wrong(outcomes), median_error(outcomes), *rates, vouched(unseen), wrong(unseen)
+    figures = vouched(outcomes), wrong(outcomes), median_error(outcomes), *bound_cells(outcomes, grace)
+    return *figures, *rates, vouched(unseen), wrong(unseen)
 
 
 def fault_row(outcomes):
@@ -120,21 +148,32 @@ def fault_row(outcomes):
     return percent([delay < math.inf for delay in delays], 0), f"{np.median(delays):g}", f"{wrongs / len(legs):.2f}"
 
 
-def print_tables(outcomes):
+def print_tables(outcomes, grace):
     def of(kind):
         return [each for each in outcomes if each.kind == kind]
 
+    if runs := of("other day"):
+        table(
+            "On another day's map",
+            f"Run | Rightly ready | Wrong | Drops a minute | {BOUND_COLUMNS}",
+            [*((each.site, *other_day_row([each])) for each in runs), ("all", *other_day_row(runs))],
+        )
     left_out = sorted({each.site for each in of("drive")})[1::2]  # as `make weights` leaves them out
     table(
         f"Tracking. Left out of the weights' fit: {', '.join(left_out)}",
-        "Run | Scans vouched for | Of all, wrong | Median error, cm | Drops in 1,000 scans | "
+        f"Run | Scans vouched for | Of all, wrong | Median error, cm | {BOUND_COLUMNS} | Drops in 1,000 scans | "
         "Recoveries in 1,000 scans | Left out: vouched for | Left out: wrong",
-        [(title, *run_row(of(kind), left_out)) for kind, title in RUNS.items() if of(kind)],
+        [(title, *run_row(of(kind), left_out, grace)) for kind, title in RUNS.items() if of(kind)],
     )
     table(
         "Recovery",
         "Fault | Recovered | Median scans until then | Wrong poses vouched for, a fault",
         [(title, *fault_row(of(kind))) for kind, title in FAULTS.items() if of(kind)],
+    )
+    table(
+        "When a witness misleads",
+        f"Dispute | Ready while it lasts | Wrong | Largest error, m | {BOUND_COLUMNS}",
+        [(title, *dispute_row(of(kind))) for kind, title in DISPUTES.items()],
     )
     if sites := {each.site: [run for run in of("other") if run.site == each.site] for each in of("other")}:
         table(
@@ -147,16 +186,18 @@ def print_tables(outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder of sites")
+    parser.add_argument("--other-day", type=Path, help=other_day_trials.__doc__)
     parser.add_argument("--also", type=Path, nargs="*", default=[], help="folders of other runs, each with its map")
     parser.add_argument("--late", type=float, default=0.0, help="seconds that each search takes")
     args = parser.parse_args()
     groups = {args.data: list(recorded_trials(args.data)) if args.data else simulated_trials()}
     groups |= {folder: list(other_trials(folder)) for folder in args.also}
+    groups |= {args.other_day: list(other_day_trials(args.other_day))} if args.other_day else {}
     for folder in (folder for folder, trials in groups.items() if not trials):
         parser.error(f"{folder} holds no bag with reference poses. docs/performance.md has the layout")
     with ProcessPoolExecutor(usable_cores()) as pool:
-        trials = [trial for group in groups.values() for trial in group]
-        print_tables(list(pool.map(partial(play, late=args.late), trials)))
+        trials = [trial for group in groups.values() for trial in group] + dispute_trials()
+        print_tables(list(pool.map(partial(play, late=args.late), trials)), GRACE["recorded"] if args.data else 0.0)
 
 
 if __name__ == "__main__":

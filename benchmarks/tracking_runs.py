@@ -55,6 +55,13 @@ def recorded_trials(data):
                 yield Trial(site.name, kind, partial(_read, site / map_file, site / bag, site / bag / "truth.tum"))
 
 
+def other_day_trials(folder):
+    """Each folder under it holds a `map.yaml`, and a bag `run` of another day with its `truth.tum`."""
+    for truth in sorted(folder.glob("*/run/truth.tum")):
+        site = truth.parents[1]
+        yield Trial(site.name, "other day", partial(_read, site / "map.yaml", truth.parent, truth))
+
+
 def other_trials(folder):
     """A bag's references are its own `truth.tum`, on the folder's one map, or else `BAG@MAP.tum` beside it."""
     for truth in sorted(folder.glob("*/truth.tum")):

@@ -6,14 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.disputes import DISPUTES, simulate
 from tests.scenario import LASER, Scenario, both_trackers
 from tests.worlds import IN_THE_HALL, building, corridor, in_plain_room, in_twin, painted
+from wayfix import system
+from wayfix.runs.replay import replay
+from wayfix.settings import Settings
 from wayfix.sim import Laser, blurred
 from wayfix_core.grid import OCCUPIED
 from wayfix_core.scan import Scan
 from wayfix_core.spread import Spread
 from wayfix_core.transform import Transform
-from wayfix_proto.messages import TrackedPose
+from wayfix_proto.messages import Status, TrackedPose
 
 BARE = corridor(recess=0)
 
@@ -65,6 +69,16 @@ def test_a_mapped_wall_that_slides_does_not_drag_a_parked_robot(fov, speed, gap)
     assert scene.run((gap - 1) / speed)[0]
     scene.robot.cart()
     scene.until_ready(2)
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("end wall", 37), ("floor", 1), *((kind, 0) for kind in DISPUTES)])
+def test_a_replay_of_any_dispute_vouches_for_no_wrong_pose_and_no_wide_bound(kind, seed):
+    run = simulate(kind, seed)
+    steps = [each for each in replay(system.in_process(Settings(), "builtin"), run.grid, run.messages) if each.vouched]
+    assert len(steps) > 30
+    assert max(each.vouched.distance(run.truths[each.message.stamp]) for each in steps) < 0.5
+    said = [status for each in steps for status in each.said if isinstance(status, Status) and status.ready]
+    assert max(status.error_bound for status in said) <= 0.5
 
 
 def with_pallets(bays):
@@ -141,6 +155,7 @@ def test_a_blurred_building_is_found_and_tracked_with_a_wider_bound():
         scene.run(20)
         assert scene.is_undisturbed
         bounds.append(scene.status.error_bound)
+        assert scene.status.lost_detector == "normal"
     assert bounds[0] < 0.15 < bounds[1]
 
 

@@ -12,13 +12,16 @@ from tests.worlds import building, in_plain_room, in_twin
 from wayfix import Locator
 from wayfix.sim import aged, generate_building
 from wayfix_core.localization import votes
+from wayfix_core.localization.accounts import Accounts
+from wayfix_core.localization.elsewhere import Elsewhere
 from wayfix_core.localization.estimator import HISTORY, Estimator
 from wayfix_core.localization.filter import KEPT
-from wayfix_core.localization.trail import Trail
+from wayfix_core.localization.trail import KEYFRAMES, Trail
 from wayfix_core.localization.votes import Source, Vote
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import prepare
-from wayfix_core.matching.evidence import FRESH, SURE
+from wayfix_core.matching.evidence import FRESH, SURE, rate
+from wayfix_core.pose import Pose
 
 
 class Run(Walker):
@@ -176,3 +179,21 @@ def test_a_place_that_overtakes_a_sure_one_on_a_whole_trail_needs_twice_the_lead
     overtaken = known.holding([second.shifted(first.weight - second.weight + 1.5 * SURE), first])
     run.estimator.history[-1] = replace(run.estimate, filter=overtaken)
     assert run.advance(search=False).is_sure != was_sure
+
+
+def test_a_rival_pays_for_fitting_where_neither_account_has_it():
+    run = Run(in_twin(0)).search().advance(search=False)
+    known, before = run.estimate.filter, run.estimate.lead
+    first, second, *_ = known.hypotheses
+    slid = replace(second, accounts=Accounts.around(second.belief.pose @ Pose(0.3, 0.3), 0.02))
+    run.estimator.history[-1] = replace(run.estimate, filter=known.holding([first, slid]))
+    assert run.advance(search=False).estimate.lead == pytest.approx(before + SURE, abs=0.2)
+
+
+@pytest.mark.parametrize(("is_open", "unlisted", "scans_owed"), [(True, 5.0, 4), (True, -9.0, 0), (False, 5.0, 0)])
+def test_until_a_place_is_sure_those_that_no_search_listed_go_on_earning(is_open, unlisted, scans_owed):
+    step = Run(in_twin(0)).estimate.step
+    elsewhere = Elsewhere().leaked(step, 0.0)
+    for _ in range(KEYFRAMES + 3):
+        elsewhere = elsewhere.leaked(step, -math.inf).searched(unlisted).at_keyframe(is_open)
+    assert elsewhere.weight == pytest.approx(scans_owed * rate(5.0))
