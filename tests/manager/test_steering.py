@@ -50,6 +50,15 @@ def test_drift_is_corrected_while_ready():
     assert scene.nav2.robot_pose().near(scene.robot.pose, Tolerance(0.08, math.radians(2)))
 
 
+@pytest.mark.parametrize(("lag", "stays_ready"), [(0.43, True), (0.52, False)])
+def test_the_bound_counts_nav2s_lag_behind_a_pinned_fit_and_ready_lasts_while_that_pose_is_right(lag, stays_ready):
+    scene = Scenario(start=in_plain_room(4)).settled()
+    scene.amcl.hears_seeds = False
+    scene.amcl.put(scene.robot.pose @ Pose(lag))
+    assert all(scene.run(scene.postdating + 0.4)) == stays_ready
+    assert scene.status.error_bound == pytest.approx(lag + 0.11, abs=0.04)
+
+
 def test_an_amcl_at_rest_on_the_right_pose_is_left_alone():
     scene = Scenario().settled()
     assert all(scene.run(10)) and not scene.seeds

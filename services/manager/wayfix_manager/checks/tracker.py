@@ -1,9 +1,13 @@
 """Whether the tracker, and Nav2 behind it, have the fix."""
 
 from wayfix_core.doubt import Doubt
+from wayfix_core.localization.filter import Hypothesis
+from wayfix_core.pose import Pose
 from wayfix_manager.checks.pose import MAX_BOUND, imprecise
 from wayfix_manager.situation import Situation
 from wayfix_manager.tracker_link.comparison import CLEAR_ERROR
+
+TIGHT = 0.15  # m; a bound that is little more than a sharp map's own error
 
 
 def odometry_is_smooth(seen: Situation) -> Doubt | None:
@@ -56,10 +60,10 @@ def nav2_has_the_pose(seen: Situation) -> Doubt | None:
     if not driven:
         return Doubt("nav2_behind", f"{seen.tracker.name}'s map → odom is dated ahead, and has not reached Nav2 yet")
     for pose in driven[:1] if seen.was_ready else driven:
-        bound = place.bound(pose)
-        if bound > MAX_BOUND and pose.distance(fitted) < bound / 2:  # the fit's own doubt is the greater part
+        is_bounded, bound = _is_bounded(place, pose), place.bound(pose)
+        if not is_bounded and pose.distance(fitted) < bound / 2:  # the fit's own doubt is the greater part
             return imprecise(place, bound)
-        if bound > MAX_BOUND or pose.turn(fitted) > CLEAR_ERROR.radians:
+        if not is_bounded or pose.turn(fitted) > CLEAR_ERROR.radians:
             return Doubt("nav2_behind", f"Nav2's pose is {fitted.gap(pose)} off, until a better map → odom reaches it")
     return None
 
@@ -67,5 +71,13 @@ def nav2_has_the_pose(seen: Situation) -> Doubt | None:
 def basis_is_bounded(seen: Situation) -> Doubt | None:
     """The scan that is vouched for may be older than the one that has just settled a dispute."""
     assert seen.basis and seen.basis.leader
-    place = seen.basis.leader
-    return imprecise(place, bound) if (bound := place.bound(seen.nav2_pose(place))) > MAX_BOUND else None
+    place, pose = seen.basis.leader, seen.nav2_pose(seen.basis.leader)
+    return None if _is_bounded(place, pose) else imprecise(place, place.bound(pose))
+
+
+def _is_bounded(place: Hypothesis, pose: Pose) -> bool:
+    """Behind a fit that is beyond doubt, Nav2's lag is known exactly, and poor odometry may use up all of the limit."""
+    fitted = place.belief.pose
+    return place.bound(pose) <= MAX_BOUND or (
+        place.bound(fitted) <= TIGHT and pose.distance(fitted) <= CLEAR_ERROR.metres
+    )
