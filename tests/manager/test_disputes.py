@@ -20,6 +20,7 @@ from wayfix_core.transform import Transform
 from wayfix_proto.messages import Status, TrackedPose
 
 BARE = corridor(recess=0)
+WIDEST = 0.62  # m, as the manual says: a pinned fit, and Nav2 as far behind it as it may be
 
 
 class Bounded(Scenario):
@@ -28,7 +29,7 @@ class Bounded(Scenario):
     def step(self):
         super().step()
         if self.status.ready and (truth := self._seen.get(self.status.stamp)):
-            assert self.status.pose.distance(truth) <= self.status.error_bound <= 0.5
+            assert self.status.pose.distance(truth) <= self.status.error_bound <= WIDEST
 
 
 def in_corridor(grid=None, *, fov=360, reach=8.0, fades_at=math.inf, tracker="builtin", **options):

@@ -1,5 +1,6 @@
 """Monte Carlo localization with a scan-matched proposal (Grisetti et al., 2007). To the manager it looks like AMCL."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -103,10 +104,14 @@ class Tracker(Service):
         return [*said, Correction(observation.stamp, belief.at(Pose()))]
 
     def _covariance(self, belief: Belief) -> Floats:
-        """The particles cannot know that a witness misleads, so the manager's bound stands for their spread."""
+        """The particles cannot know that a witness misleads, so their longest axis is made the manager's bound."""
         if not self._bound:
             return belief.covariance
-        return Spread(self._bound / BOUND_SIGMAS, Spread.of(belief.covariance).radians).covariance()
+        own, sigma = Spread.of(belief.covariance).metres, self._bound / BOUND_SIGMAS
+        if own < sigma:
+            return belief.covariance + Spread(math.sqrt(sigma**2 - own**2), 0.0).covariance()
+        shrink = np.array([sigma / own, sigma / own, 1.0])
+        return belief.covariance * np.outer(shrink, shrink)
 
     def _observe(self, field: DistanceField, particles: Particles, observation: Observation, motion: Pose) -> None:
         """Draws the particles anew where the scan matches, since after a long step none may have landed there."""

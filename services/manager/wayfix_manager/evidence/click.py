@@ -7,7 +7,7 @@ from wayfix_core.candidate import Candidate
 from wayfix_core.localization.estimator import Estimate
 from wayfix_core.localization.votes import CLICK, Vote
 from wayfix_core.matching.belief import Belief
-from wayfix_core.matching.evidence import weigh
+from wayfix_core.matching.evidence import log_sum, weigh
 from wayfix_core.pose import Pose
 from wayfix_core.spread import Spread
 from wayfix_proto.messages import InitialPose
@@ -54,11 +54,11 @@ def judge(click: Click, estimate: Estimate, floors: Sequence[str], can_search: b
     floor, found = max(((name, known.match(name, now, widely=True)) for name in floors), key=lambda on: on[1].evidence)
     rivals = [*(each.fit for each in known.hypotheses), *([searched.best] if searched and searched.best else [])]
     best = max(rivals, key=lambda each: each.evidence, default=found)
-    own, rival = weigh([found, best], known.map_fit).tolist()
+    own, *others = weigh([found, *rivals], known.map_fit).tolist()
     reason = f"it scores {found.score:.2f}"
     if own < (-OPERATORS_WORD if searched else OPERATORS_WORD):
         return Ruling(f"{reason}, and the map does not fit the scan there", found, floor)
-    if own + OPERATORS_WORD < rival:
+    if own + OPERATORS_WORD < log_sum([0.0, *others]):  # all other places together, on the map or off it
         return Ruling(f"{reason}, against {best.score:.2f} at {best.pose}", found, floor)
     reason += "" if searched else ", judged by its fit alone as no search can be had"
     return Ruling(reason, found, floor, Vote(CLICK, floor, Belief(found.pose, found.covariance, known.step.pose)))
