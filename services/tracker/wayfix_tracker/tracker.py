@@ -111,7 +111,8 @@ class Tracker(Service):
         if own < sigma:
             return belief.covariance + Spread(math.sqrt(sigma**2 - own**2), 0.0).covariance()
         shrink = np.array([sigma / own, sigma / own, 1.0])
-        return belief.covariance * np.outer(shrink, shrink)
+        shrunk: Floats = belief.covariance * np.outer(shrink, shrink)
+        return shrunk
 
     def _observe(self, field: DistanceField, particles: Particles, observation: Observation, motion: Pose) -> None:
         """Draws the particles anew where the scan matches, since after a long step none may have landed there."""
