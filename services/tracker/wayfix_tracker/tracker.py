@@ -9,7 +9,7 @@ from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
-from wayfix_core.matching.belief import Belief, leeway
+from wayfix_core.matching.belief import SLACK, Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.fit import closeness, thin
 from wayfix_core.observation import Observation
@@ -126,7 +126,11 @@ class Tracker(Service):
 
 def _match(field: DistanceField, predicted: Belief, observation: Observation, motion: Pose) -> Candidate | None:
     """It goes further than one step explains only from a fit that fails to one that holds. Else the manager steers."""
-    near = replace(predicted, covariance=odometry_error(motion).covariance()).match(field, observation)
+    one_step = replace(predicted, covariance=odometry_error(motion).covariance())
+    near = one_step.match(field, observation)
+    # The tight prior only held the match near. Swap it for the true one, but for a trace that absorbs rounding.
+    both, tight, true = np.linalg.inv([near.covariance, *(b.widened(SLACK).covariance for b in (one_step, predicted))])
+    near = replace(near, covariance=np.asarray(np.linalg.inv(both - 0.99 * tight + true), np.float64))
     is_near = near.pose.near(predicted.pose, leeway(motion))
     if is_near and near.evidence > 0:
         return near
