@@ -49,9 +49,6 @@ class Hypothesis:
         """How far the robot can be from a pose, if this is the place and no more than one witness misleads."""
         return max(self.accounts.bound(pose, self.map_error), self.belief.pose.distance(pose) + self.map_error)
 
-    def predicted(self, step: Step) -> Belief:
-        return self.anchor.carried(step.pose).widened(step.slip)
-
     def shifted(self, shift: float) -> "Hypothesis":
         return replace(self, weight=self.weight + shift, settled=self.settled + shift)
 
@@ -87,12 +84,15 @@ class Filter:
         step = step if left_odds == -math.inf else replace(step, is_keyframe=True)
         prior = replace(self._at_keyframe(is_open), step=step)
         known = prior.hypotheses
-        hearings = [prior._hear(each, widely=not n, may_leap=is_sure and not n) for n, each in enumerate(known)]
+        predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
+        hearings = [
+            prior._hear(each, predictions[n], widely=not n, may_leap=is_sure and not n) for n, each in enumerate(known)
+        ]
         odds = weigh([each.fit for each in hearings], self.map_fit).tolist()
         carried = max(_carry_odds(step, prior.elsewhere.leaks[-1].step, known, odds), left_odds)
         followed = []
-        for old, hearing, own in zip(known, hearings, odds, strict=True):
-            new, ruling, predicted = hearing.fit, hearing.ruling(), old.predicted(step)
+        for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
+            new, ruling = hearing.fit, hearing.ruling()
             now = replace(old, fit=new, evidence=own, accounts=hearing.accounts)
             if own <= (BACKED if _is_as_expected(hearing, ruling, predicted.pose, step, old.map_error) else SURE):
                 weight = old.settled + _earned(step, new, BACKED)
@@ -154,9 +154,9 @@ class Filter:
             return (predicted.widened(STUMBLE) if self.step.is_broken else predicted).match_beams(field, [beams])
         return fit(field, beams, predicted.pose, predicted.widened(SLACK).covariance)
 
-    def _hear(self, old: Hypothesis, widely: bool, may_leap: bool) -> Hearing:
+    def _hear(self, old: Hypothesis, predicted: Belief, widely: bool, may_leap: bool) -> Hearing:
         """Only a sure place may leap to a better fit. A wrong one would leap from one lucky fit to the next."""
-        found = self.match(old.map, old.predicted(self.step), widely)
+        found = self.match(old.map, predicted, widely)
         accounts = old.accounts.moved(old.belief.pose.yaw, self.step, self.drift.share)
         hearing = Hearing(self.fields[old.map], self.step.beams, found, accounts)
         return hearing.with_best_fit() if may_leap else hearing
