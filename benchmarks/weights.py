@@ -53,7 +53,7 @@ def searches(site, others):
             beams = observation.beams
             if fits := rank_proposals(field, beams, [search(lattice, beams)], FINALISTS).candidates:
                 points, poses = thin(beams, SCORED, SCORED_SPACING), field.to_local(np.array([f.pose for f in fits]))
-                cues = evidence.read_cues(field, points, poses, *cast(field, points, beams.origin, poses))
+                cues = evidence.read_cues(field, beams, points, poses, cast(field, points, beams.origin, poses))
                 is_true = np.array([not back and fit.pose.near(truth, DISTINCT) for fit in fits])
                 found.append((cues[:, : evidence.COLUMNS], is_true, np.array([fit.score for fit in fits])))
         usual = np.mean(np.concatenate([scores[is_true] for _, is_true, scores in found])) if trial == "aged" else None
@@ -131,7 +131,7 @@ def main():
     weights = fit_weights([each for site in fitted for each in searches(site, sites)], evidence_odds, start)
     print(model_of(weights.round(2).tolist()))
     tried = [each for site in left_out for each in searches(site, sites)]
-    report(tried, lambda rows: evidence_odds(weights, rows) + evidence.ON_THE_MAP, evidence.FIX)
+    report(tried, lambda rows: evidence_odds(weights, rows) + evidence.ON_THE_MAP, evidence.SURE)
 
     breaks = fit_weights(
         [each for site in fitted for each in steps(site)], break_odds, np.zeros(len(Overlap._fields) + 1)

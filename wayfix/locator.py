@@ -6,12 +6,15 @@ from dataclasses import replace
 from wayfix_core.candidate import Location
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
+from wayfix_core.localization.filter import KEPT
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.shortlist import rank_proposals
-from wayfix_core.matching.verdict import conclude
-from wayfix_core.scan import Scan
+from wayfix_core.matching.sightings import Sightings
+from wayfix_core.matching.verdict import NONE, Unlisted, conclude
+from wayfix_core.pose import Pose
+from wayfix_core.scan import Beams, Scan
 from wayfix_csm.lattice import Lattice
-from wayfix_csm.search import search
+from wayfix_csm.search import search, search_structure
 
 
 def usable_cores() -> int:
@@ -29,11 +32,17 @@ class Locator:
     def locate(self, scan: Scan) -> Location:
         """Where the robot's base was when it took the scan. Only the verdict `fix` vouches for the pose."""
         beams = scan.beams()
-        answers = {
-            name: rank_proposals(lattice.field, beams, [search(lattice, beams, threads=self._threads)])
-            for name, lattice in self._lattices.items()
-        }
-        if "" in answers:
+        answers = {name: self._search(lattice, beams) for name, lattice in self._lattices.items()}
+        fields = {name: lattice.field for name, lattice in self._lattices.items()}
+        if "" in answers and not fields[""].things:
             return answers[""]
-        found = [replace(each, map=name) for name, answer in answers.items() for each in answer.candidates]
-        return conclude(found, beams, unlisted=max(answer.unlisted for answer in answers.values()))
+        sightings, found = Sightings([(Pose(), beams)]), []
+        for name, answer in answers.items():
+            things = sightings.odds(fields[name], answer.candidates).tolist()
+            found += [replace(fit, map=name or None, things=own) for fit, own in zip(answer.candidates, things, strict=True)]
+        unlisted = NONE.joined([Unlisted.of(each) for each in answers.values()])
+        return conclude(found, beams, unlisted=unlisted, trust=min(each.sharpness for each in fields.values()))
+
+    def _search(self, lattice: Lattice, beams: Beams) -> Location:
+        leads, structure = (each(lattice, beams, threads=self._threads) for each in (search, search_structure))
+        return rank_proposals(lattice.field, beams, [leads], KEPT if len(self._lattices) > 1 else 5, [structure])

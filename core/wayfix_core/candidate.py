@@ -30,6 +30,7 @@ class Candidate:
     changes: float = 0.0  # the log odds that conflicts and returns in the open would cost, if the map were surely true
     unknown: float = 0.0  # the share of the returns that end where the map says nothing
     map: str | None = None  # the floor, where there are several
+    things: float = 0.0  # the log odds that cars or pallets add, beyond what they give a look-alike by luck
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)
@@ -45,6 +46,7 @@ class Location:
     candidates: tuple[Candidate, ...]
     reason: str
     unlisted: float = -math.inf  # the most evidence that a pose can have which is not among the candidates
+    unlisted_count: float = 1.0  # and how many such poses weigh as much as all those together
 
     @property
     def map(self) -> str | None:

@@ -17,20 +17,28 @@ BODY_RADIUS = 0.25  # m; a nearer return is on the robot itself
 MAX_SWEEP = 0.5  # s; a driver that claims a slower scan has its units wrong
 MAX_RANGE = 100.0  # m
 FLAT = 0.05  # m; equal ranges that bulge by less may lie on a wall
+RELIABLE = 0.8  # of the longest return; that far a laser surely sees a wall head-on, whatever range it claims
+EDGE = 2  # beams beside a return, which may have missed by a hair
+MASKED = math.radians(75)  # a wider sector with no return may be one that the driver blanks
 
 
 @dataclass(frozen=True, eq=False)
 class Beams:
-    """The returns of one scan in the base frame, in beam order. Each runs from `origin` to its point."""
+    """The returns of one scan in the base frame, in beam order. Each runs from `origin` to its point.
+
+    `voids` are the beams that had no return, each as far as it would surely have seen a wall.
+    """
 
     points: Floats
     origin: tuple[float, float]
+    voids: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     def __post_init__(self) -> None:
-        if self.points.shape[1:] != (2,) or len(self.points) > MAX_BEAMS:
-            raise WayfixError(f"returns must be at most {MAX_BEAMS} pairs of coordinates")
-        if not (np.abs(self.points) < 2 * MAX_RANGE).all() or not math.hypot(*self.origin) < MAX_RANGE:
-            raise WayfixError("a return lies out of any laser's reach")
+        for ends in (self.points, self.voids):
+            if ends.shape[1:] != (2,) or len(ends) > MAX_BEAMS:
+                raise WayfixError(f"returns must be at most {MAX_BEAMS} pairs of coordinates")
+            if not (np.abs(ends) < 2 * MAX_RANGE).all() or not math.hypot(*self.origin) < MAX_RANGE:
+                raise WayfixError("a return lies out of any laser's reach")
 
     def __len__(self) -> int:
         return len(self.points)
@@ -88,11 +96,27 @@ class Scan:
 
     def beams(self, bend: float = 0.0) -> Beams:
         """`bend` is how far the robot turned from the first beam to the last, and is undone about the middle one."""
-        index = self.returns()
-        rotation = self.mount.rotation()
+        struck = self.returns()
+        reach = self.ranges[struck].max(initial=0)
+        index = np.concatenate([struck, self._silent(reach)])
+        ranges, rotation = np.minimum(self.ranges[index], reach), self.mount.rotation()
+        ranges[len(struck) :] *= RELIABLE
         angles = self.angle_min + self.angle_increment * index
         if bend:
             angles += bend * rotation[2, 2] * (index / len(self.ranges) - 0.5)
-        in_laser_frame = np.stack([np.cos(angles), np.sin(angles)], axis=1) * self.ranges[index, None]
+        in_laser_frame = np.stack([np.cos(angles), np.sin(angles)], axis=1) * ranges[:, None]
         origin = (self.mount.x, self.mount.y)
-        return Beams(in_laser_frame @ rotation[:2, :2].T + origin, origin)
+        ends = in_laser_frame @ rotation[:2, :2].T + origin
+        return Beams(ends[: len(struck)], origin, ends[len(struck) :])
+
+    def _silent(self, reach: float) -> NDArray[np.intp]:
+        """The index of each beam that met nothing. Zero, NaN and -inf mean a fault or a near thing (REP 117)."""
+        is_silent = self.ranges > reach
+        if not (reach and is_silent.any()):
+            return np.empty(0, np.intp)
+        index, others = np.flatnonzero(is_silent), np.flatnonzero(~is_silent)
+        # A run at either end of the scan is taken to go on at the other.
+        others = np.concatenate([others[-1:] - len(is_silent), others, others[:1] + len(is_silent)])
+        place = others.searchsorted(index)
+        before, after = index - others[place - 1], others[place] - index
+        return index[(np.minimum(before, after) > EDGE) & ((before + after) * abs(self.angle_increment) < MASKED)]

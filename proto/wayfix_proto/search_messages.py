@@ -1,11 +1,11 @@
 """The messages between the manager and its pool of scan matchers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
-from wayfix_core.matching.proposals import check_proposals
+from wayfix_core.matching.proposals import NO_PROPOSALS, check_proposals
 from wayfix_core.scan import Beams
 
 
@@ -45,12 +45,17 @@ class SearchShare:
 
 @dataclass(frozen=True, eq=False)
 class ShareResult:
-    """`leads` are the poses worth a closer look, one a row, as `wayfix_core.matching.shortlist` lays them out."""
+    """`leads` are the poses worth a closer look, one a row, as `wayfix_core.matching.shortlist` lays them out.
+
+    `structure_leads` are the same for the map without its things.
+    """
 
     worker: str
     search: int
     share: int
     leads: Floats
+    structure_leads: Floats = field(default_factory=NO_PROPOSALS.copy)
 
     def __post_init__(self) -> None:
         check_proposals(self.leads)
+        check_proposals(self.structure_leads)

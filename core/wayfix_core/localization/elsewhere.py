@@ -5,7 +5,7 @@ A place that is found later draws on each part, as far back as it explains the t
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from wayfix_core.localization.trail import KEYFRAMES, Step
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, log_sum, on_map, perfect_evidence, rate
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, refine_and_score, thin
+from wayfix_core.matching.verdict import Unlisted
 
 LOOK_BACK_PRIOR = np.diag([1 / 0.15**2, 1 / 0.15**2, 1 / 0.05**2])  # the inverse covariance of a step of the trail
 
@@ -24,22 +25,18 @@ class _Leak(NamedTuple):
     step: Step
     weight: float
     perfect: float  # the evidence of a perfect fit
-    unlisted: float | None = None  # the most that a search has left to the places that it did not list
+    unlisted: float | None = None  # the most that a search has left to a place that it did not list
 
     @property
     def ceiling(self) -> float:
         """The most evidence that a place can have which is no hypothesis."""
         return self.perfect if self.unlisted is None else self.unlisted
 
-    @property
-    def overlooked(self) -> float:
-        """What a place may have earned here that the search did not list."""
-        return 0.0 if self.unlisted is None else self.step.novelty * max(rate(self.unlisted), 0.0)
-
 
 @dataclass(frozen=True)
 class Elsewhere:
     leaks: tuple[_Leak, ...] = ()  # the last is the latest scan's, and the first holds all that is older
+    count: float = 1.0  # of the places that the latest search did not list
 
     @property
     def weight(self) -> float:
@@ -47,18 +44,20 @@ class Elsewhere:
 
     @property
     def unsearched(self) -> float:
-        """The weight that a search could still give to a new place."""
+        """The weight that a search could still give to new places."""
         weight = -math.inf
         for leak in self.leaks:
-            weight = log_sum([weight + leak.step.novelty * rate(leak.ceiling), leak.weight + leak.ceiling])
+            count = 1.0 if leak.unlisted is None else self.count
+            weight = log_sum([weight + leak.step.novelty * rate(leak.ceiling), leak.weight + leak.ceiling + math.log(count)])
             weight = weight if leak.ceiling > -math.inf else -math.inf
         return weight
 
     def leaked(self, step: Step, weight: float) -> "Elsewhere":
-        return Elsewhere((*self.leaks, _Leak(step, weight, perfect_evidence(thin(step.beams, SCORED, SCORED_SPACING)))))
+        perfect = perfect_evidence(thin(step.beams, SCORED, SCORED_SPACING))
+        return replace(self, leaks=(*self.leaks, _Leak(step, weight, perfect)))
 
     def shifted(self, shift: float) -> "Elsewhere":
-        return Elsewhere(tuple(leak._replace(weight=leak.weight + shift) for leak in self.leaks))
+        return replace(self, leaks=tuple(leak._replace(weight=leak.weight + shift) for leak in self.leaks))
 
     def at_keyframe(self, is_open: bool) -> "Elsewhere":
         """Without the scan since the last keyframe, and with no more keyframes than the trail has.
@@ -67,15 +66,15 @@ class Elsewhere:
         """
         leaks = [leak for leak in self.leaks if leak.step.is_keyframe]
         if len(leaks) > KEYFRAMES:
-            oldest = leaks[0].weight + is_open * leaks[1].overlooked
+            oldest = leaks[0].weight + is_open * _overlooked(*leaks[:2])
             leaks[:2] = [leaks[1]._replace(weight=log_sum([oldest, leaks[1].weight]))]
-        return Elsewhere(tuple(leaks))
+        return replace(self, leaks=tuple(leaks))
 
-    def searched(self, unlisted: float) -> "Elsewhere":
+    def searched(self, unlisted: Unlisted) -> "Elsewhere":
         """A search for the latest scan stands for the earlier ones that had none."""
         *earlier, latest = self.leaks
-        earlier = [leak._replace(unlisted=unlisted) if leak.unlisted is None else leak for leak in earlier]
-        return Elsewhere((*earlier, latest._replace(unlisted=unlisted)))
+        earlier = [leak._replace(unlisted=unlisted.most) if leak.unlisted is None else leak for leak in earlier]
+        return Elsewhere((*earlier, latest._replace(unlisted=unlisted.most)), unlisted.count)
 
     def most_drawn(self, odds: Floats) -> Floats:
         """What `look_back` would give if every earlier scan fitted perfectly."""
@@ -92,11 +91,19 @@ class Elsewhere:
         return self._drawn(odds, earlier)
 
     def _drawn(self, odds: Floats, earlier: Sequence[Floats]) -> Floats:
-        """Scans overlap, so it is their mean evidence that counts, and again for each new scan's worth of wall."""
-        drawn, total, known, novel = self.leaks[-1].weight + odds, odds, np.ones(len(odds)), 0.0
-        for count, (evidence, unknown) in enumerate(earlier, 2):
-            total, known = total + (1 - unknown) * np.maximum(evidence, BACKED), known + 1 - unknown
-            mean, novel = total / known, novel + self.leaks[1 - count].step.novelty
-            earned = novel * known / count * np.array([rate(each) for each in mean.tolist()])
-            drawn = np.logaddexp(drawn, self.leaks[-count].weight + mean + earned)
+        """What a hypothesis would have by now that had been there since each leak."""
+        drawn, earned = self.leaks[-1].weight + odds, np.zeros(len(odds))
+        later = np.array([odds, np.zeros(len(odds))])
+        for count, scan in enumerate(earlier, 2):
+            rates = np.array([rate(each) for each in later[0].tolist()])
+            earned, later = earned + self.leaks[1 - count].step.novelty * (1 - later[1]) * rates, scan
+            drawn = np.logaddexp(drawn, self.leaks[-count].weight + np.maximum(scan[0], BACKED) + earned)
         return drawn
+
+
+def _overlooked(dropped: _Leak, following: _Leak) -> float:
+    """What an unlisted place may have had by the following keyframe, less what it can still draw from there."""
+    if dropped.unlisted is None or following.unlisted is None:
+        return 0.0
+    earned = following.step.novelty * max(rate(following.unlisted), 0.0)
+    return max(dropped.unlisted, 0.0) + earned - max(following.unlisted, 0.0)

@@ -21,7 +21,7 @@ from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, POOR, SURE, log_sum, rate, weigh
 from wayfix_core.matching.fit import fit
 from wayfix_core.matching.slide import SPAN
-from wayfix_core.matching.verdict import DISTINCT
+from wayfix_core.matching.verdict import DISTINCT, NONE, Unlisted
 from wayfix_core.pose import Pose
 
 KEPT = 16
@@ -44,6 +44,7 @@ class Hypothesis:
     expected: float  # and the evidence
     accounts: Accounts
     map_error: float
+    things: float = 0.0  # the part of the weight that the trail's things gave, and the next search replaces
 
     def bound(self, pose: Pose) -> float:
         """How far the robot can be from a pose, if this is the place and no more than one witness misleads."""
@@ -65,6 +66,7 @@ class Filter:
     hypotheses: Sequence[Hypothesis] = ()  # heaviest first
     priors: Mapping[str, float] = field(default_factory=dict)  # the log odds of each map, for a robot that is anywhere
     drift: Drift = field(default_factory=Drift)
+    is_settled: bool = False  # whether a place has been sure, and is held. Then things have no more say
 
     @classmethod
     def anywhere(cls, fields: Mapping[str, DistanceField], step: Step, map_fit: float) -> "Filter":
@@ -82,7 +84,8 @@ class Filter:
         `is_sure` is said of the heaviest place. The race `is_open` until some place has been sure.
         """
         step = step if left_odds == -math.inf else replace(step, is_keyframe=True)
-        prior = replace(self._at_keyframe(is_open), step=step)
+        is_settled = not is_open and any(each.weight > HELD for each in self.hypotheses[:1])
+        prior = replace(self._at_keyframe(is_open), step=step, is_settled=is_settled)
         known = prior.hypotheses
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
         hearings = [
@@ -93,7 +96,7 @@ class Filter:
         followed = []
         for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
             new, ruling = hearing.fit, hearing.ruling()
-            now = replace(old, fit=new, evidence=own, accounts=hearing.accounts)
+            now = replace(old, fit=new, evidence=own, accounts=hearing.accounts, things=old.things * (not (is_settled or step.is_broken)))
             if own <= (BACKED if _is_as_expected(hearing, ruling, predicted.pose, step, old.map_error) else SURE):
                 weight = old.settled + _earned(step, new, BACKED)
                 followed.append(replace(now, belief=predicted, is_pinned=False, weight=weight))
@@ -113,21 +116,34 @@ class Filter:
 
     def searched(self, locations: Mapping[str, Location]) -> "Filter":
         """With what a search of these maps has found for the latest scan."""
-        result = self
-        if len(locations) == len(self.fields):
-            result = replace(self, elsewhere=self.elsewhere.searched(max(each.unlisted for each in locations.values())))
+        result, unlisted = self, []
         for name, location in locations.items():
-            result = result.admitting(name, location.candidates)
-        return result
+            result, found = result._judged_by_things(name, location.candidates)
+            ranked = sorted(zip(weigh(found).tolist(), found, strict=True), key=lambda pair: -pair[0] - pair[1].things)
+            unlisted += [Unlisted.of(location), *(Unlisted(own, math.exp(fit.things)) for own, fit in ranked[KEPT:])]
+            result = result.admitting(name, [fit for _, fit in ranked[:KEPT]])
+        if len(locations) < len(self.fields):
+            return result
+        return replace(result, elsewhere=result.elsewhere.searched(NONE.joined(unlisted)))
+
+    def _judged_by_things(self, name: str, found: Sequence[Candidate]) -> tuple["Filter", Sequence[Candidate]]:
+        """What the trail's things say replaces what they said before."""
+        if self.is_settled or not (self.fields[name].things and found):
+            return self, found
+        own = [each for each in self.hypotheses if each.map == name]
+        odds = self.step.sightings().odds(self.fields[name], found, [each.fit for each in own]).tolist()
+        judged = [replace(each.shifted(new - each.things), things=new) for each, new in zip(own, odds[len(found) :], strict=True)]
+        held = self.holding([*judged, *(each for each in self.hypotheses if each.map != name)])
+        return held, [replace(fit, things=new) for fit, new in zip(found, odds, strict=False)]
 
     def admitting(self, name: str, found: Sequence[Candidate]) -> "Filter":
         """Fits of the latest scan draw their weight from elsewhere."""
-        known = self.hypotheses
+        known, things = self.hypotheses, np.array([each.things for each in found])
         odds = weigh([*(each.fit for each in known), *found], self.map_fit)[len(known) :]
-        hopeful = np.flatnonzero((odds > BACKED) & (self.elsewhere.most_drawn(odds) > FORGOTTEN))
+        hopeful = np.flatnonzero((odds > BACKED) & (self.elsewhere.most_drawn(odds) + things > FORGOTTEN))
         fits, odds = [found[n] for n in hopeful.tolist()], odds[hopeful]
-        weights = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit) + self.priors.get(name, 0.0)
-        born = zip(fits, odds.tolist(), weights.tolist(), strict=True)
+        weights = self.elsewhere.look_back(self.fields[name], fits, odds, self.map_fit) + things[hopeful]
+        born = zip(fits, odds.tolist(), (weights + self.priors.get(name, 0.0)).tolist(), strict=True)
         return self.holding([*known, *(self.hypothesis(name, new, own, weight) for new, own, weight in born)])
 
     def hypothesis(self, name: str, found: Candidate, evidence: float, weight: float) -> Hypothesis:
@@ -135,7 +151,7 @@ class Filter:
         step, field = self.step, self.fields[name]
         accounts = Hearing(field, step.beams, found, Accounts.around(found.pose, SPAN)).ruling().accounts
         belief, settled = Belief(found.pose, found.covariance, step.pose), weight - _earned(step, found, evidence)
-        return Hypothesis(name, belief, found, evidence, True, weight, belief, settled, evidence, accounts, field.error)
+        return Hypothesis(name, belief, found, evidence, True, weight, belief, settled, evidence, accounts, field.error, found.things)
 
     def holding(self, hypotheses: Iterable[Hypothesis]) -> "Filter":
         """With these in place of its own, ranked and normalised. Of those at one place, the heaviest stays."""

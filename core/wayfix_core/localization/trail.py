@@ -13,6 +13,7 @@ from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, closeness, thin
 from wayfix_core.matching.refine import misses
+from wayfix_core.matching.sightings import Sightings
 from wayfix_core.matching.submap import REACH, View, draw
 from wayfix_core.matching.verify import BY_A_WALL
 from wayfix_core.observation import Observation
@@ -22,6 +23,7 @@ from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_core.spread import Spread, odometry_error
 
 KEYFRAMES = 6
+PAST, PAST_STRIDE = 30, 0.6  # scans whose things are remembered, and the metres between them
 STRIDE = 0.5  # m between keyframes, unless the view changes sooner
 CHANGED = 0.2  # of the view
 LEAP = 0.3  # of the view. After a step that brings more new ground, the laser gives no account of its own
@@ -71,6 +73,11 @@ class Step:
     by_laser: Pose = STILL  # the motion since the step before
     by_odometry: Pose = STILL
     number: int = 0
+    past: tuple[tuple[Pose, Beams], ...] = ()  # earlier scans of the same unbroken trail, with their poses
+
+    def sightings(self) -> Sightings:
+        back = self.pose.inverse()
+        return Sightings([(back @ pose, beams) for pose, beams in (*self.past, (self.pose, self.beams))])
 
     @cached_property
     def novelty(self) -> float:
@@ -115,7 +122,9 @@ class Trail:
         if last := self.latest:
             by_odometry = self._odom.inverse() @ observation.odom
             by_laser = last.pose.inverse() @ step.pose if step.overlap.new < LEAP else by_odometry
-            step = replace(step, by_laser=by_laser, by_odometry=by_odometry, number=last.number + 1)
+            is_kept = not last.past or last.pose.distance(last.past[-1][0]) > PAST_STRIDE
+            past = () if step.is_broken else (*last.past[1 - PAST :], (last.pose, last.beams)) if is_kept else last.past
+            step = replace(step, by_laser=by_laser, by_odometry=by_odometry, number=last.number + 1, past=past)
         if step.is_keyframe:
             self._keep(step)
         self.latest, self._odom = step, observation.odom

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wayfix_core.arrays import Floats
 from wayfix_core.grid import FREE, Grid
 from wayfix_core.matching.kernel import kernel, plain
+from wayfix_core.matching.things import Things, find_things
 from wayfix_core.pose import Pose
 
 Bytes = NDArray[np.uint8]
@@ -43,6 +44,14 @@ class DistanceField:
     origin: Pose
     has_unknown: bool = True  # or else its free space may be unknown space that was saved as free
     skin: int = SKIN  # how many cells into a wall its true face may lie
+    things: Things | None = None  # if the map has a yard
+    structure: "DistanceField | None" = None  # and then the field without them
+    unparked: Bytes | None = None  # and `distance` without those that are parked
+
+    @property
+    def steady(self) -> Bytes:
+        """The distances to all that may pin a pose."""
+        return self.distance if self.unparked is None else self.unparked
 
     @property
     def sharpness(self) -> float:
@@ -60,6 +69,14 @@ class DistanceField:
 
     def to_map(self, poses: Floats) -> Floats:
         return _compose(*self.origin, poses)
+
+    def in_yard(self, poses: Floats) -> NDArray[np.bool_]:
+        """For N × 3 poses in the frame of `origin`."""
+        if self.things is None:
+            return np.zeros(len(poses), bool)
+        cells = (poses[:, 1::-1] / self.resolution).round().astype(int).clip(0, np.subtract(self.kinds.shape, 1))
+        inside: NDArray[np.bool_] = self.things.yards[tuple(cells.T)]
+        return inside
 
     @cached_property
     def _inverse(self) -> Pose:
@@ -95,7 +112,14 @@ def _build(grid: Grid) -> DistanceField:
         kinds = kinds.repeat(split, axis=0).repeat(split, axis=1)
     corner = grid.origin @ Pose(columns.start * given, rows.start * given)
     field = of_kinds(kinds, resolution, corner, _skin(kinds, resolution))
-    return replace(field, has_unknown=has_unknown)
+    field = replace(field, has_unknown=has_unknown)
+    if things := find_things(field.kinds, OPEN, WALL, resolution):
+        bare = np.where(things.loose, np.uint8(OPEN), field.kinds)
+        structure = replace(field, kinds=bare, distance=_distances(bare, resolution, field.skin))
+        unparked = np.where(things.parked, np.uint8(OPEN), field.kinds)
+        steady = _distances(unparked, resolution, field.skin) if things.parked.any() else None
+        return replace(field, things=things, structure=structure, unparked=steady)
+    return field
 
 
 def _skin(kinds: Bytes, resolution: float) -> int:
@@ -107,17 +131,18 @@ def _skin(kinds: Bytes, resolution: float) -> int:
 
 def of_kinds(kinds: Bytes, resolution: float, corner: Pose, skin: int = SKIN) -> DistanceField:
     """`corner` is the outer corner of `kinds[0, 0]`."""
-    reach = math.ceil(FAR * UNIT / resolution)
-    border = reach + 2
-    kinds = np.pad(kinds, border)
+    border = math.ceil(FAR * UNIT / resolution) + 2
+    kinds, inset = np.pad(kinds, border), (0.5 - border) * resolution
+    return DistanceField(kinds, _distances(kinds, resolution, skin), resolution, corner @ Pose(inset, inset), skin=skin)
 
+
+def _distances(kinds: Bytes, resolution: float, skin: int) -> Bytes:
+    reach = math.ceil(FAR * UNIT / resolution)
     offsets = np.arange(-reach, reach + 1) * resolution / UNIT
     cone = np.minimum(np.hypot(offsets[:, None], offsets).round(), FAR).astype(np.uint8)
     distance = np.full(kinds.shape, FAR, np.uint8)
     _stamp_walls(kinds, cone, skin, distance)
-
-    inset = (0.5 - border) * resolution
-    return DistanceField(kinds, distance, resolution, corner @ Pose(inset, inset), skin=skin)
+    return distance
 
 
 def _span(flags: NDArray[np.bool_] | np.bool_) -> slice:

@@ -12,13 +12,14 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
-from wayfix_core.matching.distance_field import FAR, UNSEEN, WALL, Bytes, DistanceField
+from wayfix_core.matching.distance_field import FAR, OPEN, UNSEEN, WALL, Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel
-from wayfix_core.matching.verify import CROWD_RANGE, CURVES
+from wayfix_core.matching.verify import CROWD_RANGE, CURVES, ends_in, missing_walls
+from wayfix_core.scan import Beams
 
 
 class Cues(NamedTuple):
-    """The first four are shares of the returns that the map knows of. The rest are logs of lengths of wall."""
+    """The first four are shares of the returns that the map knows of. The next three are logs of lengths of wall."""
 
     near_misses: float
     conflicts: float  # through a wall, and on none
@@ -27,6 +28,7 @@ class Cues(NamedTuple):
     walls: float  # all hits
     crossing: float  # the hits across the scan's main direction, of which a corridor has few
     detail: float  # the same, on corners, door frames and furniture alone
+    missing: float  # the share of the beams that a mapped wall should have returned. Glass and black cost this much
 
 
 class Model(NamedTuple):
@@ -51,30 +53,32 @@ class Model(NamedTuple):
 
 # From `make weights`, but for `ageing`, which is set a little below the fit's 4.1.
 MODEL = Model(
-    Cues(-44.9, -222.6, -53.4, -24.9, 3.06, 0.66, 2.69), bias=-9.31, leniency=0.12, outdated=-2.74, ageing=3.2
+    Cues(-44.9, -222.6, -53.4, -24.9, 3.06, 0.66, 2.69, -15.0), bias=-9.31, leniency=0.12, outdated=-2.74, ageing=3.2
 )
 CHANGES = slice(1, 4)  # of the cues
 
 FRESH = 0.85  # the usual score of a true pose on a fresh map
 PERFECT = 1.03  # above any score, as even a map that has always fitted can change
 ON_THE_MAP = 1.0  # robots are on their maps more often than the scans that the weights were fitted on
-FIX, SURE = 2.0, 2.3  # the log odds, against all other places together, of a fix and of a pose to drive on
+SURE = 2.3  # the log odds, against all other places together, of a fix
 BACKED = -10.0  # the evidence below which a fit says less about the pose than the trail does
 POOR = BACKED / 2  # and below which it may be on the wrong stretch of wall
 FORESEEN = 2.0  # by which a pose that was predicted is likelier than one that a search picked from the whole map
 INDEPENDENCE = 0.6  # the next stretch of a look-alike is mostly alike too
 FLAWLESS = 0.97  # the share of the returns that are explained but for near misses
+GLAZED = 0.25  # the most of `missing` that counts, or a room of glass would lose its pose
 STRETCH = 0.2  # m of wall that count once, however many returns lie on them
 STRAIGHT, LONGEST_CHORD = 0.05, 2.0  # m by which the middle of five returns may lie off their chord, and its length
 COLUMNS = len(Cues._fields)
 
 
-def read_cues(field: DistanceField, points: Floats, poses: Floats, missed_by: Bytes, pierced: Bytes) -> Floats:
+def read_cues(field: DistanceField, beams: Beams, points: Floats, poses: Floats, rays: tuple[Bytes, Bytes]) -> Floats:
     """A row for each pose of the field's frame: its cues, then the shares that are unknown and that are explained."""
-    # A map that lost its unknown cells on the way to `/map` can only be believed near its walls.
-    blind_at = FAR + 1 if field.has_unknown else FAR
-    ground = _ground(field.kinds, field.distance, field.resolution, blind_at, UNSEEN, points, poses)
-    cues = _cues(points, missed_by, pierced, ground, CURVES, UNSEEN, WALL)
+    ground = ends_in(field.kinds, field.resolution, points, poses)
+    if not field.has_unknown:  # a map that lost its unknown cells on the way to `/map` holds only near its walls
+        ground[(ground == OPEN) & (ends_in(field.distance, field.resolution, points, poses) == FAR)] = UNSEEN
+    missing = np.minimum(missing_walls(field, beams, poses), GLAZED)
+    cues = _cues(points, *rays, ground, missing, CURVES, UNSEEN, WALL)
     if field.sharpness < 1:
         cues[:, 0] = 0  # along blurred walls, near misses follow the lumps of the drawing and not the place
     return cues
@@ -86,10 +90,18 @@ def evidence(cues: Floats) -> tuple[Floats, Floats]:
     return rest + MODEL.discount(changes, FRESH) + ON_THE_MAP, changes
 
 
+def yard_evidence(cues: Floats, is_racked: bool) -> Floats:
+    """From the cues on the structure alone. A yard is always out of date, and things stand close by its pillars."""
+    rest, changes = MODEL.split(cues)
+    odds: Floats = rest - MODEL.weights.near_misses * cues[:, 0] + ON_THE_MAP
+    odds += MODEL.discount(changes, FRESH) if is_racked else MODEL.leniency * changes
+    return odds
+
+
 def perfect_evidence(points: Floats) -> float:
     """That of a place where every return lies on a wall."""
     zeros = np.zeros((1, len(points)), np.uint8)
-    return float(evidence(_cues(points, zeros, zeros, zeros, CURVES, UNSEEN, WALL))[0][0])
+    return float(evidence(_cues(points, zeros, zeros, zeros, np.zeros(1), CURVES, UNSEEN, WALL))[0][0])
 
 
 def on_map(fits: Sequence[Candidate], map_fit: float) -> Floats:
@@ -120,24 +132,6 @@ def log_sum(weights: Sequence[float]) -> float:
 
 
 @kernel
-def _ground(
-    kinds: Bytes, distance: Bytes, resolution: float, blind_at: int, unseen: int, points: Floats, poses: Floats
-) -> Bytes:
-    """The kind of cell in which each ray ends."""
-    ground = np.full((len(poses), len(points)), unseen, np.uint8)
-    for n in range(len(poses)):
-        x, y = poses[n, 0] / resolution + 0.5, poses[n, 1] / resolution + 0.5
-        cos, sin = math.cos(poses[n, 2]) / resolution, math.sin(poses[n, 2]) / resolution
-        for k in range(len(points)):
-            column, row = x + cos * points[k, 0] - sin * points[k, 1], y + sin * points[k, 0] + cos * points[k, 1]
-            if 0 <= column < kinds.shape[1] and 0 <= row < kinds.shape[0]:
-                cell = np.uint32(row), np.uint32(column)
-                if distance[cell] < blind_at or kinds[cell] > unseen + 1:
-                    ground[n, k] = kinds[cell]
-    return ground
-
-
-@kernel
 def _outline(points: Floats) -> tuple[Floats, float]:
     """For each return, the wall's direction there and whether it is straight. Also the stretches of wall in all."""
     outline, stretches, last = np.empty((len(points), 3)), 0.0, len(points) - 1
@@ -159,7 +153,7 @@ def _across(xx: float, xy: float, yy: float) -> float:
 
 @kernel
 def _cues(
-    points: Floats, missed_by: Bytes, pierced: Bytes, ground: Bytes, curves: Floats, unseen: int, wall: int
+    points: Floats, missed_by: Bytes, pierced: Bytes, ground: Bytes, missing: Floats, curves: Floats, unseen: int, wall: int
 ) -> Floats:
     rows, count = np.empty((len(missed_by), COLUMNS + 2)), max(len(points), 1)
     outline, stretches = _outline(points)
@@ -193,8 +187,6 @@ def _cues(
             rows[n, column] = share / known
         for column, amount in enumerate((hits, crossing, detail)):
             rows[n, 4 + column] = math.log1p(each * amount)
-        rows[n, COLUMNS], rows[n, COLUMNS + 1] = (
-            (unknown + inked) / count,
-            (hits + near_misses + inked - conflicts) / count,
-        )
+        rows[n, COLUMNS - 1], rows[n, COLUMNS] = missing[n], (unknown + inked) / count
+        rows[n, COLUMNS + 1] = (hits + near_misses + inked - conflicts) / count - missing[n]
     return rows

@@ -3,18 +3,21 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.matching.distance_field import Bytes, DistanceField, bell
-from wayfix_core.matching.evidence import FLAWLESS, evidence, read_cues
+from wayfix_core.matching.evidence import FLAWLESS, evidence, read_cues, yard_evidence
 from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.matching.refine import refine
-from wayfix_core.matching.verify import cast, tally
+from wayfix_core.matching.verify import cast, cast_on_structure, tally
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 
 SPACING = 0.2  # m between thinned returns, so that a wall counts by its length and not by how near it is
+APART = 0.8  # m between the returns of two objects
+FEW, SPARSE = 3, 12  # thinned returns of each object, and how many it takes for one more
 SCORED = 180  # returns that a pose is refined and scored on
 SCORED_SPACING = 0.08  # m; close enough to feel a door frame
 LIKELIHOOD = bell(0.1)  # broader than the score, as the poses that it weighs are not refined
@@ -32,10 +35,23 @@ def thin(beams: Beams, at_most: int, spacing: float = SPACING) -> Floats:
     return _thin(plain(beams.points, np.float64), spacing, at_most)
 
 
+def thin_by_object(beams: Beams, at_most: int) -> Floats:
+    """As `thin`, but a car counts for little more than a pillar."""
+    points = thin(beams, len(beams))
+    objects = np.split(points, np.flatnonzero(np.hypot(*np.diff(points, axis=0).T) > APART) + 1)
+    kept = np.concatenate([each[_evenly(len(each), FEW + len(each) // SPARSE)] for each in objects])
+    return kept[_evenly(len(kept), at_most)]
+
+
+def _evenly(count: int, at_most: int) -> NDArray[np.int64]:
+    kept = min(count, at_most)
+    return (2 * np.arange(kept) + 1) * count // (2 * kept or 1)
+
+
 def closeness(field: DistanceField, points: Floats, poses: Floats) -> Floats:
     """The mean likelihood, 0 to 1, of N × 2 points of the base frame at each of M × 3 map poses."""
     points = plain(points, np.float64)
-    return _closeness(field.distance, field.resolution, LIKELIHOOD, points, field.to_local(poses))
+    return _closeness(field.steady, field.resolution, LIKELIHOOD, points, field.to_local(poses))
 
 
 def fit(field: DistanceField, beams: Beams, guess: Pose, prior: Floats | None = None) -> Candidate:
@@ -44,7 +60,7 @@ def fit(field: DistanceField, beams: Beams, guess: Pose, prior: Floats | None = 
     if prior is not None:
         information = _turned(np.asarray(np.linalg.inv(prior + 1e-9 * np.eye(3)), np.float64), -field.origin.yaw)
     window = local + WINDOW
-    merits = _closeness(field.distance, field.resolution, LIKELIHOOD, thin(beams, WINDOW_RETURNS), window)
+    merits = _closeness(field.steady, field.resolution, LIKELIHOOD, thin(beams, WINDOW_RETURNS), window)
     best = (merits - SURPRISE_COST * (WINDOW @ information * WINDOW).sum(axis=1)).argmax()
     starts = np.concatenate([local, window[best : best + 1]]) if WINDOW[best].any() else local
     fits = refine_and_score(field, beams, starts, local.repeat(len(starts), axis=0), information)
@@ -58,8 +74,13 @@ def refine_and_score(
     points = thin(beams, SCORED, SCORED_SPACING)
     poses, covariances = refine(field, points, starts, guesses, prior)
     rays = cast(field, points, beams.origin, poses)
-    cues = read_cues(field, points, poses, *rays)
-    figures = np.column_stack([tally(points, *rays), *evidence(cues), cues[:, -2:]]).tolist()
+    cues = read_cues(field, beams, points, poses, rays)
+    odds, changes = evidence(cues)
+    if field.structure and (in_yard := field.in_yard(poses)).any():
+        bare = read_cues(field.structure, beams, points, poses, cast_on_structure(field, points, beams.origin, poses))
+        odds, changes = np.where(in_yard, yard_evidence(bare, field.things.fullness > 0), odds), np.where(in_yard, 0.0, changes)
+        cues[in_yard, -2], cues[in_yard, -1] = bare[in_yard, -2], 0.0
+    figures = np.column_stack([tally(points, *rays), odds, changes, cues[:, -2:]]).tolist()
     rows = zip(field.to_map(poses).tolist(), _turned(covariances, field.origin.yaw), figures, strict=True)
     return [
         Candidate(Pose(*pose), covariance, score, hits, conflicts, explained >= FLAWLESS, odds, changes, unknown)

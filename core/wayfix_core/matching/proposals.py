@@ -11,6 +11,7 @@ from wayfix_core.errors import WayfixError
 
 COARSE_SCORE, QUICK_SCORE, COLUMNS = 3, 4, 5
 MAX_PROPOSALS = 800
+NO_PROPOSALS = np.empty((0, COLUMNS))
 DEPTH = 0.2  # by which a rival's coarse score may trail. The lattice alone parts exact twins by up to 0.15
 
 

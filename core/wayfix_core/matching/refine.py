@@ -53,19 +53,19 @@ def refine(
 ) -> tuple[Floats, Floats]:
     """The best pose near each start, and its covariance. What the scan leaves open is taken from the guess."""
     poses, covariances = starts.copy(), np.empty((len(starts), 3, 3))
-    _refine((field.distance, field.resolution, UNIT), points, guesses, prior, poses, covariances)
+    _refine((field.steady, field.resolution, UNIT), points, guesses, prior, poses, covariances)
     return poses, covariances
 
 
 def approach(field: DistanceField, points: Floats, guesses: Floats) -> Floats:
     """A few steps of `refine`, for hundreds of guesses that are each within a lattice cell of their best."""
     guesses = plain(guesses, np.float64)
-    return _approach((field.distance, field.resolution, UNIT), points, guesses, LATTICE_PRIOR)
+    return _approach((field.steady, field.resolution, UNIT), points, guesses, LATTICE_PRIOR)
 
 
-def misses(field: DistanceField, points: Floats, poses: Floats) -> Bytes:
+def misses(field: DistanceField, points: Floats, poses: Floats, *, steady: bool = False) -> Bytes:
     """How far each point is from a wall at each pose, in the steps of `DistanceField.distance`."""
-    return _misses((field.distance, field.resolution, UNIT), points, poses)
+    return _misses((field.steady if steady else field.distance, field.resolution, UNIT), points, poses)
 
 
 @kernel

@@ -102,7 +102,7 @@ def slide(field: DistanceField, points: Floats, pose: Pose) -> tuple[Slide, Slid
     angle = pose.yaw + _square_direction(points)
     cos, sin = math.cos(angle), math.sin(angle)
     poses = field.to_local(_poses(float(pose.x), float(pose.y), float(pose.yaw), cos, sin))
-    missed_by = misses(field, points, poses).reshape(2, len(SHIFTS), len(points))
+    missed_by = misses(field, points, poses, steady=True).reshape(2, len(SHIFTS), len(points))
     hits, decisive = _hits(missed_by, ON_WALL), DECISIVE / field.sharpness**2
     return (
         Slide(pose, cos, sin, missed_by[0], hits[0], decisive),

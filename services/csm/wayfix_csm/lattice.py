@@ -33,6 +33,7 @@ class Lattice:
     coarse: Layers
     blocks: Indices
     branches: Indices
+    structure: "Lattice | None"  # the same without its things, if the map has any
 
     @classmethod
     def of(cls, field: DistanceField) -> "Lattice":
@@ -42,6 +43,8 @@ class Lattice:
         costs = (MISS * (1 - bell(BLUR))).round().astype(np.uint8)[distance]
         # Paint may hide a wall. At the full cost, a painted place would be dropped in favour of its twin.
         np.minimum(costs, MISS // 2, out=costs, where=field.kinds[cells] == WALL)
+        if field.things:  # an empty bay may have been filled
+            np.minimum(costs, MISS - 1, out=costs, where=field.things.racks[cells])
         rims = [(PADDING, PADDING + rest) for rest in -np.add(distance.shape, 2 * PADDING) % POOL]
         costs = np.pad(costs, rims, constant_values=MISS)
         barred = np.where(np.pad(_standing_room(field.kinds[cells], distance), rims), np.uint8(0), np.uint8(BARRED))
@@ -49,7 +52,8 @@ class Lattice:
         planes = np.stack([_pooled(np.roll(costs, (-row, -column), (0, 1))) for row, column in np.ndindex(POOL)])
         coarse_barred = _pooled(barred)
         blocks = _cover(coarse_barred == 0)
-        return cls(field, _layers(costs, barred), _layers(planes, coarse_barred), blocks, _branches(blocks, barred))
+        layers = _layers(costs, barred), _layers(planes, coarse_barred)
+        return cls(field, *layers, blocks, _branches(blocks, barred), field.structure and cls.of(field.structure))
 
 
 def _pooled(layer: Bytes) -> Bytes:

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.matching.fit import thin
-from wayfix_core.matching.proposals import COARSE_SCORE, COLUMNS, MAX_PROPOSALS, QUICK_SCORE, cutoffs, prune
+from wayfix_core.matching.fit import thin, thin_by_object
+from wayfix_core.matching.proposals import COARSE_SCORE, COLUMNS, MAX_PROPOSALS, NO_PROPOSALS, QUICK_SCORE, cutoffs, prune
 from wayfix_core.matching.refine import approach
 from wayfix_core.matching.verify import score_at_most
 from wayfix_core.scan import MIN_RETURNS, Beams
@@ -31,10 +31,23 @@ def search(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1, thre
 
     Peaks are refined best first, and only while they may rival what was found. So a hard scan gets a deep search.
     """
-    proposals = np.empty((0, COLUMNS))
-    few, more = thin(beams, SWEPT), thin(beams, QUICK)
+    if len(beams) < MIN_RETURNS:
+        return NO_PROPOSALS
+    return _search(lattice, thin(beams, SWEPT), thin(beams, QUICK), share, shares, threads)
+
+
+def search_structure(lattice: Lattice, beams: Beams, share: int = 0, shares: int = 1, threads: int = 1) -> Floats:
+    """The same on a map's structure alone. Its things lead `search` to where yesterday's cars stood as today's do."""
+    if len(beams) < MIN_RETURNS or not lattice.structure:
+        return NO_PROPOSALS
+    points = thin_by_object(beams, SWEPT)
+    return _search(lattice.structure, points, points, share, shares, threads)
+
+
+def _search(lattice: Lattice, few: Floats, more: Floats, share: int, shares: int, threads: int) -> Floats:
+    proposals = NO_PROPOSALS
     few = few[np.hypot(few[:, 0], few[:, 1]) < REACH]
-    if len(beams) < MIN_RETURNS or not len(few):
+    if not len(few):
         return proposals
     volume, cutoff = CostVolume(lattice, few, share, shares, threads), MIN_COARSE_SCORE
     while len(proposals) < MAX_PROPOSALS and volume.reaches(cutoff):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from wayfix_core.matching.distance_field import prepare
 from wayfix_csm.lattice import Lattice
-from wayfix_csm.search import search
+from wayfix_csm.search import search, search_structure
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.service import Message, Service
 
@@ -31,8 +31,8 @@ class Worker(Service):
         if isinstance(message, SearchShare) and message.worker == self.identity:
             if (lattice := self._lattices.get(message.map_digest)) is None:
                 return self._offer(now)
-            proposals = search(lattice, message.beams, message.share, message.shares, self._threads)
-            return [ShareResult(self.identity, message.search, message.share, proposals)]
+            task = lattice, message.beams, message.share, message.shares, self._threads
+            return [ShareResult(self.identity, message.search, message.share, search(*task), search_structure(*task))]
         return ()
 
     def tick(self, now: float) -> Sequence[Message]:

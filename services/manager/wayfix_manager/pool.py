@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Location
 from wayfix_core.grid import FREE, Grid
 from wayfix_core.localization.filter import KEPT
@@ -43,7 +42,7 @@ class _Search:
     beams: Beams
     shares: int = 0
     asked: dict[int, tuple[str, float]] = field(default_factory=dict)
-    found: dict[int, Floats] = field(default_factory=dict)
+    found: dict[int, ShareResult] = field(default_factory=dict)
 
 
 class Pool:
@@ -152,8 +151,9 @@ class Pool:
         # A share that was taken back has outlasted the patience.
         _, asked = search.asked.pop(result.share, ("", now - self._patience))
         self._patience = min(max(MIN_PATIENCE, 3 * (now - asked)), WORKER_SILENCE)
-        search.found[result.share] = result.leads
+        search.found[result.share] = result
         if len(search.found) == search.shares:
             del self._searches[result.search]
-            found = list(search.found.values())
-            self._answers[search.floor] = rank_proposals(prepare(self._grids[search.floor]), search.beams, found, KEPT)
+            leads, structure = zip(*((each.leads, each.structure_leads) for each in search.found.values()), strict=True)
+            field = prepare(self._grids[search.floor])
+            self._answers[search.floor] = rank_proposals(field, search.beams, leads, KEPT, structure)

@@ -12,7 +12,7 @@ from wayfix_core.localization.filter import Hypothesis
 from wayfix_core.localization.trail import Step, Trail
 from wayfix_core.localization.votes import REMEMBERED_POSE, Vote
 from wayfix_core.matching.belief import Belief
-from wayfix_core.matching.evidence import FIX
+from wayfix_core.matching.evidence import SURE
 from wayfix_core.matching.fit import fit
 from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose, Tolerance
@@ -137,7 +137,7 @@ def _tells_apart(kept: Remembered, shift: Pose, estimate: Estimate, is_same_map:
 def _still_holds(kept: Remembered, estimate: Estimate) -> bool:
     leader = estimate.leader
     is_there = leader is not None and leader.map == kept.map and leader.belief.pose.near(kept.pose, SAME_SPOT)
-    return is_there and estimate.lead >= FIX
+    return is_there and estimate.lead >= SURE
 
 
 def _at_origin(scan: Scan) -> Observation:

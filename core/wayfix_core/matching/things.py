@@ -1,0 +1,147 @@
+"""Tells structure from things, by the map alone.
+
+A yard is a hall in which like shapes stand free in rows, as in a car park or a warehouse. There, all that is of the
+size of a pallet or a car is a thing: it comes and goes, and its like takes its place. Pillars, racks and walls stay.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wayfix_core.arrays import Floats
+from wayfix_core.matching.islands import NORMALS, Island, find_islands
+from wayfix_core.matching.kernel import kernel
+
+Flags = NDArray[np.bool_]
+
+NARROWEST, WIDEST, SHORTEST, LONGEST = 0.5, 3.0, 0.95, 7.0  # m, of a thing
+PALLET = 2.0  # m; things that are no longer stand in racks
+PILLAR = 0.3  # m; what is thinner is an upright, or a speck of the mapping
+ALIKE, JITTER = 0.1, 0.11  # the share, and the metres, by which like shapes and like steps may differ
+PITCH, REPEATS = 17.0, 8  # the longest step of a row in metres, and how often it must recur
+USUAL = 0.6  # times the commonest step's count, for a step that leads from any bay to another
+PATTERNED = 0.15  # the share of a yard's outline, at least, that stands in rows
+CELL, DOOR = 0.25, 2.5  # m; the cells of a hall, and the widest gap that parts one from the next
+RIM = 0.1  # m by which the next thing may stand out of a bay
+FACES, CORES = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)]), np.array([(0, -0.5), (0, 0), (0, 0.5)])
+
+
+class Things(NamedTuple):
+    """The first four are layers over the cells of a field."""
+
+    yards: Flags
+    loose: Flags  # things, and the uprights between them, which a pallet's face fits as well as an upright does
+    parked: Flags  # things between pillars. The next one stands a little off, so they must not pull at a pose
+    racks: Flags  # where any other thing stands, or may
+    fullness: float  # the share of the racks that things fill, and 0 without any
+    faces: Floats  # for each thing, the middles of its four sides, in metres
+    cores: Floats  # and three points inside it
+
+
+class _Steps(NamedTuple):
+    """From an island to a like one."""
+
+    starts: NDArray[np.int64]
+    shifts: Floats  # in rows and columns
+    counts: NDArray[np.int64]  # how many steps are about the same
+
+
+def find_things(kinds: NDArray[np.uint8], floor: int, wall: int, resolution: float) -> Things | None:
+    """None for a map without a yard."""
+    islands = find_islands(kinds, floor, wall, round(LONGEST / resolution))
+    solid = _sized(islands, (PILLAR, 0), (WIDEST, math.inf), resolution)
+    steps = _steps(solid, resolution)
+    in_rows = [solid[n] for n in np.unique(steps.starts[steps.counts >= REPEATS])]
+    if not in_rows:
+        return None
+    yards = _yards((kinds == floor) | _drawn(islands, kinds.shape), in_rows, resolution)
+    if not yards.any():
+        return None
+    islands = [each for each in islands if yards[each.middle]]
+    things = _sized(islands, (NARROWEST, SHORTEST), (WIDEST, math.inf), resolution)
+    uprights = _sized(islands, (0, 0), (PILLAR, PILLAR), resolution)
+    pillars = _sized([each for each in in_rows if yards[each.middle]], (0, 0), (SHORTEST, SHORTEST), resolution)
+    longest = PALLET if len(pillars) > REPEATS else math.inf
+    racked = _sized(things, (0, 0), (WIDEST, longest), resolution)
+    parked = _drawn(_sized(things, (0, longest), (WIDEST, math.inf), resolution), kinds.shape)
+    racks = _racks(racked, uprights, kinds.shape, resolution) & yards
+    full = _drawn(racked, kinds.shape, round(RIM / resolution))[racks]
+    faces, cores = (np.array([each.points(at) for each in things]).reshape(-1, len(at), 2) for at in (FACES, CORES))
+    loose, fullness = _drawn(things + uprights, kinds.shape), float(full.sum() / max(len(full), 1))
+    return Things(yards, loose, parked, racks, fullness, faces * resolution, cores * resolution)
+
+
+def _sized(islands: list[Island], least: tuple[float, float], most: tuple[float, float], cell: float) -> list[Island]:
+    """The limits are a width and a length, in metres."""
+    sizes = np.array([each.size for each in islands]).reshape(-1, 2) * cell
+    return [islands[n] for n in np.flatnonzero(((least <= sizes) & (sizes < most)).all(axis=1))]
+
+
+def _drawn(islands: list[Island], shape: tuple[int, ...], margin: int = 0) -> Flags:
+    layer = np.zeros(shape, bool)
+    for island in islands:
+        box, depths = island.depths(margin)
+        layer[box] |= depths > -margin - 0.01
+    return layer
+
+
+def _steps(islands: list[Island], resolution: float) -> _Steps:
+    middles = np.array([each.middle for each in islands], float).reshape(-1, 2)
+    spans = np.array([each.high - each.low for each in islands]).reshape(-1, len(NORMALS))
+    starts, ends = _like_pairs(middles * resolution, spans * resolution).T
+    shifts, counts = middles[ends] - middles[starts], np.zeros(len(starts), np.int64)
+    for phase in np.ndindex(2, 2):  # or the steps of one row might fall into four bins
+        bins = np.floor(shifts * resolution / JITTER / 2 + np.divide(phase, 2)) @ (1, 1j)
+        _, own, totals = np.unique(bins, return_inverse=True, return_counts=True)
+        counts = np.maximum(counts, totals[own])
+    return _Steps(starts, shifts, counts)
+
+
+def _yards(floor: Flags, in_rows: list[Island], resolution: float) -> Flags:
+    from scipy import ndimage  # slow to load, and few maps need it
+
+    stride, reach = round(CELL / resolution), DOOR / 2 / CELL
+    rows, columns = (np.arange(0, length, stride) for length in floor.shape)
+    coarse = np.logical_and.reduceat(np.logical_and.reduceat(floor, rows), columns, axis=1)
+    middles, count = ndimage.label(ndimage.distance_transform_edt(coarse) > reach)
+    away, nearest = ndimage.distance_transform_edt(middles == 0, return_indices=True)
+    halls = middles[tuple(nearest)] * (away <= 1.5 * reach)
+    walls = np.bincount(halls[coarse & ~ndimage.binary_erosion(coarse)], minlength=count + 1) * stride
+    own = [halls[row // stride, column // stride] for row, column in (each.middle for each in in_rows)]
+    pattern = np.bincount(own, [2 * sum(each.size) for each in in_rows], count + 1)
+    is_yard = (np.bincount(own, minlength=count + 1) > REPEATS) & (pattern >= PATTERNED * (pattern + walls))
+    is_yard[0] = False
+    return np.ascontiguousarray(is_yard[halls].repeat(stride, 0).repeat(stride, 1)[: len(floor), : floor.shape[1]])
+
+
+def _racks(pallets: list[Island], uprights: list[Island], shape: tuple[int, ...], resolution: float) -> Flags:
+    """An empty bay is where the rows' usual steps lead from a full one, short of the last pallet or upright."""
+    steps, margin = _steps(pallets, resolution), round(RIM / resolution)
+    is_usual = steps.counts >= max(REPEATS, USUAL * steps.counts.max(initial=0))
+    if not is_usual.any():
+        return np.zeros(shape, bool)
+    full, racks = _drawn(pallets, shape, margin), _drawn(pallets + uprights, shape, margin)
+    shifts = steps.shifts[is_usual]
+    _, own, totals = np.unique(np.round(shifts / margin / 2) @ (1, 1j), return_inverse=True, return_counts=True)
+    cells, bays = np.argwhere(full), np.zeros(shape, bool)
+    for group in np.flatnonzero(totals >= totals.max() / 4):
+        moved = (cells + shifts[own == group].mean(axis=0).round().astype(int)).clip(0, np.subtract(shape, 1))
+        bays[tuple(moved.T)] = True
+    cells, both = np.argwhere(bays & ~racks), pallets + uprights
+    along = cells[:, ::-1] @ NORMALS.T
+    low, high = np.min([each.low for each in both], axis=0), np.max([each.high for each in both], axis=0)
+    racks[tuple(cells[((low - margin <= along) & (along <= high + margin)).all(axis=1)].T)] = True
+    return racks
+
+
+@kernel
+def _like_pairs(middles: Floats, spans: Floats) -> NDArray[np.int64]:
+    pairs = [(0, 0)]  # for its type
+    for a in range(len(middles)):
+        for b in range(len(middles)):
+            is_near = a != b and math.hypot(middles[a, 0] - middles[b, 0], middles[a, 1] - middles[b, 1]) < PITCH
+            if is_near and (np.abs(spans[a] - spans[b]) <= JITTER + ALIKE * spans[a]).all():
+                pairs.append((a, b))
+    return np.array(pairs, np.int64)[1:]
