@@ -15,6 +15,7 @@ from wayfix.sim.laser import GO2_MOUNT, Laser, cast
 from wayfix.sim.mismatch import aged, blurred, cut, move_furniture, paint_block, paint_line, unknown_as_free
 from wayfix.sim.simulator import Simulator
 from wayfix.sim.tower import Tower, generate_tower
+from wayfix.sim.yard import Yard, generate_car_park, generate_warehouse
 
 __all__ = [
     "GO2_MOUNT",
@@ -24,12 +25,15 @@ __all__ = [
     "Room",
     "Simulator",
     "Tower",
+    "Yard",
     "aged",
     "blurred",
     "cast",
     "cut",
     "generate_building",
+    "generate_car_park",
     "generate_tower",
+    "generate_warehouse",
     "move_furniture",
     "paint_block",
     "paint_line",

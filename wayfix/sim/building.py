@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
-from PIL import Image, ImageDraw
+from PIL import ImageDraw
 
+from wayfix.sim.plan import Plan
 from wayfix_core.errors import WayfixError
-from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 
 MIN_SIZE, MAX_SIZE = 20.0, 600.0  # m
-RESOLUTION = 0.05  # m a cell
 WALL = 0.1  # m; the plan keeps to multiples of this, so that twins match cell for cell
-MARGIN = 1.0  # m of unknown space around the building
 WING = 14.0  # m across a corridor and its two rows of rooms, on average
 CORRIDOR = 2.2  # m
 CROSSING_EVERY = 45.0  # m between the corridors that join the wings
@@ -94,23 +92,13 @@ def generate_building(seed: int = 0, size: float = 30.0) -> Building:
     return Building(plan.grid(), (*rooms, *twins), (twins[0], twins[1]))
 
 
-class _Plan:
-    """A floor carved out of solid rock. The image's rows run as the grid's do."""
+class _Plan(Plan):
+    """With rooms and furniture."""
 
     def __init__(self, width: float, height: float, random: np.random.Generator) -> None:
-        self._floor = Image.new("1", (self._cell(width + MARGIN), self._cell(height + MARGIN)))
+        super().__init__(width, height)
         self._pen = ImageDraw.Draw(self._floor)
         self._random = random
-
-    @staticmethod
-    def _cell(metres: float) -> int:
-        return round((metres + MARGIN) / RESOLUTION)
-
-    def _box(self, area: Room) -> tuple[int, int, int, int]:
-        return self._cell(area.left), self._cell(area.bottom), self._cell(area.right), self._cell(area.top)
-
-    def clear(self, area: Room) -> None:
-        self._floor.paste(1, self._box(area))
 
     def copy(self, source: Room, target: Room) -> None:
         self._floor.paste(self._floor.crop(self._box(source)), self._box(target))
@@ -174,18 +162,3 @@ class _Plan:
         else:
             outline = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (length / 2, width / 2)
         self._pen.polygon([(self._cell(x), self._cell(y)) for x, y in spot.apply(outline).tolist()], fill=0)
-
-    def grid(self) -> Grid:
-        """As SLAM would draw it: only the skin of what is solid is occupied, and the rest was never seen."""
-        free = np.asarray(self._floor)
-        cells = np.full(free.shape, UNKNOWN, np.int8)
-        cells[_grow(_grow(free).T).T] = OCCUPIED
-        cells[free] = FREE
-        return Grid(cells, RESOLUTION, Pose(-MARGIN, -MARGIN))
-
-
-def _grow(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    grown = mask.copy(order="K")
-    grown[1:] |= mask[:-1]
-    grown[:-1] |= mask[1:]
-    return grown

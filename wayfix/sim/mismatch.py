@@ -61,7 +61,7 @@ def move_furniture(grid: Grid, share: float = 1.0, seed: int = 0, keep_clear: Se
         for label, box in enumerate(ndimage.find_objects(labels), 1)
         if max(labels[box].shape) * grid.resolution <= LONGEST_FURNITURE
     ]
-    moved = [pieces[index] for index in random.permutation(len(pieces))[: round(_share(share) * len(pieces))]]
+    moved = [pieces[index] for index in random.permutation(len(pieces))[: round(checked_share(share) * len(pieces))]]
     for box, shape in moved:
         cells[box][shape] = FREE
     taken = grid.cells != FREE  # the old places too, so that no piece is put back
@@ -85,7 +85,7 @@ def aged(grid: Grid, share: float = 0.3, seed: int = 0) -> Grid:
     walls, side = np.argwhere(grid.cells == OCCUPIED), max(1, round(PATCH / grid.resolution))
     patches = random.random(np.array(grid.cells.shape) // side + 1)
     draws = patches[tuple((walls // side).T)]
-    lost = walls[np.argsort(draws, kind="stable")[: round(_share(share) * len(walls))]]
+    lost = walls[np.argsort(draws, kind="stable")[: round(checked_share(share) * len(walls))]]
 
     floor = np.argwhere(grid.cells == FREE)
     ink = Image.new("1", grid.cells.shape[::-1])
@@ -113,7 +113,7 @@ def blurred(grid: Grid, blur: float = 0.2, resolution: float = 0.1, seed: int = 
     return _with(replace(grid, cells=grid.cells[middles], resolution=resolution), is_wall, OCCUPIED)
 
 
-def _share(share: float) -> float:
+def checked_share(share: float) -> float:
     if not 0 <= share <= 1:
         raise WayfixError(f"a share cannot be {share:g}. Give one from 0 to 1")
     return share
