@@ -14,7 +14,7 @@ from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.localization.trail import KEYFRAMES, Step
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.evidence import BACKED, log_sum, on_map, perfect_evidence, rate
+from wayfix_core.matching.evidence import BACKED, INDEPENDENCE, log_sum, on_map, perfect_evidence, rate
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, refine_and_score, thin
 from wayfix_core.matching.verdict import Unlisted
 
@@ -31,6 +31,11 @@ class _Leak(NamedTuple):
     def ceiling(self) -> float:
         """The most evidence that a place can have which is no hypothesis."""
         return self.perfect if self.unlisted is None else self.unlisted
+
+    @property
+    def par(self) -> float:
+        """The evidence that a look-alike had here which was not listed, or 0 if there was none."""
+        return max(self.unlisted or 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -91,19 +96,26 @@ class Elsewhere:
         return self._drawn(odds, earlier)
 
     def _drawn(self, odds: Floats, earlier: Sequence[Floats]) -> Floats:
-        """What a hypothesis would have by now that had been there since each leak."""
-        drawn, earned = self.leaks[-1].weight + odds, np.zeros(len(odds))
-        later = np.array([odds, np.zeros(len(odds))])
-        for count, scan in enumerate(earlier, 2):
-            rates = np.array([rate(each) for each in later[0].tolist()])
-            earned, later = earned + self.leaks[1 - count].step.novelty * (1 - later[1]) * rates, scan
-            drawn = np.logaddexp(drawn, self.leaks[-count].weight + np.maximum(scan[0], BACKED) + earned)
+        """Scans overlap, so it is their mean evidence that counts, and again for each new scan's worth of wall.
+
+        What all look-alikes share is summed as a hypothesis would have earned it, or a late one would be off by chance.
+        """
+        latest = self.leaks[-1]
+        drawn, total, known, novel = latest.weight + odds, odds, np.ones(len(odds)), 0.0
+        pars, earned_at_par = latest.par, 0.0
+        for count, (evidence, unknown) in enumerate(earlier, 2):
+            leak, later = self.leaks[-count], self.leaks[1 - count]
+            total, known = total + (1 - unknown) * np.maximum(evidence, BACKED), known + 1 - unknown
+            mean, novel = total / known, novel + later.step.novelty
+            earned = novel * known / count * np.array([rate(each) for each in mean.tolist()])
+            pars, earned_at_par = pars + leak.par, earned_at_par + later.step.novelty * INDEPENDENCE * later.par
+            shared = leak.par + earned_at_par - pars / count * (1 + novel * INDEPENDENCE)
+            drawn = np.logaddexp(drawn, leak.weight + mean + earned + shared)
         return drawn
 
 
 def _overlooked(dropped: _Leak, following: _Leak) -> float:
     """What an unlisted place may have had by the following keyframe, less what it can still draw from there."""
-    if dropped.unlisted is None or following.unlisted is None:
+    if following.unlisted is None:
         return 0.0
-    earned = following.step.novelty * max(rate(following.unlisted), 0.0)
-    return max(dropped.unlisted, 0.0) + earned - max(following.unlisted, 0.0)
+    return dropped.par + following.step.novelty * max(rate(following.unlisted), 0.0) - following.par

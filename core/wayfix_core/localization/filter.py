@@ -116,15 +116,17 @@ class Filter:
 
     def searched(self, locations: Mapping[str, Location]) -> "Filter":
         """With what a search of these maps has found for the latest scan."""
-        result, unlisted = self, []
+        result, unlisted, listed = self, [], {}
         for name, location in locations.items():
             result, found = result._judged_by_things(name, location.candidates)
             ranked = sorted(zip(weigh(found).tolist(), found, strict=True), key=lambda pair: -pair[0] - pair[1].things)
             unlisted += [Unlisted.of(location), *(Unlisted(own, math.exp(fit.things)) for own, fit in ranked[KEPT:])]
-            result = result.admitting(name, [fit for _, fit in ranked[:KEPT]])
-        if len(locations) < len(self.fields):
-            return result
-        return replace(result, elsewhere=result.elsewhere.searched(NONE.joined(unlisted)))
+            listed[name] = [fit for _, fit in ranked[:KEPT]]
+        if len(locations) == len(self.fields):
+            result = replace(result, elsewhere=result.elsewhere.searched(NONE.joined(unlisted)))
+        for name, found in listed.items():
+            result = result.admitting(name, found)
+        return result
 
     def _judged_by_things(self, name: str, found: Sequence[Candidate]) -> tuple["Filter", Sequence[Candidate]]:
         """What the trail's things say replaces what they said before."""

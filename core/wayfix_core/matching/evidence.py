@@ -51,9 +51,9 @@ class Model(NamedTuple):
         return np.logaddexp(changes, self.leniency * changes + self.outdated + self.ageing * misfit)
 
 
-# From `make weights`, but for `ageing`, which is set a little below the fit's 4.1.
+# From `make weights`, but for `ageing`, which is set a little below the fit's 4.2.
 MODEL = Model(
-    Cues(-44.9, -222.6, -53.4, -24.9, 3.06, 0.66, 2.69, -15.0), bias=-9.31, leniency=0.12, outdated=-2.74, ageing=3.2
+    Cues(-46.2, -222.7, -53.8, -24.7, 3.14, 0.75, 2.78, -31.8), bias=-9.57, leniency=0.13, outdated=-2.82, ageing=3.2
 )
 CHANGES = slice(1, 4)  # of the cues
 
@@ -66,7 +66,7 @@ POOR = BACKED / 2  # and below which it may be on the wrong stretch of wall
 FORESEEN = 2.0  # by which a pose that was predicted is likelier than one that a search picked from the whole map
 INDEPENDENCE = 0.6  # the next stretch of a look-alike is mostly alike too
 FLAWLESS = 0.97  # the share of the returns that are explained but for near misses
-GLAZED = 0.25  # the most of `missing` that counts, or a room of glass would lose its pose
+GLAZED = 0.15  # the most of `missing` that counts, or a room of glass would lose its pose
 STRETCH = 0.2  # m of wall that count once, however many returns lie on them
 STRAIGHT, LONGEST_CHORD = 0.05, 2.0  # m by which the middle of five returns may lie off their chord, and its length
 COLUMNS = len(Cues._fields)

@@ -21,7 +21,7 @@ PALLET = 2.0  # m; things that are no longer stand in racks
 PILLAR = 0.3  # m; what is thinner is an upright, or a speck of the mapping
 ALIKE, JITTER = 0.1, 0.11  # the share, and the metres, by which like shapes and like steps may differ
 PITCH, REPEATS = 17.0, 8  # the longest step of a row in metres, and how often it must recur
-USUAL = 0.6  # times the commonest step's count, for a step that leads from any bay to another
+STRAIGHT = math.radians(1)  # by which the steps along a row may differ
 PATTERNED = 0.15  # the share of a yard's outline, at least, that stands in rows
 CELL, DOOR = 0.25, 2.5  # m; the cells of a hall, and the widest gap that parts one from the next
 RIM = 0.1  # m by which the next thing may stand out of a bay
@@ -66,7 +66,7 @@ def find_things(kinds: NDArray[np.uint8], floor: int, wall: int, resolution: flo
     longest = PALLET if len(pillars) > REPEATS else math.inf
     racked = _sized(things, (0, 0), (WIDEST, longest), resolution)
     parked = _drawn(_sized(things, (0, longest), (WIDEST, math.inf), resolution), kinds.shape)
-    racks = _racks(racked, uprights, kinds.shape, resolution) & yards
+    racks = _racks(racked, uprights, yards, resolution)
     full = _drawn(racked, kinds.shape, round(RIM / resolution))[racks]
     faces, cores = (np.array([each.points(at) for each in things]).reshape(-1, len(at), 2) for at in (FACES, CORES))
     loose, fullness = _drawn(things + uprights, kinds.shape), float(full.sum() / max(len(full), 1))
@@ -116,24 +116,34 @@ def _yards(floor: Flags, in_rows: list[Island], resolution: float) -> Flags:
     return np.ascontiguousarray(is_yard[halls].repeat(stride, 0).repeat(stride, 1)[: len(floor), : floor.shape[1]])
 
 
-def _racks(pallets: list[Island], uprights: list[Island], shape: tuple[int, ...], resolution: float) -> Flags:
-    """An empty bay is where the rows' usual steps lead from a full one, short of the last pallet or upright."""
-    steps, margin = _steps(pallets, resolution), round(RIM / resolution)
-    is_usual = steps.counts >= max(REPEATS, USUAL * steps.counts.max(initial=0))
-    if not is_usual.any():
-        return np.zeros(shape, bool)
-    full, racks = _drawn(pallets, shape, margin), _drawn(pallets + uprights, shape, margin)
-    shifts = steps.shifts[is_usual]
-    _, own, totals = np.unique(np.round(shifts / margin / 2) @ (1, 1j), return_inverse=True, return_counts=True)
-    cells, bays = np.argwhere(full), np.zeros(shape, bool)
-    for group in np.flatnonzero(totals >= totals.max() / 4):
-        moved = (cells + shifts[own == group].mean(axis=0).round().astype(int)).clip(0, np.subtract(shape, 1))
-        bays[tuple(moved.T)] = True
-    cells, both = np.argwhere(bays & ~racks), pallets + uprights
-    along = cells[:, ::-1] @ NORMALS.T
-    low, high = np.min([each.low for each in both], axis=0), np.max([each.high for each in both], axis=0)
-    racks[tuple(cells[((low - margin <= along) & (along <= high + margin)).all(axis=1)].T)] = True
+def _racks(racked: list[Island], uprights: list[Island], yards: Flags, resolution: float) -> Flags:
+    """Each thing is swept along its row, as far as the last thing or upright in it."""
+    racks, steps = np.zeros(yards.shape, bool), _steps(racked, resolution)
+    if not (steps.counts >= REPEATS).any():
+        return _drawn(racked, yards.shape, round(RIM / resolution))
+    turn = _row_direction(steps.shifts @ (1j, 1)).conjugate()
+    cells = np.argwhere(yards)
+    turned = cells @ (1j, 1) * turn
+    corner = complex(turned.real.min(), turned.imag.min())
+    outlines = np.array([each.points(FACES) @ (1, 1j) for each in racked + uprights]) * turn - corner
+    low, high = (np.column_stack([end(outlines.real, 1), end(outlines.imag, 1)]) for end in (np.min, np.max))
+    rows = np.zeros((int(np.ptp(turned.imag)) + 2, int(np.ptp(turned.real)) + 2), bool)
+    margin, middles = RIM / resolution, (low + high) / 2
+    for (along, _), first, last in zip(middles, low[: len(racked), 1] - margin, high[:, 1] + margin, strict=False):
+        in_row = (first < middles[:, 1]) & (middles[:, 1] < last) & (np.abs(middles[:, 0] - along) < PITCH / resolution)
+        start, end = low[in_row, 0].min() - margin, high[in_row, 0].max() + margin
+        rows[max(round(first), 0) : round(last) + 1, max(round(start), 0) : round(end) + 1] = True
+    turned = (turned - corner).round()
+    racks[tuple(cells.T)] = rows[turned.imag.astype(int), turned.real.astype(int)]
     return racks
+
+
+def _row_direction(steps: NDArray[np.complex128]) -> complex:
+    """That of the most steps, as a row has more neighbours along it than across the aisles."""
+    doubled = (steps / np.abs(steps)) ** 2  # so that a step and its reverse agree
+    tries = np.exp(1j * np.arange(-math.pi, math.pi, STRAIGHT))
+    best = max(tries, key=lambda each: np.count_nonzero(np.abs(doubled - each) < 2 * STRAIGHT))
+    return complex(np.exp(0.5j * np.angle((steps**2)[np.abs(doubled - best) < 4 * STRAIGHT].sum())))
 
 
 @kernel
