@@ -22,6 +22,7 @@ from wayfix_core.spread import Spread
 
 HISTORY = 64  # scans, after which an answer is too late
 FIT_MEMORY = 20  # keyframes
+AGED = 0.6  # the usual score of a true pose on a map that lacks a third of the walls
 PINNED = 1.5  # times the map's own error, within which a bound shows how well odometry did
 WORSE = 8.0  # evidence by which the scan after a carry falls short of all recent ones. In a crowd, one seldom does
 
@@ -91,7 +92,8 @@ class Estimator:
         leader, map_fit, was_sure = before.leader, before.filter.map_fit, before.was_sure
         if leader and leader.is_pinned and before.step.is_keyframe and before.worst_lead >= SURE:
             was_sure = leader
-            map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / FIT_MEMORY, 1.0)
+            if _shows_the_maps_age(before, leader):
+                map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / FIT_MEMORY, 1.0)
         was_sure = None if step.is_broken or left_odds > -math.inf else was_sure
         recent = [each.leader.evidence for each in self.history if each.leader and each.confirmed == each.step.number]
         before = replace(before, was_sure=was_sure, lowest=min(recent, default=math.inf), left_odds=left_odds, news=())
@@ -138,6 +140,12 @@ def _estimate(now: Filter, before: Estimate) -> Estimate:
     confirmed = number if worst >= SURE else before.confirmed if may_await else None
     since = before.led_since if is_followed else number
     return replace(before, filter=now, led_since=since, leader=leader, lead=lead, worst_lead=worst, confirmed=confirmed)
+
+
+def _shows_the_maps_age(estimate: Estimate, leader: Hypothesis) -> bool:
+    """Only a place does that would be sure on an aged map too. In a yard, the score tells of things and not of walls."""
+    is_sure_anyway = estimate.worst_lead * min(AGED / estimate.filter.map_fit, 1.0) ** 2 >= SURE
+    return is_sure_anyway and not estimate.filter.fields[leader.map].is_in_yard(leader.belief.pose)
 
 
 def _is_followed(earlier: Hypothesis | None, later: Hypothesis | None) -> bool:

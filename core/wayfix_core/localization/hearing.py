@@ -6,6 +6,7 @@ from typing import NamedTuple
 from wayfix_core.candidate import Candidate
 from wayfix_core.localization.accounts import Account, Accounts
 from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.evidence import SURE
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, fit, thin
 from wayfix_core.matching.slide import CREEP, SPAN, STEP, Slide, Stretch, slide
 from wayfix_core.pose import Pose
@@ -44,6 +45,9 @@ class Hearing:
         if not (best.beats(own) or (has_strayed and best.contests(own))):
             return self
         found = fit(self._field, self._beams, best.pose, NEAR)
+        # The next pallet or car may fit better than the right one. There, only structure is a reason to leap.
+        if self._field.is_in_yard(found.pose) and found.evidence < self.fit.evidence + SURE:
+            return self
         return Hearing(self._field, self._beams, found, self.accounts, has_leapt=True)
 
     def ruling(self) -> Ruling:

@@ -78,6 +78,10 @@ class DistanceField:
         inside: NDArray[np.bool_] = self.things.yards[tuple(cells.T)]
         return inside
 
+    def is_in_yard(self, pose: Pose) -> bool:
+        """For a map pose."""
+        return self.things is not None and bool(self.in_yard(self.to_local(np.array([pose])))[0])
+
     @cached_property
     def _inverse(self) -> Pose:
         return self.origin.inverse()

@@ -61,7 +61,7 @@ def _beyond_luck(kept: Floats, seen: Floats, shares: Floats, fullness: float) ->
     # Look-alikes that lie askew of the bays, or of the trail so far, have less luck. So the better ones set the mark.
     ratios = (kept + 0.5) / (seen + 1)
     order = ratios.argsort()
-    taken = float(ratios[order[shares[order].cumsum().searchsorted(BETTER * shares.sum())]])
+    taken = max(float(ratios[order[shares[order].cumsum().searchsorted(BETTER * shares.sum())]]), fullness, 0.5)
     surplus = kept - taken * seen
     by_the_bays = np.maximum(seen, shares @ seen / shares.sum()) * (1 - fullness) * taken * (1 - taken)
     lucky = shares * (surplus >= 0) * (surplus < surplus[shares == 1].max())

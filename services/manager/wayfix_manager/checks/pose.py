@@ -20,6 +20,8 @@ def a_place_fits(seen: Situation) -> Doubt | None:
     # Of places that fit half as well as is usual, the least bad is no more than that.
     if (leader := estimate.leader) and (estimate.sure or leader.fit.score > estimate.filter.map_fit / 2):
         return None
+    if leader and leader.evidence > 0 and estimate.filter.fields[leader.map].is_in_yard(leader.belief.pose):
+        return None  # a yard's things may all have moved
     if seen.has_workers and estimate.is_searched(estimate.led_since):
         return Doubt("no_match", "no match on this map: the robot is off the map, or the map does not fit here")
     return _until_a_search(seen, Doubt("searching", "searching the map, as no known place fits the scan"))
