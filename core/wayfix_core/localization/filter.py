@@ -12,10 +12,11 @@ import numpy as np
 
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.localization.accounts import Accounts
+from wayfix_core.localization.carry import Placed, carry_odds
 from wayfix_core.localization.drift import Drift
 from wayfix_core.localization.elsewhere import Elsewhere
 from wayfix_core.localization.hearing import Hearing, Ruling
-from wayfix_core.localization.trail import CARRY_PRIOR, STUMBLE, Step
+from wayfix_core.localization.trail import STUMBLE, Step
 from wayfix_core.matching.belief import SLACK, Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import BACKED, FLAWLESS, FRESH, POOR, SURE, log_sum, rate, weigh
@@ -92,7 +93,7 @@ class Filter:
             prior._hear(each, predictions[n], widely=not n, may_leap=is_sure and not n) for n, each in enumerate(known)
         ]
         odds = weigh([each.fit for each in hearings], self.map_fit).tolist()
-        carried = max(_carry_odds(step, prior.elsewhere.leaks[-1].step, known, odds), left_odds)
+        carried = max(prior._carry_odds(hearings, odds), left_odds)
         followed = []
         for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
             new, ruling = hearing.fit, hearing.ruling()
@@ -179,6 +180,13 @@ class Filter:
         hearing = Hearing(self.fields[old.map], self.step.beams, found, accounts)
         return hearing.with_best_fit() if may_leap else hearing
 
+    def _carry_odds(self, hearings: Sequence[Hearing], odds: Sequence[float]) -> float:
+        if not self.hypotheses:
+            return self.step.carry_odds
+        leader, hearing, own = max(zip(self.hypotheses, hearings, odds, strict=True), key=lambda each: each[0].settled)
+        then = Placed(self.elsewhere.leaks[-1].step, leader.anchor.at(self.elsewhere.leaks[-1].step.pose), leader.expected)
+        return carry_odds(self.fields[leader.map], then, Placed(self.step, hearing.fit.pose, own))
+
     def _at_keyframe(self, is_open: bool) -> "Filter":
         if self.step.is_keyframe:
             settled = [
@@ -201,16 +209,6 @@ def _is_as_expected(hearing: Hearing, ruling: Ruling, predicted: Pose, step: Ste
     is_near = found.distance(predicted) <= reach or hearing.accounts.odometry.holds(found, reach)
     turn = min(DISTINCT.radians, leeway(step.by_odometry).radians if hearing.fit.evidence < POOR else math.inf)
     return is_near and ruling.strays < map_error and found.turn(predicted) <= turn
-
-
-def _carry_odds(step: Step, keyframe: Step, known: Sequence[Hypothesis], odds: Sequence[float]) -> float:
-    """A scan that fits at the keyframe's leader speaks against a carry. An old view that fits far worse, for one."""
-    if not known:
-        return step.carry_odds
-    leader, evidence = max(zip(known, odds, strict=True), key=lambda pair: pair[0].settled)
-    unchanged = min(step.carry_odds, keyframe.carry_odds)  # in a crowd, no view is as before
-    by_the_fit = min(unchanged + (1 - step.novelty) * (leader.expected - evidence), CARRY_PRIOR)
-    return max(step.carry_odds, by_the_fit) - max(evidence, 0.0)
 
 
 def _earned(step: Step, found: Candidate, evidence: float) -> float:

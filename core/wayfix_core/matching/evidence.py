@@ -91,11 +91,14 @@ def evidence(cues: Floats) -> tuple[Floats, Floats]:
 
 
 def yard_evidence(cues: Floats, is_racked: bool) -> Floats:
-    """From the cues on the structure alone. A yard is always out of date, and things stand close by its pillars."""
+    """From the cues on the structure alone. Near misses are left out, as their noise would favour one twin.
+
+    Racks show where things may stand. Without any, a return in the open is as cheap as on a map that is out of date.
+    """
     rest, changes = MODEL.split(cues)
+    on_things = 0.0 if is_racked else changes - MODEL.weights.conflicts * cues[:, 1]
     odds: Floats = rest - MODEL.weights.near_misses * cues[:, 0] + ON_THE_MAP
-    odds += MODEL.discount(changes, FRESH) if is_racked else MODEL.leniency * changes
-    return odds
+    return odds + MODEL.discount(changes - on_things, FRESH) + MODEL.leniency * on_things
 
 
 def perfect_evidence(points: Floats) -> float:
