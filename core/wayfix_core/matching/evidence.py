@@ -14,7 +14,8 @@ from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.matching.distance_field import FAR, OPEN, UNSEEN, WALL, Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel
-from wayfix_core.matching.verify import CROWD_RANGE, CURVES, ends_in, missing_walls
+from wayfix_core.matching.missing import missing_walls
+from wayfix_core.matching.verify import CROWD_RANGE, CURVES, ends_in
 from wayfix_core.scan import Beams
 
 
@@ -88,17 +89,6 @@ def evidence(cues: Floats) -> tuple[Floats, Floats]:
     """For each row of cues, the evidence on a fresh map, and what the changes would cost on one that is surely true."""
     rest, changes = MODEL.split(cues)
     return rest + MODEL.discount(changes, FRESH) + ON_THE_MAP, changes
-
-
-def yard_evidence(cues: Floats, is_racked: bool) -> Floats:
-    """From the cues on the structure alone. Near misses are left out, as their noise would favour one twin.
-
-    Racks show where things may stand. Without any, a return in the open is as cheap as on a map that is out of date.
-    """
-    rest, changes = MODEL.split(cues)
-    on_things = 0.0 if is_racked else changes - MODEL.weights.conflicts * cues[:, 1]
-    odds: Floats = rest - MODEL.weights.near_misses * cues[:, 0] + ON_THE_MAP
-    return odds + MODEL.discount(changes - on_things, FRESH) + MODEL.leniency * on_things
 
 
 def perfect_evidence(points: Floats) -> float:

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.matching.distance_field import Bytes, DistanceField, bell
-from wayfix_core.matching.evidence import FLAWLESS, evidence, read_cues, yard_evidence
+from wayfix_core.matching.evidence import FLAWLESS, evidence, read_cues
 from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.matching.refine import refine
-from wayfix_core.matching.verify import cast, cast_on_structure, tally
+from wayfix_core.matching.structure import weigh_structure
+from wayfix_core.matching.verify import cast, tally
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 
@@ -76,10 +77,9 @@ def refine_and_score(
     rays = cast(field, points, beams.origin, poses)
     cues = read_cues(field, beams, points, poses, rays)
     odds, changes = evidence(cues)
-    if field.structure and (in_yard := field.in_yard(poses)).any():
-        bare = read_cues(field.structure, beams, points, poses, cast_on_structure(field, points, beams.origin, poses))
-        odds, changes = np.where(in_yard, yard_evidence(bare, field.things.fullness > 0), odds), np.where(in_yard, 0.0, changes)
-        cues[in_yard, -2], cues[in_yard, -1] = bare[in_yard, -2], 0.0
+    if field.things and (in_yard := field.in_yard(poses)).any():
+        odds[in_yard], cues[in_yard, -2] = weigh_structure(field, beams, points, poses[in_yard])
+        changes[in_yard] = cues[in_yard, -1] = 0.0
     figures = np.column_stack([tally(points, *rays), odds, changes, cues[:, -2:]]).tolist()
     rows = zip(field.to_map(poses).tolist(), _turned(covariances, field.origin.yaw), figures, strict=True)
     return [

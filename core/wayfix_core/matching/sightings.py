@@ -21,6 +21,7 @@ from wayfix_core.scan import Beams
 WORTHS = np.array([0.0, 1.5, 3.0])  # the log odds of one thing, from a map as old as can be to a fresh one
 PEERS = 4  # at least, of the look-alikes count in full for what luck is
 BETTER = 0.7  # the share of them that have less than the luck which is expected
+CLUSTERED = 1.5  # times the variance of independent bays, as neighbours are filled and emptied together
 REACH = 12.0  # m; farther off, an error of the trail's heading moves a beam off its thing
 CELL = 0.1  # m
 CLEAR, SOLID = 1, 2
@@ -65,7 +66,7 @@ def _beyond_luck(kept: Floats, seen: Floats, shares: Floats, fullness: float) ->
     surplus = kept - taken * seen
     by_the_bays = np.maximum(seen, shares @ seen / shares.sum()) * (1 - fullness) * taken * (1 - taken)
     lucky = shares * (surplus >= 0) * (surplus < surplus[shares == 1].max())
-    variance = np.maximum(by_the_bays, lucky @ surplus**2 / max(lucky.sum(), 1.0))
+    variance = np.maximum(CLUSTERED * by_the_bays, lucky @ surplus**2 / max(lucky.sum(), 1.0))
     most = max(fullness * taken, (1 - fullness) * (1 - taken))  # that one bay can add
     luck = np.outer(variance, np.expm1(most * WORTHS) - most * WORTHS) / most**2
     odds: Floats = np.logaddexp.reduce(np.outer(surplus, WORTHS) - luck, axis=1) - math.log(len(WORTHS))

@@ -36,6 +36,7 @@ class Things(NamedTuple):
     parked: Flags  # things between pillars. The next one stands a little off, so they must not pull at a pose
     racks: Flags  # where any other thing stands, or may
     fullness: float  # the share of the racks that things fill, and 0 without any
+    uprights: Floats  # the middles of those in racks, in metres
     faces: Floats  # for each thing, the middles of its four sides, in metres
     cores: Floats  # and three points inside it
 
@@ -69,8 +70,9 @@ def find_things(kinds: NDArray[np.uint8], floor: int, wall: int, resolution: flo
     racks = _racks(racked, uprights, yards, resolution)
     full = _drawn(racked, kinds.shape, round(RIM / resolution))[racks]
     faces, cores = (np.array([each.points(at) for each in things]).reshape(-1, len(at), 2) for at in (FACES, CORES))
+    posts = np.array([each.points(CORES)[1] for each in uprights if racks[each.middle]]).reshape(-1, 2)
     loose, fullness = _drawn(things + uprights, kinds.shape), float(full.sum() / max(len(full), 1))
-    return Things(yards, loose, parked, racks, fullness, faces * resolution, cores * resolution)
+    return Things(yards, loose, parked, racks, fullness, posts * resolution, faces * resolution, cores * resolution)
 
 
 def _sized(islands: list[Island], least: tuple[float, float], most: tuple[float, float], cell: float) -> list[Island]:

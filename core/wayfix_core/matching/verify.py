@@ -12,7 +12,6 @@ from wayfix_core.matching.distance_field import FAR, UNIT, Bytes, DistanceField,
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.lanes import WIDTH, any_of, floats, gather, greater, integers, lesser, load, store
 from wayfix_core.matching.refine import misses
-from wayfix_core.scan import Beams
 
 # Each is indexed by how far a return is from the nearest wall. One that just misses is neither a hit nor excused:
 # people seldom stand flat against a wall, so it speaks for a room of another shape.
@@ -26,24 +25,12 @@ GLASS = 0.75  # of a hit, for a ray that passes one wall and ends on another, as
 EXCUSED = 0.6  # of a near return in the open, which may be a person, is left out of the count
 CROWD_RANGE = 4.0  # m; people farther off hide too little to need excusing
 CLEAR = 0.2  # m; a ray has gone through a wall, and not grazed it, once it is this far from any
-VOIDS = 48  # at most, of the beams with no return are cast
-SLANT = 0.4  # m before a wall, where a beam's distance from it tells how squarely they meet
 
 
 def cast(field: DistanceField, points: Floats, origin: tuple[float, float], poses: Floats) -> tuple[Bytes, Bytes]:
     """For each ray at each pose of the field's frame: how far from a wall it ends, and whether it went through one."""
     pierced = _cast(field.distance, field.resolution, UNIT, points, float(origin[0]), float(origin[1]), poses)
     return misses(field, points, poses), pierced
-
-
-def cast_on_structure(
-    field: DistanceField, points: Floats, origin: tuple[float, float], poses: Floats
-) -> tuple[Bytes, Bytes]:
-    """As `cast`, without the map's things. A ray may pass through a rack, and it is a hit if it ends in one."""
-    assert field.structure and field.things
-    missed_by, pierced = cast(field.structure, points, origin, poses)
-    in_rack = ends_in(field.things.racks.view(np.uint8), field.resolution, points, poses) > pierced
-    return np.where(in_rack, np.uint8(0), missed_by), pierced
 
 
 @kernel
@@ -58,15 +45,6 @@ def ends_in(layer: Bytes, resolution: float, points: Floats, poses: Floats) -> B
             if 0 <= column < layer.shape[1] and 0 <= row < layer.shape[0]:
                 values[n, k] = layer[np.uint32(row), np.uint32(column)]
     return values
-
-
-def missing_walls(field: DistanceField, beams: Beams, poses: Floats) -> Floats:
-    """The share of the beams at each pose that had no return, and should have had one from a mapped wall."""
-    if not len(beams.voids):
-        return np.zeros(len(poses))
-    rays = np.ascontiguousarray(beams.voids[:: -(-len(beams.voids) // VOIDS)] - beams.origin)
-    stopped = _stopped(field.distance, field.resolution, UNIT, rays, *map(float, beams.origin), poses)
-    return stopped / len(rays) * len(beams.voids) / (len(beams.voids) + len(beams))
 
 
 def tally(points: Floats, missed_by: Bytes, pierced: Bytes) -> Floats:
@@ -138,32 +116,6 @@ def _cast(
         for k in range(len(points)):
             pierced[n, k] = throughs[k]
     return pierced
-
-
-@kernel
-def _stopped(
-    distance: Bytes, resolution: float, unit: float, rays: Floats, laser_x: float, laser_y: float, poses: Floats
-) -> Floats:
-    """How many rays meet a wall within reach. An echo fades with the range squared and the slant (Lambert's law)."""
-    (height, width), counts, back = distance.shape, np.zeros(len(poses)), SLANT / resolution
-    for n in range(len(poses)):
-        cos, sin = math.cos(poses[n, 2]), math.sin(poses[n, 2])
-        x = (poses[n, 0] + cos * laser_x - sin * laser_y) / resolution + 0.5
-        y = (poses[n, 1] + sin * laser_x + cos * laser_y) / resolution + 0.5
-        for k in range(len(rays)):
-            length = math.sqrt(rays[k, 0] ** 2 + rays[k, 1] ** 2)
-            east, north = (cos * rays[k, 0] - sin * rays[k, 1]) / length, (sin * rays[k, 0] + cos * rays[k, 1]) / length
-            travelled, reach, before = back, length / resolution, 0.0
-            while travelled < reach and 0 <= x + travelled * east < width and 0 <= y + travelled * north < height:
-                room = distance[int(y + travelled * north), int(x + travelled * east)]
-                if room == 0:
-                    column, row = x + (travelled - back) * east, y + (travelled - back) * north
-                    if 0 <= column < width and 0 <= row < height:
-                        before = distance[int(row), int(column)] * unit
-                    counts[n] += (travelled / reach) ** 2 < before / SLANT
-                    break
-                travelled += max(room * unit / resolution - 0.5, 0.7)
-    return counts
 
 
 @kernel
