@@ -1,4 +1,7 @@
-"""Finds where one scan cannot place the robot, by simulating scans all over the map and searching for each."""
+"""Forecasts where one scan can place the robot, by simulating scans all over the map and searching for each.
+
+A scan of the map itself shows where the structure repeats. No real scan fits that well, so a second is of a changed map.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from wayfix.sim import Laser, cast
+from wayfix.sim import Laser, aged, cast
 from wayfix_core.candidate import Location
 from wayfix_core.grid import Grid
 from wayfix_core.matching.distance_field import OPEN, UNIT, DistanceField, prepare
@@ -22,10 +25,9 @@ CLEARANCE = 0.3  # m from a wall, for a robot to stand
 FINEST = 1.0  # m between spots
 FEWEST, MOST = 150, 500  # spots
 EFFORT = 1e6  # spots × m² of floor, since a search takes longer on more floor
-CAUTION = 1.5  # times the lead that `ready` needs, since a real scan never fits as well as a simulated one
 SLIDE = 5.0  # m; a rival this near, with the same heading, is the same bare walls farther along
 
-Outlook = Literal["clear", "ambiguous", "blind"]
+Outlook = Literal["clear", "faint", "ambiguous", "blind"]
 Locate = Callable[[Scan], Location]
 
 
@@ -47,10 +49,11 @@ class Spot(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
-    """Each spot stands for a square of floor whose side is `spacing` metres."""
+    """Each spot stands for a square of floor whose side is `spacing` metres. That share of the walls was `changed`."""
 
     spots: list[Spot]
     spacing: float
+    changed: float
 
     def having(self, outlook: Outlook) -> list[Spot]:
         return [spot for spot in self.spots if spot.outlook == outlook]
@@ -72,7 +75,7 @@ class Survey:
         return sorted(patches, key=lambda patch: -patch[1])
 
 
-def survey(grid: Grid, locate: Locate, laser: Laser) -> Survey:
+def survey(grid: Grid, locate: Locate, laser: Laser, changed: float) -> Survey:
     field = prepare(grid)
     room = (field.kinds == OPEN) & (field.distance >= CLEARANCE / UNIT)
     floor = max(np.count_nonzero(field.kinds == OPEN) * field.resolution**2, 1.0)
@@ -81,18 +84,21 @@ def survey(grid: Grid, locate: Locate, laser: Laser) -> Survey:
     while len(places := list(_standing_places(field, room, side))) > wanted:  # corridors fill few of their squares
         side = math.ceil(side * 1.2)
     headings = np.random.default_rng(0).uniform(-math.pi, math.pi, len(places)).tolist()
-    spots = []
+    spots, world = [], aged(grid, changed)
     for (square, place), heading in zip(places, headings, strict=True):
         pose = place._replace(yaw=heading)
-        spots.append(Spot(square, pose, *_outlook(pose, cast(grid, pose, laser), locate)))
-    return Survey(spots, side * field.resolution)
+        outlook, rival = _outlook(pose, cast(grid, pose, laser), locate)
+        if outlook == "clear" and locate(cast(world, pose, laser)).verdict != "fix":
+            outlook = "faint"
+        spots.append(Spot(square, pose, outlook, rival))
+    return Survey(spots, side * field.resolution, changed)
 
 
 def _outlook(pose: Pose, scan: Scan, locate: Locate) -> tuple[Outlook, Pose | None]:
     location = locate(scan)
     if location.verdict == "no_match":
         return "blind", None
-    close = location.candidates[0].evidence - CAUTION * SURE
+    close = location.candidates[0].evidence - SURE  # without what things add, as they will have moved
     rivals = [
         found.pose for found in location.candidates if found.evidence > close and not found.pose.near(pose, DISTINCT)
     ]

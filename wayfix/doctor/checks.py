@@ -23,12 +23,15 @@ from wayfix.settings import Settings
 from wayfix.sim import Laser
 from wayfix_core.candidate import Location
 from wayfix_core.grid import OCCUPIED, Grid
-from wayfix_core.scan import MAX_RANGE, Scan
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.scan import MAX_RANGE, RELIABLE, Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.ros.translation import listed
 
 USUAL_LASER = Laser(beams=360, max_range=12.0, mount=Transform())
+USUALLY_CHANGED = 0.1  # of the walls, where no bag shows it
+SILENT = 0.05  # of the beams; a laser that has more without a return sees no farther than its returns
 NAMED_PATCHES = 5
 DIFFERING = 0.01  # of the wall cells, by which two readers of an image may differ
 GOOD_FIT = 0.8  # the score of a scan that fits well even without a fix; in another building few reach it
@@ -54,15 +57,17 @@ class Examination:
         yield from (f"Problem: {problem}." for problem in self.problems)
         yield from () if self.problems else ["No problem found."]
         yield ""
-        spots, ambiguous, blind = self.survey.spots, self.survey.having("ambiguous"), self.survey.having("blind")
+        counts, changed = Counter(spot.outlook for spot in self.survey.spots), self.survey.changed
         yield (
-            f"One scan finds the robot at {len(self.survey.having('clear'))} of {len(spots)} spots, "
-            f"tried {self.survey.spacing:.1f} m apart."
+            f"Expect one scan to find the robot at {counts['clear']} of {counts.total()} spots, "
+            f"tried {self.survey.spacing:.1f} m apart, with {changed:.0%} of the walls not as mapped."
         )
-        if blind:
-            yield f"At {len(blind)}, too few walls are within the laser's reach."
-        if ambiguous:
-            yield f"At {len(ambiguous)} the laser is ambiguous. A robot that starts there must move, or needs a camera:"
+        if counts["faint"]:
+            yield f"At {counts['faint']}, such changes leave too little in sight. A short walk settles it."
+        if counts["blind"]:
+            yield f"At {counts['blind']}, too few walls are within the laser's reach."
+        if counts["ambiguous"]:
+            yield f"At {counts['ambiguous']} the structure repeats. A robot that starts there must move, or needs a camera:"
         patches = self.survey.patches()
         for number, (spot, count) in enumerate(patches[:NAMED_PATCHES], 1):
             place = f"({spot.pose.x:.1f}, {spot.pose.y:.1f})"
@@ -89,15 +94,22 @@ def examine(
             "as it averages colours and transparency. Save the image in plain grey, with no alpha channel"
         )
     run, changes = read_run(bag, ros, problems) if bag else None, None
-    locate = locate or Locator(grid).locate
+    if things := prepare(grid).things:
+        facts.append(
+            f"Yard: {len(things.faces)} free-standing things are taken to come and go, as cars and pallets do. "
+            "Only walls, pillars and racks are relied on there."
+        )
+    locate, changed_share = locate or Locator(grid).locate, USUALLY_CHANGED
     laser = _laser_of(run.sample) if run and run.sample else USUAL_LASER
     assumed = "" if run and run.sample else ", assumed. Give a bag to use your own"
     facts.append(
-        f"Laser: {laser.beams} beams over {abs(math.degrees(laser.fov)):.0f}°, to {laser.max_range:.3g} m{assumed}."
+        f"Laser: {laser.beams} beams over {abs(math.degrees(laser.fov)):.0f}°, to {min(laser.max_range, laser.fades_at):.3g} m{assumed}."
     )
     if run:
         problems += run.problems()
         locations = [locate(scan) for scan in run.sample]
+        if scores := [at.candidates[0].score for at in locations if at.candidates]:
+            changed_share = 1 - float(np.median(scores))
         mirrored, comparison = is_mirrored(run.sample, locations, locate), None
         if bag and run.has_odometry and not (mirrored or run.miswiring()):
             comparison = compare(grid, [bag], Settings(ros=ros), progress, warn=problems.append)
@@ -118,19 +130,22 @@ def examine(
         problems += _changes(grid, run.sample, locations, comparison)
     if painted := paint.blocks(grid):
         problems.append(f"the map has solid black areas, {_around(painted)}. If that is paint, {UNPAINT}")
-    surveyed = survey(grid, locate, laser)
+    surveyed = survey(grid, locate, laser, changed_share)
     if not surveyed.spots:
         problems.append("the map has no free space in which a robot could stand. Check its resolution and negate")
     return Examination(grid, surveyed, facts, list(dict.fromkeys(problems)), changes)
 
 
 def _laser_of(scans: list[Scan]) -> Laser:
-    """When the driver gives no limit, its reach is the farthest return seen."""
+    """When the driver gives no limit, its reach is the farthest return seen. Many fade well short of their limit."""
     scan = scans[0]
-    farthest = max(float(np.hypot(*(beams.points - beams.origin).T).max()) for beams in map(Scan.beams, scans))
+    longest = [float(each.ranges[each.returns()].max(initial=0)) for each in scans]
+    farthest, is_fading = max(longest), np.mean([1 - len(each.returns()) / len(each.ranges) for each in scans]) > SILENT
     reach = scan.range_max if farthest <= scan.range_max < MAX_RANGE else farthest
+    usual = float(np.percentile(longest, 75))
+    fades_at = usual if is_fading and usual < RELIABLE * reach else math.inf
     fov = min(abs(scan.angle_increment) * len(scan.ranges), math.tau)
-    return Laser(len(scan.ranges), fov, reach, mount=Transform())
+    return Laser(len(scan.ranges), fov, reach, mount=Transform(), fades_at=fades_at)
 
 
 def is_mirrored(scans: list[Scan], locations: list[Location], locate: Locate) -> bool:

@@ -13,7 +13,8 @@ from wayfix.pictures.view import BAD, DOUBTFUL, GOOD, INK, MUTED, NEW, with_lege
 WIDTH = 1200  # pixels
 STYLES: dict[Outlook, tuple[str, float, str]] = {
     "clear": (GOOD, 2.5, "one scan finds the robot"),
-    "ambiguous": (DOUBTFUL, 6, "ambiguous: it needs motion or a camera"),
+    "faint": (DOUBTFUL, 2.5, "after a short walk"),
+    "ambiguous": (DOUBTFUL, 6, "the structure repeats: it needs a walk or a camera"),
     "blind": (MUTED, 4, "too few walls in sight"),
 }
 CHANGES = (BAD, 4, "wall has gone"), (NEW, 4, "new wall")
