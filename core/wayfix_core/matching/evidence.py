@@ -52,9 +52,9 @@ class Model(NamedTuple):
         return np.logaddexp(changes, self.leniency * changes + self.outdated + self.ageing * misfit)
 
 
-# From `make weights`, but for `ageing`, which is set a little below the fit's 4.2.
+# From `make weights`, but for `ageing`, which is set a little below the fit's 4.1.
 MODEL = Model(
-    Cues(-46.2, -222.7, -53.8, -24.7, 3.14, 0.75, 2.78, -31.8), bias=-9.57, leniency=0.13, outdated=-2.82, ageing=3.2
+    Cues(-46.2, -222.5, -55.0, -25.6, 3.12, 0.75, 2.77, -33.0), bias=-9.47, leniency=0.13, outdated=-2.83, ageing=3.2
 )
 CHANGES = slice(1, 4)  # of the cues
 
