@@ -20,6 +20,7 @@ from benchmarks.amcl_figures import NOT_WRONG
 from benchmarks.disputes import DISPUTES, dispute_trials
 from benchmarks.search import table
 from benchmarks.tracking_runs import other_day_trials, other_trials, recorded_trials, simulated_trials
+from benchmarks.yards import YARDS, yard_trials
 from tests.network import LateBus
 from wayfix import system
 from wayfix.locator import usable_cores
@@ -35,6 +36,7 @@ SAME_PLACE = Tolerance(1.5, math.radians(20))  # for references that may have sl
 ROUGH = Tolerance(0.75, math.radians(15))  # for references that are good to 0.2 m, and 0.5 m in clutter
 GRACE = {"recorded": 0.1, "other day": 0.2}  # m that a reference may itself be off
 SAME_STAMP = 0.002  # s
+CONFIDENCES = 0, 0.1, 0.3, 0.5, 0.7, 0.91, 0.99, math.inf
 BOUND_COLUMNS = "Within the bound | Median bound, cm"
 RUNS = {
     "drive": "Whole runs",
@@ -56,6 +58,7 @@ class Outcome:
     kind: str
     errors: list[list[Tolerance]] = field(default_factory=list)  # for each scan, of each pose believed until the next
     bounded: list[tuple[float, float]] = field(default_factory=list)  # each believed pose's error, and its bound
+    confident: list[tuple[float, Tolerance]] = field(default_factory=list)  # each scan's likeliest place, and its error
     minutes: float = 0.0
     counted: list[int] = field(default_factory=list)  # the scans that could be vouched for
     faults: list[int] = field(default_factory=list)  # the first scan after each
@@ -67,6 +70,7 @@ def play(trial, late=0.0):
     run, outcome, client = trial.load(), Outcome(trial.site, trial.kind), Believer()
     bus, truth, stamps = LateBus(system.in_process(Settings(), "builtin").services), None, []
     bus.delays[ShareResult] = late
+    manager = next(service for service in bus.services if service.name == "manager")
 
     def hear(said):
         for message in said:
@@ -87,6 +91,11 @@ def play(trial, late=0.0):
             stamps.append(message.stamp)
             outcome.errors.append([])
         hear(bus.publish(message, now))
+        if isinstance(message, Scan) and truth and manager.estimator:
+            estimate = manager.estimator.estimate
+            for place in estimate.filter.hypotheses[: estimate.step.observation.stamp == message.stamp]:
+                error = Tolerance(place.belief.pose.distance(truth), place.belief.pose.turn(truth))
+                outcome.confident.append((estimate.confidence, error))
     outcome.minutes = (stamps[-1] - stamps[0]) / 60
     outcome.faults = [bisect_left(stamps, stamp - SAME_STAMP) for stamp in run.faults]
     on_map = [bisect_left(stamps, stamp - SAME_STAMP) for stamp in run.on_map]
@@ -148,6 +157,22 @@ def fault_row(outcomes):
     return percent([delay < math.inf for delay in delays], 0), f"{np.median(delays):g}", f"{wrongs / len(legs):.2f}"
 
 
+def confidence_rows(groups):
+    """The likeliest place is right if it is the same place. How far off it may be there is the bound's matter."""
+    for low, high in pairwise(CONFIDENCES):
+        cells = []
+        for outcomes in groups:
+            errors = [error for each in outcomes for confidence, error in each.confident if low <= confidence < high]
+            cells += [f"{len(errors):,}", percent([not is_wrong([error], SAME_PLACE) for error in errors])]
+        yield f"{low:g} to {min(high, 1):g}", *cells
+
+
+def yard_row(outcomes):
+    followed = [bool(errors) for each in outcomes for errors in each.errors[: each.faults[0]]]
+    carried = [bool(errors) for each in outcomes for errors in each.errors[each.faults[0] :]]
+    return percent(followed), percent(carried), wrong(outcomes)
+
+
 def print_tables(outcomes, grace):
     def of(kind):
         return [each for each in outcomes if each.kind == kind]
@@ -175,6 +200,17 @@ def print_tables(outcomes, grace):
         f"Dispute | Ready while it lasts | Wrong | Largest error, m | {BOUND_COLUMNS}",
         [(title, *dispute_row(of(kind))) for kind, title in DISPUTES.items()],
     )
+    table(
+        "Warehouses and car parks",
+        "Site | Ready on a round from the stairs | Ready after carries | Wrong",
+        [(kind, *yard_row(of(kind))) for kind in YARDS],
+    )
+    unseen = [each for each in outcomes if each.site in left_out or each.kind in ("other", "other day")]
+    table(
+        "Confidence, on sites that no weight was fitted on",
+        "Confidence | Buildings: scans | Right | Simulated yards: scans | Right",
+        list(confidence_rows([unseen, [each for each in outcomes if each.kind in YARDS]])),
+    )
     if sites := {each.site: [run for run in of("other") if run.site == each.site] for each in of("other")}:
         table(
             "Other sites",
@@ -196,7 +232,7 @@ def main():
     for folder in (folder for folder, trials in groups.items() if not trials):
         parser.error(f"{folder} holds no bag with reference poses. docs/performance.md has the layout")
     with ProcessPoolExecutor(usable_cores()) as pool:
-        trials = [trial for group in groups.values() for trial in group] + dispute_trials()
+        trials = [trial for group in groups.values() for trial in group] + dispute_trials() + yard_trials()
         print_tables(list(pool.map(partial(play, late=args.late), trials)), GRACE["recorded"] if args.data else 0.0)
 
 

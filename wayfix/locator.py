@@ -39,7 +39,9 @@ class Locator:
         sightings, found = Sightings([(Pose(), beams)]), []
         for name, answer in answers.items():
             things = sightings.odds(fields[name], answer.candidates).tolist()
-            found += [replace(fit, map=name or None, things=own) for fit, own in zip(answer.candidates, things, strict=True)]
+            found += [
+                replace(fit, map=name or None, things=own) for fit, own in zip(answer.candidates, things, strict=True)
+            ]
         unlisted = NONE.joined([Unlisted.of(each) for each in answers.values()])
         return conclude(found, beams, unlisted=unlisted, trust=min(each.sharpness for each in fields.values()))
 

@@ -4,16 +4,13 @@ import math
 import signal
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import astuple
 
 import psutil
 
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE, Robot
 from wayfix.files.maps import save_map
-from wayfix.sim import Building, Room, generate_building
-from wayfix_core.grid import Grid
-from wayfix_core.pose import Pose
+from wayfix.sim import generate_building
 
 SERVICES = ("manager", "tracker", "lost_detector", "map", "csm", "csm")
 RECOVERY = 60.0  # s, which lets the robot walk out of a twin room or along a corridor
@@ -23,19 +20,11 @@ class SoakError(Exception):
     """Wayfix has not done what it promises."""
 
 
-def halls(seed, scale=2):
-    """A building off the map. At the map's own scale, some room is a mapped one with other furniture, to any laser."""
-    plan = generate_building(seed)
-    origin = Pose(scale * plan.grid.origin.x, scale * plan.grid.origin.y)
-    rooms = tuple(Room(*(scale * side for side in astuple(room))) for room in plan.rooms)
-    return Building(Grid(plan.grid.cells, scale * plan.grid.resolution, origin), rooms, rooms[-2:])
-
-
 class Rig:
     def __init__(self, home, random):
         self.home, self.random = home, random
         self.building = generate_building()
-        self.other_building = halls(seed=1 + random.randrange(1000))
+        self.other_building = generate_building(seed=1 + random.randrange(1000))
         self.extra_workers = []
         self.ended = 0
         """The services that a fault has ended. No other may die."""

@@ -1,6 +1,7 @@
 """`wayfix sim`."""
 
 import shlex
+from enum import Enum
 from pathlib import Path
 from typing import Annotated
 
@@ -11,21 +12,38 @@ from wayfix_core.errors import WayfixError
 LONGEST = 86_400.0  # s
 
 
+class Site(str, Enum):
+    BUILDING = "building"
+    WAREHOUSE = "warehouse"
+    CAR_PARK = "car-park"
+
+
 def sim(
     record: Annotated[Path, Option(metavar="DIR", help="The folder to write into.")],
     seconds: Annotated[float, Option(help="How long the robot walks.")] = 75.0,
-    size: Annotated[float, Option(metavar="METRES", help="The building's length.")] = 30.0,
+    size: Annotated[float, Option(metavar="METRES", help="The site's length.")] = 30.0,
     seed: Annotated[int, Option(min=0, help="Another number gives another building and walk.")] = 0,
     camera: Annotated[bool, Option("--camera", help="Record pictures too, and a mapping run to capture.")] = False,
+    site: Annotated[Site, Option(help="A warehouse's or car park's contents differ from its map.")] = Site.BUILDING,
 ) -> None:
     """Write a simulated map and bag, to try things on."""
     if not 1 <= seconds <= LONGEST:
         raise WayfixError(f"cannot record for {seconds:g} s. Give --seconds from 1 to {LONGEST:g}")
 
-    from wayfix.sim import generate_building
+    if camera and site is not Site.BUILDING:
+        raise WayfixError(f"the simulator has no pictures of a {site.value}. Leave out --camera or --site")
+
+    from wayfix import sim as simulator
     from wayfix.sim.sample_site import record as write_files
 
-    write_files(record, generate_building(seed, size), seed, seconds, camera)
+    yards = {Site.WAREHOUSE: simulator.generate_warehouse, Site.CAR_PARK: simulator.generate_car_park}
+    write_files(
+        record,
+        yards[site](seed, size) if site in yards else simulator.generate_building(seed, size),
+        seed,
+        seconds,
+        camera,
+    )
 
     def path(name: str) -> str:
         return shlex.quote(str(record / name))

@@ -1,6 +1,6 @@
 """Forecasts where one scan can place the robot, by simulating scans all over the map and searching for each.
 
-A scan of the map itself shows where the structure repeats. No real scan fits that well, so a second is of a changed map.
+A scan of the map itself shows where the structure repeats. No real one fits so well, so a second is of an aged map.
 """
 
 import math

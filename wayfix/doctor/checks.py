@@ -67,7 +67,7 @@ class Examination:
         if counts["blind"]:
             yield f"At {counts['blind']}, too few walls are within the laser's reach."
         if counts["ambiguous"]:
-            yield f"At {counts['ambiguous']} the structure repeats. A robot that starts there must move, or needs a camera:"
+            yield f"At {counts['ambiguous']} the structure repeats. A start there needs a walk or a camera:"
         patches = self.survey.patches()
         for number, (spot, count) in enumerate(patches[:NAMED_PATCHES], 1):
             place = f"({spot.pose.x:.1f}, {spot.pose.y:.1f})"
@@ -101,10 +101,9 @@ def examine(
         )
     locate, changed_share = locate or Locator(grid).locate, USUALLY_CHANGED
     laser = _laser_of(run.sample) if run and run.sample else USUAL_LASER
+    reach = min(laser.max_range, laser.fades_at)
     assumed = "" if run and run.sample else ", assumed. Give a bag to use your own"
-    facts.append(
-        f"Laser: {laser.beams} beams over {abs(math.degrees(laser.fov)):.0f}°, to {min(laser.max_range, laser.fades_at):.3g} m{assumed}."
-    )
+    facts.append(f"Laser: {laser.beams} beams over {abs(math.degrees(laser.fov)):.0f}°, to {reach:.3g} m{assumed}.")
     if run:
         problems += run.problems()
         locations = [locate(scan) for scan in run.sample]

@@ -1,18 +1,21 @@
 """Loads the kernels, or compiles them the first time, so that the first scan does not wait for that."""
 
 import gc
+from dataclasses import replace
 
 import numpy as np
 
 from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.hearing import Hearing
-from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.fit import closeness, fit
 from wayfix_core.matching.shortlist import rank_proposals
+from wayfix_core.matching.sightings import Sightings
 from wayfix_core.matching.submap import View, draw
+from wayfix_core.matching.things import Things
 from wayfix_core.pose import Pose
-from wayfix_core.scan import Scan
+from wayfix_core.scan import Beams, Scan
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import search
 
@@ -34,9 +37,17 @@ def warm_up(*, searches: bool = True) -> None:
     view = View.of(beams, Pose())
     view.sees_through(view.returns)
     fit(draw([view]), beams, Pose(), np.eye(3))
+    _warm_up_yards(field, replace(beams, voids=beams.points))
     if searches:
         lattice = Lattice.of(field)
         rank_proposals(
             field, beams, [search(lattice, beams, share, 2) for share in range(2)]
         )  # a share takes the most kernels
     gc.freeze()  # a full collection over Numba's objects would hold up a scan, and unshare a fork's memory
+
+
+def _warm_up_yards(field: DistanceField, beams: Beams) -> None:
+    everywhere, points = np.ones(field.kinds.shape, bool), np.zeros((1, 1, 2))
+    things = Things(everywhere, everywhere, everywhere, everywhere, 0.5, points[0], points, points)
+    yard = replace(field, things=things, structure=field)
+    Sightings([(Pose(), beams)]).odds(yard, [fit(yard, beams, Pose())])

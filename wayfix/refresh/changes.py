@@ -63,7 +63,7 @@ def _gone(walls: Mask, tally: Tally) -> Mask:
 
 def _new(tally: Tally, outline: Mask, resolution: float) -> Mask:
     """On the `outline`, where the known floor ends, a wall is expected. So there even a faint or small piece is one."""
-    faint = (tally.hits > 0) & (tally.near >= 2) & (tally.near >= STEADY * (tally.near + tally.passes))
+    faint = (tally.hits > 0) & ((tally.near >= 2) | outline) & (tally.near >= STEADY * (tally.near + tally.passes))
     faint &= 2 * tally.hits >= ndimage.maximum_filter(tally.hits, 3)  # the crest of the returns, without their scatter
     new = np.zeros_like(faint)
     for piece in pieces(faint, gap=1):

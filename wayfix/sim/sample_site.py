@@ -14,6 +14,7 @@ from wayfix.sim.bag import BagWriter
 from wayfix.sim.building import Building
 from wayfix.sim.camera import Camera
 from wayfix.sim.simulator import TURN_RATE, Simulator
+from wayfix.sim.yard import Yard
 from wayfix_core.errors import WayfixError
 from wayfix_proto.messages import Correction
 from wayfix_proto.service import Message
@@ -24,23 +25,24 @@ MARK = ".simulated"  # lists what was written, with digests
 NAMES = ["map.yaml", "map.pgm", "run", "truth.tum"]
 
 
-def record(folder: Path, building: Building, seed: int, seconds: float, with_camera: bool) -> None:
+def record(folder: Path, site: Building | Yard, seed: int, seconds: float, with_camera: bool) -> None:
     """Writes `map.yaml`, the bag `run` and its `truth.tum`; with a camera, also the bag `mapping`."""
-    camera = Camera(building) if with_camera else None
+    camera = Camera(site) if with_camera and isinstance(site, Building) else None
     folder = folder.expanduser()
     with staged(folder) as scratch:
         _spare_real_files(folder, [*NAMES, "mapping"] if camera else NAMES)
-        save_map(building.grid, scratch / "map.yaml")
-        robot = Simulator(building.grid, building.start, seed, camera=camera)
+        save_map(site.grid, scratch / "map.yaml")
+        robot = Simulator(site.grid, site.start, seed, camera=camera)
+        run = _run(robot, site, seed) if isinstance(site, Building) else _round(robot, site, seed)
         with BagWriter(scratch / "run") as bag, (scratch / "truth.tum").open("w") as truth:
-            for _, messages in zip(range(round(seconds * robot.laser.rate)), _run(robot, building, seed), strict=False):
+            for _, messages in zip(range(round(seconds * robot.laser.rate)), run, strict=False):
                 truth.write(tum_line(robot.time, robot.pose))
                 for message in messages:
                     bag.write(message, robot.time)
-        if camera:
-            mapper = Simulator(building.grid, building.twins[0].centre, seed + 1, camera=camera)
+        if camera and isinstance(site, Building):
+            mapper = Simulator(site.grid, site.twins[0].centre, seed + 1, camera=camera)
             with BagWriter(scratch / "mapping") as bag:
-                for message in _mapping_run(mapper, building):
+                for message in _mapping_run(mapper, site):
                     bag.write(message, mapper.time)
         elif _is_simulated(folder, "mapping"):
             shutil.rmtree(folder / "mapping")  # it is of the old building
@@ -92,6 +94,16 @@ def _run(robot: Simulator, building: Building, seed: int) -> Iterator[list[Messa
         yield from _steps(robot, ACT / 2)
         robot.wander(avoid=building.twins)
         yield from _steps(robot, ACT * 1.5)
+
+
+def _round(robot: Simulator, yard: Yard, seed: int) -> Iterator[list[Message]]:
+    """All bays have turned over. A walk from the stairs, and now and then a kidnapping into some lane."""
+    random = np.random.default_rng(seed)
+    robot.world = yard.turned_over(seed=seed)
+    robot.wander()
+    while True:
+        yield from _steps(robot, 3 * ACT)
+        robot.kidnap(yard.spots[random.integers(len(yard.spots))])
 
 
 def _mapping_run(robot: Simulator, building: Building) -> Iterator[Message]:

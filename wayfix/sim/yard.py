@@ -45,7 +45,9 @@ class Yard:
         random = np.random.default_rng([seed, 1])
         is_new = random.random(len(self._things)) < checked_share(share)
         new = _fill(self._layout, self._fullness, random)
-        return _drawn(self._layout, tuple(pair[so] for *pair, so in zip(self._things, new, is_new.tolist(), strict=True)))
+        return _drawn(
+            self._layout, tuple(pair[so] for *pair, so in zip(self._things, new, is_new.tolist(), strict=True))
+        )
 
 
 def generate_warehouse(seed: int = 0, size: float = 36.0, fullness: float = 0.7) -> Yard:

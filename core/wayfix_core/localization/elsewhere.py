@@ -53,7 +53,9 @@ class Elsewhere:
         weight = -math.inf
         for leak in self.leaks:
             count = 1.0 if leak.unlisted is None else self.count
-            weight = log_sum([weight + leak.step.novelty * rate(leak.ceiling), leak.weight + leak.ceiling + math.log(count)])
+            weight = log_sum(
+                [weight + leak.step.novelty * rate(leak.ceiling), leak.weight + leak.ceiling + math.log(count)]
+            )
             weight = weight if leak.ceiling > -math.inf else -math.inf
         return weight
 

@@ -66,6 +66,11 @@ class Estimate:
         return self.answer is not None and self.answer.step.number >= number
 
     @property
+    def shown_fit(self) -> float | None:
+        """The usual score of a sure pose, once there has been one. Until then the filter weighs as for any map."""
+        return self.filter.map_fit if self.sure or self.was_sure or self.filter.map_fit != FRESH else None
+
+    @property
     def confidence(self) -> float:
         return 0.5 + 0.5 * math.tanh(self.worst_lead / 2)
 
@@ -131,7 +136,7 @@ def _estimate(now: Filter, before: Estimate) -> Estimate:
     leader, rest = now.hypotheses[0] if heaviest >= elsewhere else None, log_sum([elsewhere, *others])
     # A place that overtakes a sure one on a whole trail needs twice the lead.
     is_upset = leader and before.was_sure and not _is_followed(before.was_sure, leader)
-    trust = now.trust / (2 if is_upset else 1)
+    trust = now.trust / (2 if is_upset else 1) * (_as_usual(now, leader) if leader and not before.was_sure else 1.0)
     lead, worst = (trust * (heaviest - each) for each in (rest, log_sum([rest, now.elsewhere.unsearched])))
     number, is_followed = now.step.number, _is_followed(before.leader, leader)
     # In a real crowd, one scan in five fits as before and yet needs a search.
@@ -142,8 +147,15 @@ def _estimate(now: Filter, before: Estimate) -> Estimate:
     return replace(before, filter=now, led_since=since, leader=leader, lead=lead, worst_lead=worst, confirmed=confirmed)
 
 
+def _as_usual(now: Filter, leader: Hypothesis) -> float:
+    """A new place that fits worse than sure ones have been shown to may be a room like it, off the map."""
+    if now.map_fit == FRESH or now.fields[leader.map].is_in_yard(leader.belief.pose):
+        return 1.0
+    return min(leader.fit.score / now.map_fit, 1.0) ** 2
+
+
 def _shows_the_maps_age(estimate: Estimate, leader: Hypothesis) -> bool:
-    """Only a place does that would be sure on an aged map too. In a yard, the score tells of things and not of walls."""
+    """Only a place does that would be sure on an aged map too. In a yard the score tells of things, not of walls."""
     is_sure_anyway = estimate.worst_lead * min(AGED / estimate.filter.map_fit, 1.0) ** 2 >= SURE
     return is_sure_anyway and not estimate.filter.fields[leader.map].is_in_yard(leader.belief.pose)
 

@@ -97,7 +97,13 @@ class Filter:
         followed = []
         for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
             new, ruling = hearing.fit, hearing.ruling()
-            now = replace(old, fit=new, evidence=own, accounts=hearing.accounts, things=old.things * (not (is_settled or step.is_broken)))
+            now = replace(
+                old,
+                fit=new,
+                evidence=own,
+                accounts=hearing.accounts,
+                things=old.things * (not (is_settled or step.is_broken)),
+            )
             if own <= (BACKED if _is_as_expected(hearing, ruling, predicted.pose, step, old.map_error) else SURE):
                 weight = old.settled + _earned(step, new, BACKED)
                 followed.append(replace(now, belief=predicted, is_pinned=False, weight=weight))
@@ -135,7 +141,10 @@ class Filter:
             return self, found
         own = [each for each in self.hypotheses if each.map == name]
         odds = self.step.sightings().odds(self.fields[name], found, [each.fit for each in own]).tolist()
-        judged = [replace(each.shifted(new - each.things), things=new) for each, new in zip(own, odds[len(found) :], strict=True)]
+        judged = [
+            replace(each.shifted(new - each.things), things=new)
+            for each, new in zip(own, odds[len(found) :], strict=True)
+        ]
         held = self.holding([*judged, *(each for each in self.hypotheses if each.map != name)])
         return held, [replace(fit, things=new) for fit, new in zip(found, odds, strict=False)]
 
@@ -154,7 +163,9 @@ class Filter:
         step, field = self.step, self.fields[name]
         accounts = Hearing(field, step.beams, found, Accounts.around(found.pose, SPAN)).ruling().accounts
         belief, settled = Belief(found.pose, found.covariance, step.pose), weight - _earned(step, found, evidence)
-        return Hypothesis(name, belief, found, evidence, True, weight, belief, settled, evidence, accounts, field.error, found.things)
+        return Hypothesis(
+            name, belief, found, evidence, True, weight, belief, settled, evidence, accounts, field.error, found.things
+        )
 
     def holding(self, hypotheses: Iterable[Hypothesis]) -> "Filter":
         """With these in place of its own, ranked and normalised. Of those at one place, the heaviest stays."""
@@ -184,7 +195,9 @@ class Filter:
         if not self.hypotheses:
             return self.step.carry_odds
         leader, hearing, own = max(zip(self.hypotheses, hearings, odds, strict=True), key=lambda each: each[0].settled)
-        then = Placed(self.elsewhere.leaks[-1].step, leader.anchor.at(self.elsewhere.leaks[-1].step.pose), leader.expected)
+        then = Placed(
+            self.elsewhere.leaks[-1].step, leader.anchor.at(self.elsewhere.leaks[-1].step.pose), leader.expected
+        )
         return carry_odds(self.fields[leader.map], then, Placed(self.step, hearing.fit.pose, own))
 
     def _at_keyframe(self, is_open: bool) -> "Filter":

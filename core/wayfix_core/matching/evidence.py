@@ -146,7 +146,14 @@ def _across(xx: float, xy: float, yy: float) -> float:
 
 @kernel
 def _cues(
-    points: Floats, missed_by: Bytes, pierced: Bytes, ground: Bytes, missing: Floats, curves: Floats, unseen: int, wall: int
+    points: Floats,
+    missed_by: Bytes,
+    pierced: Bytes,
+    ground: Bytes,
+    missing: Floats,
+    curves: Floats,
+    unseen: int,
+    wall: int,
 ) -> Floats:
     rows, count = np.empty((len(missed_by), COLUMNS + 2)), max(len(points), 1)
     outline, stretches = _outline(points)

@@ -76,6 +76,9 @@ def _hulls(kinds: NDArray[np.uint8], floor: int, wall: int, longest: int, normal
                 marks[cells[k, 0], cells[k, 1]] = SEEN if is_free else MAINLAND
                 for n in range(len(normals) * is_free):
                     along = cells[k, 1] * normals[n, 0] + cells[k, 0] * normals[n, 1]
-                    hulls[count, 0, n], hulls[count, 1, n] = min(hulls[count, 0, n], along), max(hulls[count, 1, n], along)
+                    hulls[count, 0, n], hulls[count, 1, n] = (
+                        min(hulls[count, 0, n], along),
+                        max(hulls[count, 1, n], along),
+                    )
             count += is_free
     return hulls[:count]

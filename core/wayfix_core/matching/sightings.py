@@ -41,7 +41,9 @@ class Sightings:
         if not (field.things and in_yard[: len(look_alikes)].any()):
             return np.zeros(len(fits))
         evidence = np.array([fit.evidence for fit in look_alikes] + [-np.inf] * len(others))
-        shares = np.exp(np.minimum(evidence - np.sort(evidence[in_yard & (evidence > -np.inf)])[-PEERS:][0], 0)) * in_yard
+        shares = (
+            np.exp(np.minimum(evidence - np.sort(evidence[in_yard & (evidence > -np.inf)])[-PEERS:][0], 0)) * in_yard
+        )
         kept, gone = _tally(field.things.faces, field.things.cores, *self._seen, poses)
         return np.where(in_yard, _beyond_luck(kept, kept + gone, shares, field.things.fullness), 0.0)
 

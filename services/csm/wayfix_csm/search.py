@@ -7,7 +7,15 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.matching.fit import thin, thin_by_object
-from wayfix_core.matching.proposals import COARSE_SCORE, COLUMNS, MAX_PROPOSALS, NO_PROPOSALS, QUICK_SCORE, cutoffs, prune
+from wayfix_core.matching.proposals import (
+    COARSE_SCORE,
+    COLUMNS,
+    MAX_PROPOSALS,
+    NO_PROPOSALS,
+    QUICK_SCORE,
+    cutoffs,
+    prune,
+)
 from wayfix_core.matching.refine import approach
 from wayfix_core.matching.verify import score_at_most
 from wayfix_core.scan import MIN_RETURNS, Beams

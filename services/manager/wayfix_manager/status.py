@@ -72,7 +72,7 @@ class Reporter:
             services=services,
             confidence=subject.confidence if (subject := estimate if doubt else seen.basis) else None,
             map=seen.site.chosen,
-            map_fit=estimate.filter.map_fit if estimate else None,
+            map_fit=estimate.shown_fit if estimate else None,
             error_bound=self._error_bound(pose),
         )
         self.outbox.append(status)

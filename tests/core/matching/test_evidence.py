@@ -8,7 +8,7 @@ from tests.worlds import building, in_plain_room, painted
 from wayfix.sim import aged
 from wayfix_core.grid import OCCUPIED, UNKNOWN
 from wayfix_core.matching.distance_field import prepare
-from wayfix_core.matching.evidence import FIX, FRESH, log_sum, on_map
+from wayfix_core.matching.evidence import FRESH, SURE, log_sum, on_map
 from wayfix_core.matching.fit import fit
 
 rooms = pytest.mark.parametrize("pose", [in_plain_room(index) for index in range(3)])
@@ -21,8 +21,8 @@ def fitted(grid, pose, scanned_at=None):
 
 @rooms
 def test_the_true_place_is_likely_and_another_is_not(pose):
-    assert fitted(building().grid, pose).evidence > FIX
-    assert fitted(building().grid, in_plain_room(3), scanned_at=pose).evidence < -FIX
+    assert fitted(building().grid, pose).evidence > SURE
+    assert fitted(building().grid, in_plain_room(3), scanned_at=pose).evidence < -SURE
 
 
 @rooms
