@@ -119,4 +119,5 @@ class Scan:
         others = np.concatenate([others[-1:] - len(is_silent), others, others[:1] + len(is_silent)])
         place = others.searchsorted(index)
         before, after = index - others[place - 1], others[place] - index
-        return index[(np.minimum(before, after) > EDGE) & ((before + after) * abs(self.angle_increment) < MASKED)]
+        is_masked = (before + after) * abs(self.angle_increment) >= MASKED
+        return np.compress((np.minimum(before, after) > EDGE) & ~is_masked, index)

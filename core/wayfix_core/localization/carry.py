@@ -13,7 +13,7 @@ from wayfix_core.matching.submap import View
 from wayfix_core.matching.verify import ON_WALL
 from wayfix_core.pose import Pose
 
-SLIPPED = 0.02  # of the returns lie on uprights and edges, past which the next scan's beams may slip
+SLIPPED = 0.04  # of the returns may be on uprights that the next beams slip past, or on people in an empty bay
 
 
 class Placed(NamedTuple):

@@ -14,7 +14,7 @@ from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.localization.trail import KEYFRAMES, Step
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.evidence import BACKED, INDEPENDENCE, log_sum, on_map, perfect_evidence, rate
+from wayfix_core.matching.evidence import BACKED, log_sum, on_map, perfect_evidence, rate
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, refine_and_score, thin
 from wayfix_core.matching.verdict import Unlisted
 
@@ -46,6 +46,11 @@ class Elsewhere:
     @property
     def weight(self) -> float:
         return log_sum([leak.weight for leak in self.leaks])
+
+    @property
+    def has_look_alikes(self) -> bool:
+        """Whether the latest search had no room for some places that fit."""
+        return next((leak.par > 0 for leak in reversed(self.leaks) if leak.unlisted is not None), False)
 
     @property
     def unsearched(self) -> float:
@@ -81,38 +86,42 @@ class Elsewhere:
         """A search for the latest scan stands for the earlier ones that had none."""
         *earlier, latest = self.leaks
         earlier = [leak._replace(unlisted=unlisted.most) if leak.unlisted is None else leak for leak in earlier]
-        return Elsewhere((*earlier, latest._replace(unlisted=unlisted.most)), unlisted.count)
+        return Elsewhere((*earlier, latest._replace(unlisted=unlisted.most)), unlisted.many)
 
     def most_drawn(self, odds: Floats) -> Floats:
         """What `look_back` would give if every earlier scan fitted perfectly."""
-        return self._drawn(odds, [np.array([[leak.perfect], [0.0]]) for leak in self.leaks[-2::-1]])
+        perfect = [np.array([[leak.perfect], [0.0]]) for leak in self.leaks[-2::-1]]
+        return np.maximum(self._by_the_mean(odds, perfect), self._scan_by_scan(odds, perfect))
 
     def look_back(self, field: DistanceField, fits: Sequence[Candidate], odds: Floats, map_fit: float) -> Floats:
         """The weight of each of these fits of the latest scan, whose evidence is `odds`."""
+        in_yard = field.in_yard(field.to_local(np.array([fit.pose for fit in fits]).reshape(-1, 3)))
         later, earlier = self.leaks[-1].step, []
         for leak in self.leaks[-2::-1] if fits else ():
             back = later.pose.inverse() @ leak.step.pose
             guesses = field.to_local(np.array([fit.pose @ back for fit in fits]))
             later, fits = leak.step, refine_and_score(field, leak.step.beams, guesses, guesses, LOOK_BACK_PRIOR)
             earlier.append(np.array([on_map(fits, map_fit), [fit.unknown for fit in fits]]))
-        return self._drawn(odds, earlier)
+        drawn = self._by_the_mean(odds, earlier)
+        return np.where(in_yard, self._scan_by_scan(odds, earlier), drawn) if in_yard.any() else drawn
 
-    def _drawn(self, odds: Floats, earlier: Sequence[Floats]) -> Floats:
-        """Scans overlap, so it is their mean evidence that counts, and again for each new scan's worth of wall.
-
-        What all look-alikes share is summed as a hypothesis would have earned it, or a late one would be off by chance.
-        """
-        latest = self.leaks[-1]
-        drawn, total, known, novel = latest.weight + odds, odds, np.ones(len(odds)), 0.0
-        pars, earned_at_par = latest.par, 0.0
+    def _by_the_mean(self, odds: Floats, earlier: Sequence[Floats]) -> Floats:
+        """Scans overlap, so it is their mean evidence that counts, and again for each new scan's worth of wall."""
+        drawn, total, known, novel = self.leaks[-1].weight + odds, odds, np.ones(len(odds)), 0.0
         for count, (evidence, unknown) in enumerate(earlier, 2):
-            leak, later = self.leaks[-count], self.leaks[1 - count]
             total, known = total + (1 - unknown) * np.maximum(evidence, BACKED), known + 1 - unknown
-            mean, novel = total / known, novel + later.step.novelty
+            mean, novel = total / known, novel + self.leaks[1 - count].step.novelty
             earned = novel * known / count * np.array([rate(each) for each in mean.tolist()])
-            pars, earned_at_par = pars + leak.par, earned_at_par + later.step.novelty * INDEPENDENCE * later.par
-            shared = leak.par + earned_at_par - pars / count * (1 + novel * INDEPENDENCE)
-            drawn = np.logaddexp(drawn, leak.weight + mean + earned + shared)
+            drawn = np.logaddexp(drawn, self.leaks[-count].weight + mean + earned)
+        return drawn
+
+    def _scan_by_scan(self, odds: Floats, earlier: Sequence[Floats]) -> Floats:
+        """As a hypothesis would have earned it. Among exact twins, any other sum favours the early or the late one."""
+        drawn, earned, later = self.leaks[-1].weight + odds, np.zeros(1), np.array([odds, np.zeros(len(odds))])
+        for count, scan in enumerate(earlier, 2):
+            rates = np.array([rate(each) for each in later[0].tolist()])
+            earned, later = earned + self.leaks[1 - count].step.novelty * (1 - later[1]) * rates, scan
+            drawn = np.logaddexp(drawn, self.leaks[-count].weight + np.maximum(scan[0], BACKED) + earned)
         return drawn
 
 

@@ -37,7 +37,8 @@ class Island(NamedTuple):
         narrowest = int((self.high - self.low).argmin())
         sides = [narrowest, narrowest - SIDES // 2]
         low, high = self.low[sides], self.high[sides]
-        return ((low + high) / 2 + shares * (high - low) / 2) @ NORMALS[sides]
+        points: Floats = ((low + high) / 2 + shares * (high - low) / 2) @ NORMALS[sides]
+        return points
 
     def depths(self, margin: int) -> tuple[tuple[slice, slice], Floats]:
         """The box of cells around it, and how far inside the hull each lies."""

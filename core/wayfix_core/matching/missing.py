@@ -20,25 +20,23 @@ def missing_walls(field: DistanceField, beams: Beams, poses: Floats) -> Floats:
     if not len(beams.voids):
         return np.zeros(len(poses))
     rays = np.ascontiguousarray(beams.voids[:: -(-len(beams.voids) // VOIDS)] - beams.origin)
-    stopped = _stopped(field.distance, field.resolution, UNIT, rays, *map(float, beams.origin), poses)
+    stopped = _stopped(field.distance, field.resolution, UNIT, rays, np.array(beams.origin, float), poses)
     return stopped / len(rays) * len(beams.voids) / (len(beams.voids) + len(beams))
 
 
 def missing_uprights(uprights: Floats, beams: Beams, poses: Floats) -> Floats:
     """How many of these points of the field's frame the laser sees through, at each pose."""
-    return _passed(uprights, beams.points - beams.origin, *map(float, beams.origin), poses)
+    return _passed(uprights, beams.points - beams.origin, np.array(beams.origin, float), poses)
 
 
 @kernel
-def _stopped(
-    distance: Bytes, resolution: float, unit: float, rays: Floats, laser_x: float, laser_y: float, poses: Floats
-) -> Floats:
+def _stopped(distance: Bytes, resolution: float, unit: float, rays: Floats, laser: Floats, poses: Floats) -> Floats:
     """How many rays meet a wall within reach. An echo fades with the range squared and the slant (Lambert's law)."""
     (height, width), counts, back = distance.shape, np.zeros(len(poses)), SLANT / resolution
     for n in range(len(poses)):
         cos, sin = math.cos(poses[n, 2]), math.sin(poses[n, 2])
-        x = (poses[n, 0] + cos * laser_x - sin * laser_y) / resolution + 0.5
-        y = (poses[n, 1] + sin * laser_x + cos * laser_y) / resolution + 0.5
+        x = (poses[n, 0] + cos * laser[0] - sin * laser[1]) / resolution + 0.5
+        y = (poses[n, 1] + sin * laser[0] + cos * laser[1]) / resolution + 0.5
         for k in range(len(rays)):
             length = math.sqrt(rays[k, 0] ** 2 + rays[k, 1] ** 2)
             east, north = (cos * rays[k, 0] - sin * rays[k, 1]) / length, (sin * rays[k, 0] + cos * rays[k, 1]) / length
@@ -56,7 +54,7 @@ def _stopped(
 
 
 @kernel
-def _passed(uprights: Floats, rays: Floats, laser_x: float, laser_y: float, poses: Floats) -> Floats:
+def _passed(uprights: Floats, rays: Floats, laser: Floats, poses: Floats) -> Floats:
     nearest, counts = np.full(BEARINGS, np.inf), np.zeros(len(poses))
     for k in range(len(rays)):
         bearing = _bearing(rays[k, 0], rays[k, 1])
@@ -66,7 +64,7 @@ def _passed(uprights: Floats, rays: Floats, laser_x: float, laser_y: float, pose
         cos, sin = math.cos(poses[n, 2]), math.sin(poses[n, 2])
         for k in range(len(uprights)):
             east, north = uprights[k, 0] - poses[n, 0], uprights[k, 1] - poses[n, 1]
-            ahead, left = cos * east + sin * north - laser_x, cos * north - sin * east - laser_y
+            ahead, left = cos * east + sin * north - laser[0], cos * north - sin * east - laser[1]
             if ahead**2 + left**2 < NEAR**2:
                 counts[n] += math.hypot(ahead, left) + BEYOND < nearest[_bearing(ahead, left)] < np.inf
     return counts

@@ -11,6 +11,7 @@ from wayfix_core.matching.missing import missing_uprights
 from wayfix_core.matching.verify import cast, ends_in
 from wayfix_core.scan import Beams
 
+NEAR_MISSES, CONFLICTS, MISSING = map(Cues._fields.index, ("near_misses", "conflicts", "missing"))
 UPRIGHT = 0.06  # the share of the beams that one missing upright counts for
 
 
@@ -25,10 +26,10 @@ def weigh_structure(field: DistanceField, beams: Beams, points: Floats, poses: F
     missed_by, pierced = cast(field.structure, points, beams.origin, poses)
     missed_by[ends_in(field.things.racks.view(np.uint8), field.resolution, points, poses) > pierced] = 0
     rows = read_cues(field.structure, beams, points, poses, (missed_by, pierced))
-    cues = Cues(*rows[:, :COLUMNS].T)
-    missing = np.minimum(cues.missing + UPRIGHT * missing_uprights(field.things.uprights, beams, poses), GLAZED)
-    # Near misses follow the drawing of each pillar, and would favour one twin scan after scan.
-    rest, changes = MODEL.split(np.column_stack(cues._replace(near_misses=0 * missing, missing=missing)))
-    on_things = 0.0 if field.things.fullness else changes - MODEL.weights.conflicts * cues.conflicts
+    uprights = UPRIGHT * missing_uprights(field.things.uprights, beams, poses)
+    rows[:, MISSING] = np.minimum(rows[:, MISSING] + uprights, GLAZED)
+    rows[:, NEAR_MISSES] = 0  # they follow the drawing of each pillar, and would favour one twin scan after scan
+    rest, changes = MODEL.split(rows)
+    on_things = 0.0 if field.things.fullness else changes - MODEL.weights.conflicts * rows[:, CONFLICTS]
     evidence = rest + MODEL.discount(changes - on_things, FRESH) + MODEL.leniency * on_things + ON_THE_MAP
     return Weighed(evidence, rows[:, COLUMNS])

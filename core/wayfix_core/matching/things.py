@@ -5,7 +5,7 @@ size of a pallet or a car is a thing: it comes and goes, and its like takes its 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -140,7 +140,7 @@ def _racks(racked: list[Island], uprights: list[Island], yards: Flags, resolutio
     return racks
 
 
-def _row_direction(steps: NDArray[np.complex128]) -> complex:
+def _row_direction(steps: NDArray[np.complexfloating[Any, Any]]) -> complex:
     """That of the most steps, as a row has more neighbours along it than across the aisles."""
     doubled = (steps / np.abs(steps)) ** 2  # so that a step and its reverse agree
     tries = np.exp(1j * np.arange(-math.pi, math.pi, STRAIGHT))

@@ -21,10 +21,10 @@ PLENTY = 40  # thinned returns, about 8 m of wall
 
 
 class Unlisted(NamedTuple):
-    """Places that are in no list. Together they weigh as much as `count` of the best of them."""
+    """Places that are in no list. Together they weigh as much as that `many` of the best of them."""
 
     most: float  # evidence
-    count: float
+    many: float
 
     @classmethod
     def of(cls, location: Location) -> "Unlisted":
@@ -32,7 +32,7 @@ class Unlisted(NamedTuple):
 
     @property
     def weight(self) -> float:
-        return self.most + math.log(self.count)
+        return self.most + math.log(self.many)
 
     def joined(self, others: Sequence["Unlisted"]) -> "Unlisted":
         most = max(each.most for each in (self, *others))

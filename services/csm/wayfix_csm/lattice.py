@@ -52,8 +52,9 @@ class Lattice:
         planes = np.stack([_pooled(np.roll(costs, (-row, -column), (0, 1))) for row, column in np.ndindex(POOL)])
         coarse_barred = _pooled(barred)
         blocks = _cover(coarse_barred == 0)
+        structure = cls.of(field.structure) if field.structure else None
         layers = _layers(costs, barred), _layers(planes, coarse_barred)
-        return cls(field, *layers, blocks, _branches(blocks, barred), field.structure and cls.of(field.structure))
+        return cls(field, *layers, blocks, _branches(blocks, barred), structure)
 
 
 def _pooled(layer: Bytes) -> Bytes:

@@ -21,6 +21,7 @@ from wayfix_core.localization.votes import Source, Vote
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.evidence import FRESH, SURE, rate
+from wayfix_core.matching.verdict import Unlisted
 from wayfix_core.pose import Pose
 
 
@@ -195,5 +196,18 @@ def test_until_a_place_is_sure_those_that_no_search_listed_go_on_earning(is_open
     step = Run(in_twin(0)).estimate.step
     elsewhere = Elsewhere().leaked(step, 0.0)
     for _ in range(KEYFRAMES + 3):
-        elsewhere = elsewhere.leaked(step, -math.inf).searched(unlisted).at_keyframe(is_open)
+        elsewhere = elsewhere.leaked(step, -math.inf).searched(Unlisted(unlisted, 1.0)).at_keyframe(is_open)
     assert elsewhere.weight == pytest.approx(scans_owed * rate(5.0))
+
+
+def test_the_map_s_fit_is_not_known_until_a_place_is_sure():
+    twin = Run(in_twin(0)).search()
+    assert twin.estimate.shown_fit is None and Run(in_plain_room(0)).search().estimate.shown_fit == FRESH
+
+
+def test_a_place_that_is_only_just_sure_teaches_nothing_of_the_map():
+    run = Run(in_twin(0)).search()
+    run.vote(Source(1.2 * SURE), run.robot.pose).robot.drive(turn_rate=1.0)
+    for _ in range(40):
+        run.advance()
+    assert run.is_sure and run.estimate.filter.map_fit == FRESH

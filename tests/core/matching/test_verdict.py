@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from wayfix_core.candidate import Candidate
-from wayfix_core.matching.verdict import conclude
+from wayfix_core.matching.verdict import Unlisted, conclude
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 
@@ -39,8 +39,18 @@ def test_the_verdict(candidates, verdict):
 
 
 def test_places_that_the_search_did_not_reach_stand_as_rivals():
-    location = conclude([at(0, 9)], ring(360), unlisted=8)
+    location = conclude([at(0, 9)], ring(360), unlisted=Unlisted(8, 1))
     assert location.verdict == "ambiguous" and "too many places" in location.reason
+
+
+def test_unlisted_places_weigh_by_their_number():
+    few, many = (conclude([at(0, 9)], ring(360), unlisted=Unlisted(4, number)) for number in (2, 200))
+    assert (few.verdict, many.verdict) == ("fix", "ambiguous")
+
+
+def test_the_rivals_that_a_short_list_drops_keep_their_weight():
+    location = conclude([at(0, 12), *(at(x, 4) for x in range(1, 9))], ring(360), keep=3)
+    assert (location.unlisted, location.unlisted_count) == pytest.approx((4, 6))
 
 
 def test_too_few_returns_give_no_pose_and_say_so():

@@ -8,6 +8,7 @@ from wayfix_manager.situation import Situation
 FIRST_BOUND, MAX_BOUND = 0.4, 0.5  # m; the widest error bounds at which `ready` begins, and lasts
 MOSTLY_UNKNOWN = 0.45  # of a scan
 NEEDS = "It needs motion, a camera or an operator"
+TOO_LITTLE = Doubt("ambiguous", f"ambiguous: too little has been seen to rule other places out. {NEEDS}")
 
 
 def floor_is_known(seen: Situation) -> Doubt | None:
@@ -53,7 +54,7 @@ def one_place_leads(seen: Situation) -> Doubt | None:
     where = f" on floors {', '.join(floors)}" if len(floors) > 1 else ""
     if len(rivals) > 1:
         return Doubt("ambiguous", f"ambiguous: {len(rivals)} places{where} fit the scans alike. {NEEDS}")
-    return Doubt("ambiguous", f"ambiguous: too little has been seen to rule other places out. {NEEDS}")
+    return TOO_LITTLE
 
 
 def error_is_bounded(seen: Situation) -> Doubt | None:
@@ -76,6 +77,8 @@ def is_confirmed(seen: Situation) -> Doubt | None:
         return None
     if basis and seen.has_workers and seen.is_current(basis):
         return None
+    if not seen.estimate.was_sure and seen.estimate.filter.elsewhere.has_look_alikes:
+        return TOO_LITTLE
     return _until_a_search(seen, Doubt("unconfirmed", "the view has changed, and no search has confirmed the pose yet"))
 
 
