@@ -31,7 +31,9 @@ def test_a_bad_size_or_share_is_refused(generate, options):
 
 @pytest.mark.parametrize("site", ["warehouse", "car-park"])
 def test_the_command_records_a_yard(tmp_path, site):
-    result = CliRunner().invoke(app, ["sim", "--record", str(tmp_path), "--seconds", "1", "--site", site, "--size", "50"])
+    result = CliRunner().invoke(
+        app, ["sim", "--record", str(tmp_path), "--seconds", "1", "--site", site, "--size", "50"]
+    )
     assert result.exit_code == 0 and prepare(load_map(tmp_path / "map.yaml")).things
     refused = CliRunner().invoke(app, ["sim", "--record", str(tmp_path), "--site", site, "--camera"])
     assert "no pictures" in str(refused.exception)

@@ -5,7 +5,7 @@ A place that is found later draws on each part, as far back as it explains the t
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ class _Leak(NamedTuple):
     weight: float
     perfect: float  # the evidence of a perfect fit
     unlisted: float | None = None  # the most that a search has left to a place that it did not list
+    many: float = 1.0  # and how many such places there were
 
     @property
     def ceiling(self) -> float:
@@ -41,7 +42,6 @@ class _Leak(NamedTuple):
 @dataclass(frozen=True)
 class Elsewhere:
     leaks: tuple[_Leak, ...] = ()  # the last is the latest scan's, and the first holds all that is older
-    count: float = 1.0  # of the places that the latest search did not list
 
     @property
     def weight(self) -> float:
@@ -57,19 +57,18 @@ class Elsewhere:
         """The weight that a search could still give to new places."""
         weight = -math.inf
         for leak in self.leaks:
-            count = 1.0 if leak.unlisted is None else self.count
             weight = log_sum(
-                [weight + leak.step.novelty * rate(leak.ceiling), leak.weight + leak.ceiling + math.log(count)]
+                [weight + leak.step.novelty * rate(leak.ceiling), leak.weight + leak.ceiling + math.log(leak.many)]
             )
             weight = weight if leak.ceiling > -math.inf else -math.inf
         return weight
 
     def leaked(self, step: Step, weight: float) -> "Elsewhere":
         perfect = perfect_evidence(thin(step.beams, SCORED, SCORED_SPACING))
-        return replace(self, leaks=(*self.leaks, _Leak(step, weight, perfect)))
+        return Elsewhere((*self.leaks, _Leak(step, weight, perfect)))
 
     def shifted(self, shift: float) -> "Elsewhere":
-        return replace(self, leaks=tuple(leak._replace(weight=leak.weight + shift) for leak in self.leaks))
+        return Elsewhere(tuple(leak._replace(weight=leak.weight + shift) for leak in self.leaks))
 
     def at_keyframe(self, is_open: bool) -> "Elsewhere":
         """Without the scan since the last keyframe, and with no more keyframes than the trail has.
@@ -80,13 +79,14 @@ class Elsewhere:
         if len(leaks) > KEYFRAMES:
             oldest = leaks[0].weight + is_open * _overlooked(*leaks[:2])
             leaks[:2] = [leaks[1]._replace(weight=log_sum([oldest, leaks[1].weight]))]
-        return replace(self, leaks=tuple(leaks))
+        return Elsewhere(tuple(leaks))
 
     def searched(self, unlisted: Unlisted) -> "Elsewhere":
         """A search for the latest scan stands for the earlier ones that had none."""
         *earlier, latest = self.leaks
-        earlier = [leak._replace(unlisted=unlisted.most) if leak.unlisted is None else leak for leak in earlier]
-        return Elsewhere((*earlier, latest._replace(unlisted=unlisted.most)), unlisted.many)
+        most, many = unlisted
+        earlier = [leak._replace(unlisted=most, many=many) if leak.unlisted is None else leak for leak in earlier]
+        return Elsewhere((*earlier, latest._replace(unlisted=most, many=many)))
 
     def most_drawn(self, odds: Floats) -> Floats:
         """What `look_back` would give if every earlier scan fitted perfectly."""
