@@ -150,6 +150,9 @@ class Filter:
 
     def admitting(self, name: str, found: Sequence[Candidate]) -> "Filter":
         """Fits of the latest scan draw their weight from elsewhere."""
+        if not self.step.is_keyframe:  # or a place would gain by being found again, whenever the noise favours it
+            held = [each.belief.pose for each in self.hypotheses if each.map == name and each.is_pinned]
+            found = [each for each in found if not any(each.pose.near(pose, DISTINCT) for pose in held)]
         known, things = self.hypotheses, np.array([each.things for each in found])
         odds = weigh([*(each.fit for each in known), *found], self.map_fit)[len(known) :]
         hopeful = np.flatnonzero((odds > BACKED) & (self.elsewhere.most_drawn(odds) + things > FORGOTTEN))
