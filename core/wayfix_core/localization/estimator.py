@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from wayfix_core.candidate import Candidate, Location
-from wayfix_core.localization.filter import Filter, Hypothesis
+from wayfix_core.localization.filter import KEPT, Filter, Hypothesis
 from wayfix_core.localization.trail import Step
 from wayfix_core.localization.votes import Vote, count
 from wayfix_core.matching.belief import Belief
@@ -169,7 +169,7 @@ def _is_followed(earlier: Hypothesis | None, later: Hypothesis | None) -> bool:
 
 
 def _answer(searched: Filter, locations: Mapping[str, Location]) -> Answer:
-    found = [(name, each) for name, location in locations.items() for each in location.candidates]
+    found = [(name, each) for name, location in locations.items() for each in location.candidates[:KEPT]]
     best, look_alikes = max((each for _, each in found), key=lambda each: each.evidence, default=None), []
     for leader in searched.hypotheses[:1]:
         own, *odds = weigh([leader.fit, *(each for _, each in found)], searched.map_fit).tolist()

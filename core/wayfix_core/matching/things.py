@@ -21,6 +21,7 @@ PALLET = 2.0  # m; things that are no longer stand in racks
 PILLAR = 0.3  # m; what is thinner is an upright, or a speck of the mapping
 ALIKE, JITTER = 0.1, 0.11  # the share, and the metres, by which like shapes and like steps may differ
 PITCH, REPEATS = 17.0, 8  # the longest step of a row in metres, and how often it must recur
+PLENTY = 5000  # steps, to tell the direction of the rows
 STRAIGHT = math.radians(1)  # by which the steps along a row may differ
 PATTERNED = 0.15  # the share of a yard's outline, at least, that stands in rows
 CELL, DOOR = 0.25, 2.5  # m; the cells of a hall, and the widest gap that parts one from the next
@@ -142,6 +143,7 @@ def _racks(racked: list[Island], uprights: list[Island], yards: Flags, resolutio
 
 def _row_direction(steps: NDArray[np.complexfloating[Any, Any]]) -> complex:
     """That of the most steps, as a row has more neighbours along it than across the aisles."""
+    steps = steps[:: len(steps) // PLENTY + 1]
     doubled = (steps / np.abs(steps)) ** 2  # so that a step and its reverse agree
     tries = np.exp(1j * np.arange(-math.pi, math.pi, STRAIGHT))
     best = max(tries, key=lambda each: np.count_nonzero(np.abs(doubled - each) < 2 * STRAIGHT))
