@@ -15,7 +15,7 @@ from scipy import ndimage
 from wayfix.sim import Laser, aged, cast
 from wayfix_core.candidate import Location
 from wayfix_core.grid import Grid
-from wayfix_core.matching.distance_field import OPEN, UNIT, DistanceField, prepare
+from wayfix_core.matching.distance_field import OPEN, UNIT, WALL, DistanceField, prepare
 from wayfix_core.matching.evidence import SURE
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.pose import Pose
@@ -84,7 +84,9 @@ def survey(grid: Grid, locate: Locate, laser: Laser, changed: float) -> Survey:
     while len(places := list(_standing_places(field, room, side))) > wanted:  # corridors fill few of their squares
         side = math.ceil(side * 1.2)
     headings = np.random.default_rng(0).uniform(-math.pi, math.pi, len(places)).tolist()
-    spots, world = [], aged(grid, changed)
+    # That things move is allowed for already, so only the structure's share of the walls can change.
+    walls = [np.count_nonzero(each.kinds == WALL) for each in (field.structure or field, field)]
+    spots, world = [], aged(grid, changed * walls[0] / max(walls[1], 1))
     for (square, place), heading in zip(places, headings, strict=True):
         pose = place._replace(yaw=heading)
         outlook, rival = _outlook(pose, cast(grid, pose, laser), locate)

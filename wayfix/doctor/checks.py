@@ -107,7 +107,7 @@ def examine(
     if run:
         problems += run.problems()
         locations = [locate(scan) for scan in run.sample]
-        if scores := [at.candidates[0].score for at in locations if at.candidates]:
+        if not things and (scores := [at.candidates[0].score for at in locations if at.candidates]):
             changed_share = 1 - float(np.median(scores))
         mirrored, comparison = is_mirrored(run.sample, locations, locate), None
         if bag and run.has_odometry and not (mirrored or run.miswiring()):

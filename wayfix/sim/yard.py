@@ -37,7 +37,7 @@ class Yard:
 
     @property
     def start(self) -> Pose:
-        """In sight of the stairs in the corner, where one scan finds the robot."""
+        """In sight of the stairs in the corner."""
         return Pose(STAIRS[0] + 1.2, 1.5)
 
     def turned_over(self, share: float = 1.0, seed: int = 0) -> Grid:
