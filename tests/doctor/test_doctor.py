@@ -124,4 +124,4 @@ def test_a_car_park_repeats_although_its_cars_do_not(tmp_path):
     examination = examine(map_file(tmp_path, yard.grid), None, RosSettings())
     assert any(fact.startswith("Yard:") for fact in examination.facts)
     assert len(examination.survey.having("ambiguous")) > len(examination.survey.spots) / 3
-    assert min(examination.survey.spots, key=lambda spot: spot.pose.distance(yard.start)).outlook != "ambiguous"
+    assert any(spot.pose.distance(yard.start) < 3 for spot in examination.survey.having("clear"))
