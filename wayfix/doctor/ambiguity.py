@@ -85,7 +85,7 @@ def survey(grid: Grid, locate: Locate, laser: Laser, changed: float) -> Survey:
         side = math.ceil(side * 1.2)
     headings = np.random.default_rng(0).uniform(-math.pi, math.pi, len(places)).tolist()
     # That things move is allowed for already, so only the structure's share of the walls can change.
-    walls = [np.count_nonzero(each.kinds == WALL) for each in (field.structure or field, field)]
+    walls = [int((each.kinds == WALL).sum()) for each in (field.structure or field, field)]
     spots, world = [], aged(grid, changed * walls[0] / max(walls[1], 1))
     for (square, place), heading in zip(places, headings, strict=True):
         pose = place._replace(yaw=heading)
