@@ -14,7 +14,9 @@ from wayfix_core.odometry import TIME_JUMP
 from wayfix_core.scan import Scan
 from wayfix_proto.messages import Odometry, Status
 from wayfix_proto.service import Message
+from wayfix_proto.standing import Command
 from wayfix_proto.transport.codec import decode, encode, topic_of
+from wayfix_proto.walk_messages import Plan
 
 
 class Localizer:
@@ -32,6 +34,7 @@ class Localizer:
             raise WayfixError(f"the settings must be a `wayfix.settings.Settings`, and are a {type(settings).__name__}")
         self._bus, self._clock = in_process(settings or Settings(), "builtin"), _StampClock()
         self._status: Status | None = None
+        self._command = Command()
         self._bus.publish(site, self._clock.now)
 
     @property
@@ -41,8 +44,8 @@ class Localizer:
 
     @property
     def velocity(self) -> tuple[float, float]:
-        """The forward speed and the turn rate at which Wayfix wants the robot to move. It never asks for any."""
-        return 0.0, 0.0
+        """The forward speed and the turn rate of a walk out of doubt, and else zeros. Read it after each `feed`."""
+        return self._command.velocity(self._status, self._clock.now)
 
     def feed(self, message: Message) -> None:
         """Takes whatever a `Client` may publish. Feed each scan's odometry before that scan."""
@@ -56,7 +59,10 @@ class Localizer:
         if isinstance(message, Scan | Odometry):
             self._clock.advance(topic.name, message.stamp)
         for said in self._bus.publish(message, self._clock.now):
-            self._status = said if isinstance(said, Status) else self._status
+            if isinstance(said, Status):
+                self._status = said
+            elif isinstance(said, Plan):
+                self._command = Command(said, self._clock.now)
 
 
 class _StampClock:

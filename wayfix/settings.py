@@ -18,6 +18,7 @@ from wayfix_lost_detector.settings import ClassifierSettings, LostDetectorSettin
 from wayfix_manager.settings import ManagerSettings
 from wayfix_proto.messages import TrackerKind
 from wayfix_proto.ros.settings import RosSettings
+from wayfix_proto.walk_settings import ExploreSettings
 from wayfix_ros_bridge.settings import BridgeSettings
 from wayfix_tracker.settings import TrackerSettings
 from wayfix_vpr.settings import CameraSettings
@@ -29,10 +30,11 @@ class Settings(Section):
     tracker: TrackerKind | None = None
     """Who tracks the robot: `amcl` or `builtin`. By default AMCL with the ROS bridge, and the built-in one without."""
     state_dir: Path | None = None
-    """The folder for the remembered pose. By default one for each run folder, under `~/.local/state/wayfix`."""
+    """Where the pose and a ban on walks are kept. By default a folder for each run folder, in `~/.local/state/wayfix`."""
     ros: RosSettings = RosSettings()
     bridge: BridgeSettings = BridgeSettings()
     manager: ManagerSettings = ManagerSettings()
+    explore: ExploreSettings = ExploreSettings()
     builtin_tracker: TrackerSettings = TrackerSettings()
     camera: CameraSettings = CameraSettings()
     modified_prob_classifier: ClassifierSettings = ClassifierSettings()

@@ -11,16 +11,30 @@ from wayfix_proto.service import Service
 
 if TYPE_CHECKING:
     from wayfix_manager.evidence.memory import Memory
+    from wayfix_manager.walks.leave import Leave
 
 
 def build(
-    name: str, settings: Settings, tracker: TrackerKind, *, joins_late: bool = False, memory: "Memory | None" = None
+    name: str,
+    settings: Settings,
+    tracker: TrackerKind,
+    *,
+    joins_late: bool = False,
+    memory: "Memory | None" = None,
+    leave: "Leave | None" = None,
 ) -> Service:
     """`joins_late` is for a process of its own, as the other services may have been running for long."""
     if name == "manager":
         from wayfix_manager.manager import Manager
+        from wayfix_manager.walks.leave import Leave
 
-        return Manager(settings.manager, tracker, settings.ros.map_frame, joins_late, memory)
+        leave = leave or Leave(settings.explore)
+        return Manager(settings.manager, tracker, settings.ros.map_frame, joins_late, memory, leave)
+    if name == "explorer":
+        from wayfix.files.keepout import load_keepout
+        from wayfix_explorer.explorer import Explorer
+
+        return Explorer(settings.explore, settings.explore.keepout and load_keepout(settings.explore.keepout))
     if name == "csm":
         from wayfix_csm.worker import Worker
 
@@ -45,7 +59,7 @@ def in_process(settings: Settings, tracker: TrackerKind) -> Bus:
     from wayfix.locator import usable_cores
     from wayfix_csm.worker import Worker
 
-    names = ["manager", "lost_detector"]
+    names = ["manager", "lost_detector", "explorer"]
     if tracker == "builtin":
         names.append("tracker")
     if settings.camera.places:

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from wayfix_proto.messages import Fault, Status
 from wayfix_proto.service import Message
-from wayfix_proto.standing import Standing
+from wayfix_proto.standing import Command, Standing
 from wayfix_proto.topics import TOPIC_OF
 from wayfix_proto.transport.codec import topic_of
 from wayfix_proto.transport.inbox import Arrival, Inbox
 from wayfix_proto.transport.link import Link
+from wayfix_proto.walk_messages import Plan
 
 Condition = Callable[[Status], object]
 
@@ -29,10 +30,10 @@ class Client:
         self._faults: tuple[Fault, ...] = ()
         self._listen = set(listen)
         self._inbox = Inbox()
-        self._standing = Standing()
+        self._standing, self._command = Standing(), Command()
         self._waiting: dict[concurrent.futures.Future[Status], Condition] = {}
         self._lock = threading.Lock()
-        topics = {TOPIC_OF[Status], *map(topic_of, self._listen)}
+        topics = {TOPIC_OF[Status], TOPIC_OF[Plan], *map(topic_of, self._listen)}
         self._link = Link(name, topics, self._take, lambda: self._faults, folder)
 
     def __enter__(self) -> "Client":
@@ -80,6 +81,11 @@ class Client:
         """Whether a living manager vouches for the pose."""
         status = self.status
         return status is not None and status.ready
+
+    @property
+    def velocity(self) -> tuple[float, float]:
+        """The forward speed and the turn rate of a walk out of doubt, and else zeros. Read it 20 times a second."""
+        return self._command.velocity(self.status, time.monotonic())
 
     def wait_ready(self, timeout: float | None = None) -> Status:
         return self.wait_for(lambda status: status.ready, timeout)
@@ -133,5 +139,7 @@ class Client:
             if isinstance(arrival.message, Status):
                 self._standing = self._standing.after(arrival.message, arrival.sent, arrival.time)
                 self._answer()
+            elif isinstance(arrival.message, Plan):
+                self._command = Command(arrival.message, arrival.sent)
         if wanted := [arrival for arrival in arrivals if type(arrival.message) in self._listen]:
             self._inbox.put(wanted)

@@ -178,6 +178,8 @@ class Status:
     `cause` is a short, stable code for why it is not ready. Later releases may add codes.
     `error_bound` is how many metres `pose` can be off if any one of the map, the laser and odometry misleads.
     `ready_for` is for how many seconds after it was sent `ready` holds. The scan behind it is then too old.
+    `advice` is a move that may end the doubt, in words. `walk` says whether Wayfix may make it: `off`, `allowed`,
+    `walking`, `stopped` or `forbidden`. Later releases may add words. `walk_reason` is why it stands still.
     """
 
     state: State
@@ -199,6 +201,9 @@ class Status:
     cause: str | None = None
     error_bound: float | None = None
     ready_for: float | None = None
+    advice: str | None = None
+    walk: str = "off"
+    walk_reason: str | None = None
 
 
 STATUS_PERIOD = 0.2  # s; the manager never stays silent for longer

@@ -1,4 +1,4 @@
-"""For how long the manager's word holds. It can withdraw `ready`, and never grants it."""
+"""For how long the manager's word holds. It can withdraw `ready`, and never grants it. The same for the explorer's."""
 
 import math
 from dataclasses import replace
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from wayfix_core.doubt import LATE
 from wayfix_proto.messages import BRIEF, STATUS_LIFETIME, Status
+from wayfix_proto.walk_messages import VELOCITY_LIFETIME, Plan
 
 
 class Standing(NamedTuple):
@@ -31,3 +32,17 @@ class Standing(NamedTuple):
 
     def _has_lapsed(self, now: float) -> bool:
         return self.said is not None and self.said.ready_for is not None and now > self.sent + self.said.ready_for
+
+
+class Command(NamedTuple):
+    """The latest plan that was heard, and when it was sent, on the hearer's clock."""
+
+    plan: Plan | None = None
+    sent: float = -math.inf
+
+    def velocity(self, status: Status | None, now: float) -> tuple[float, float]:
+        """Zeros, unless its scan is fresh and the manager says too that the robot walks."""
+        if not (self.plan and status and status.walk == "walking" and not status.ready):
+            return 0.0, 0.0
+        is_fresh = now <= self.sent + min(self.plan.holds_for, VELOCITY_LIFETIME)
+        return (self.plan.speed, self.plan.turn_rate) if is_fresh else (0.0, 0.0)

@@ -33,6 +33,8 @@ def as_text(status: Status) -> str:
         "state": [f"{status.state.value}, {'ready' if status.ready else 'not ready'}"],
         "cause": [status.cause] if status.cause else [],
         "reason": [status.reason],
+        "advice": [status.advice] if status.advice else [],
+        "walk": [walk_text(status)] if status.walk != "off" or status.walk_reason else [],
         "floor": [status.map] if status.map else [],
         "pose": [pose],
         "rivals": rivals,
@@ -44,6 +46,10 @@ def as_text(status: Status) -> str:
     }
     lines = [f"{'' if row else title:10}{text}" for title, rows in sections.items() for row, text in enumerate(rows)]
     return "\n".join("".join(char if char.isprintable() else " " for char in line) for line in lines)
+
+
+def walk_text(status: Status) -> str:
+    return f"{status.walk}: {status.walk_reason}" if status.walk_reason else status.walk
 
 
 def _on(floor: str | None) -> str:

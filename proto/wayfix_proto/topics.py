@@ -10,6 +10,7 @@ from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
+from wayfix_proto.walk_messages import Outlook, Plan, WalkRequest
 
 
 class Delivery(Enum):
@@ -47,8 +48,8 @@ class Topic:
 
 
 TOPICS = (
-    Topic("map", Grid, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "capture")),
-    Topic("floors", Floors, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr")),
+    Topic("map", Grid, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "capture", "explorer")),
+    Topic("floors", Floors, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "explorer")),
     Topic("floor_loaded", FloorLoaded, Delivery.LATCHED, "robot", ("manager",)),
     Topic("odometry", m.Odometry, Delivery.QUEUED, "robot", ("manager", "tracker", "capture")),
     Topic("scan", Scan, Delivery.NEWEST, "robot", ("manager", "tracker", "capture")),
@@ -64,9 +65,12 @@ TOPICS = (
     # Not latched: it comes several times a second, and a repeat could pass for a sign of life.
     Topic("status", m.Status, Delivery.NEWEST, "manager", ("tracker", "vpr", "capture", "robot")),
     Topic("event", m.Event, Delivery.QUEUED, "manager", ("robot",)),
+    Topic("outlook", Outlook, Delivery.NEWEST, "manager", ("explorer",)),
+    Topic("plan", Plan, Delivery.NEWEST, "explorer", ("manager", "robot")),
     Topic("initial_pose", m.InitialPose, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("floor_hint", FloorHint, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("relocalize", m.Relocalize, Delivery.TO_MANAGER, "anyone", ("manager",)),
+    Topic("walk_request", WalkRequest, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("reset_request", m.ResetRequest, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("heartbeat", m.Heartbeat, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("worker_ready", WorkerReady, Delivery.TO_MANAGER, "csm", ("manager",)),
@@ -87,4 +91,5 @@ _UNCHECKED: dict[type, tuple[str, ...]] = {
     m.InitialPose: ("pose",),
     m.Status: ("pose", "inputs"),
     m.Event: ("pose",),
+    Outlook: ("scan",),
 }

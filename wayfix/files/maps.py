@@ -61,8 +61,14 @@ def load_map(path: Path | str, warn: Callable[[str], object] | None = None) -> G
     for value, name in ((OCCUPIED, "walls"), (FREE, "free space")):
         if not counts[table == value].any():
             raise WayfixError(f"the map {path} has no {name}. Check its image, mode, negate and thresholds")
-    x, y, yaw = described.origin
-    return Grid(table[shades[::-1]], described.resolution, Pose(x, y, yaw if abs(yaw) <= np.pi else wrap(yaw)))
+    return _placed(table[shades[::-1]], described)
+
+
+def load_mask(path: Path) -> Grid:
+    """One of Nav2's costmap filters. It is saved as a map is, but may be blank."""
+    described = _describe(path)
+    shades, _ = _read_shades(_find_image(path, described.image, log_warning), described.resolution, _shades)
+    return _placed(_cell_of_each_shade(described)[shades[::-1]], described)
 
 
 def save_map(grid: Grid, yaml_path: Path) -> None:
@@ -99,6 +105,11 @@ def humble_differences(path: Path) -> int:
     kinds = np.where(np.isin(table, (FREE, OCCUPIED)), table, UNKNOWN)
     newest, humble = (kinds[_read_shades(image, described.resolution, read)[0]] for read in readers)
     return int(np.count_nonzero(newest != humble))
+
+
+def _placed(cells: Cells, described: MapFile) -> Grid:
+    x, y, yaw = described.origin
+    return Grid(cells, described.resolution, Pose(x, y, yaw if abs(yaw) <= np.pi else wrap(yaw)))
 
 
 def _describe(path: Path) -> MapFile:

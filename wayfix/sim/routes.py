@@ -1,6 +1,5 @@
 """Ways through a grid that keep clear of its walls."""
 
-import heapq
 import math
 from collections.abc import Sequence
 
@@ -10,10 +9,10 @@ from scipy import ndimage
 
 from wayfix.sim.building import Room
 from wayfix.sim.rays import in_cells
-from wayfix_core.arrays import Floats, Singles
+from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError
+from wayfix_core.flood import Parents, flood, way_to
 from wayfix_core.grid import FREE, OCCUPIED, Grid
-from wayfix_core.matching.kernel import compiled
 from wayfix_core.pose import Pose
 
 STEP = 0.1  # m between waypoints, about
@@ -41,7 +40,7 @@ class Routes:
     def between(self, start: Pose, goal: Pose) -> Floats:
         """The waypoints, of which the last is `goal`."""
         end = self._cell(goal)
-        _, parents = _flood(self._costs.cells, self._cell(start), end, math.inf)
+        _, parents = flood(self._costs.cells, self._cell(start), end, math.inf)
         if parents[end] < 0:
             raise WayfixError(f"no way leads from {start} to {goal}")
         return np.vstack([self._way(parents, end)[:-1], goal[:2]])
@@ -49,7 +48,7 @@ class Routes:
     def stroll(self, start: Pose, avoid: Sequence[Room], random: np.random.Generator) -> Floats:
         """The waypoints to some open spot nearby. There are none where the robot is shut in."""
         costs = self._costs.cells
-        spent, parents = _flood(costs, self._cell(start), -1, STROLL / self._costs.resolution)
+        spent, parents = flood(costs, self._cell(start), -1, STROLL / self._costs.resolution)
         reached = np.flatnonzero(spent < np.inf)
         spots = reached[costs.flat[reached] == costs.flat[reached].min(where=costs.flat[reached] > 0, initial=127)]
         for cell in random.permutation(spots):
@@ -65,31 +64,6 @@ class Routes:
             raise WayfixError(f"{pose} is outside the simulated world")
         return int(row * width + column)
 
-    def _way(self, parents: NDArray[np.int32], end: int) -> Floats:
-        cells = [end]
-        while parents[cells[-1]] != cells[-1]:
-            cells.append(parents[cells[-1]])
-        rows, columns = np.divmod(cells[::-1], self._costs.cells.shape[1])
-        return self._costs.origin.apply((np.column_stack([columns, rows]) + 0.5) * self._costs.resolution)
-
-
-@compiled
-def _flood(costs: NDArray[np.int8], start: int, goal: int, budget: float) -> tuple[Singles, NDArray[np.int32]]:
-    """Dijkstra's search over flat cell numbers, until the goal or the budget is reached. A cost of 0 blocks a cell."""
-    height, width = costs.shape
-    spent, parents = np.full(costs.size, np.inf, np.float32), np.full(costs.size, -1, np.int32)
-    spent[start], parents[start] = 0, start
-    frontier = [(0.0, start)]
-    while frontier:
-        so_far, cell = heapq.heappop(frontier)
-        if cell == goal or so_far > budget:
-            break
-        row, column = divmod(cell, width)
-        for next_row in range(max(row - 1, 0), min(row + 2, height)):
-            for next_column in range(max(column - 1, 0), min(column + 2, width)):
-                cost, neighbour = costs[next_row, next_column], next_row * width + next_column
-                total = so_far + cost * math.hypot(next_row - row, next_column - column)
-                if cost > 0 and total < spent[neighbour] - 0.01:
-                    spent[neighbour], parents[neighbour] = total, cell
-                    heapq.heappush(frontier, (total, neighbour))
-    return spent, parents
+    def _way(self, parents: Parents, end: int) -> Floats:
+        cells = way_to(end, parents, self._costs.cells.shape[1])
+        return self._costs.origin.apply((cells + 0.5) * self._costs.resolution)

@@ -30,11 +30,15 @@ from wayfix_manager.situation import Situation
 from wayfix_manager.status import Reporter
 from wayfix_manager.tracker_link.seed import seed_of
 from wayfix_manager.tracker_link.watch import TrackerWatch
+from wayfix_manager.walks.escort import Escort
+from wayfix_manager.walks.leave import Leave
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
 from wayfix_proto.search_messages import ShareResult, WorkerReady
 from wayfix_proto.service import Message, Service
+from wayfix_proto.walk_messages import Plan, WalkRequest
+from wayfix_proto.walk_settings import ExploreSettings
 
 
 class Manager(Service):
@@ -47,11 +51,13 @@ class Manager(Service):
         map_frame: str = "map",
         joins_late: bool = False,
         memory: Memory | None = None,
+        leave: Leave | None = None,
     ) -> None:
         self._settings, self._map_frame, self._now, self._lost_status = settings, map_frame, 0.0, "normal"
         self._site, self._front_end, self._pool, self._roster = Site(), FrontEnd(), Pool(), Roster()
         self._camera, self._floor, self._memory = CameraEvidence(), FloorEvidence(), memory
         self._tracker = TrackerWatch(tracker, joins_late)
+        self._escort = Escort(leave or Leave(ExploreSettings()))
         self.estimator: Estimator | None = None
         self._searches, self._lag = Searches(self._pool), Lag()
         self._click: click.Click | None = None
@@ -98,7 +104,12 @@ class Manager(Service):
                 if odom := self._front_end.odometry.seen_at(message.stamp):
                     self._vote(self._camera.vote(message.hints, odom, then), then.step)
             case CameraStatus():
-                self._reporter.camera = message.detail
+                self._reporter.camera, self._escort.has_camera = message.detail, message.ready
+            case Plan():
+                self._escort.add_plan(message, now)
+            case WalkRequest():
+                if refusal := self._escort.leave.ask(message, now):
+                    self._reporter.event("rejected", f"a walk was refused: {refusal}")
             case m.LostStatus():
                 self._lost_status = message.status
             case m.ResetRequest():
@@ -131,7 +142,9 @@ class Manager(Service):
         if self.estimator and self._memory:
             vouched = None if self._verdict.doubt else self._verdict.fix
             self._memory.keep(self.estimator.estimate, self._site.digests, vouched)
-        self._reporter.report(self._roster.alive())
+        self._escort.leave.keep_time(self._verdict.doubt is None, self._now)
+        self._reporter.report(self._roster.alive(), self._escort.state(self._seen, self._verdict))
+        self._reporter.outbox += self._escort.outlook(self._seen, self._verdict)
         said, self._reporter.outbox = self._reporter.outbox, []
         return said
 
@@ -147,6 +160,7 @@ class Manager(Service):
             has_workers=self._pool.has_workers,
             has_lagged=self._lag.is_recent(self._now),
             may_be_riding=self._floor.may_be_riding,
+            may_be_in_lift=self._floor.may_be_in_lift,
             lost_status=self._lost_status,
             was_ready=self._readiness.is_ready,
             errand=self._phase.errand,
@@ -214,6 +228,7 @@ class Manager(Service):
             self._tracker.handshake.add_scan(observation, timing.skipped)
         if step:
             self._tracker.add_step(step)
+            self._escort.add_step(step)
         if has_restarted and self._site.floors:
             self._start_afresh("time has jumped back")
         elif step and self.estimator:

@@ -7,6 +7,7 @@ from wayfix_core.localization.trail import Step
 from wayfix_core.pose import Pose
 from wayfix_manager.readiness import Verdict
 from wayfix_manager.situation import Situation
+from wayfix_manager.walks.escort import WalkState
 from wayfix_proto.messages import STATUS_PERIOD, Event, EventKind, Heartbeat, InputStatus, Place, State, Status
 from wayfix_proto.service import TICK_PERIOD, Message
 
@@ -20,6 +21,7 @@ class Reporter:
         self._state, self._seen, self._verdict = State.WAITING_FOR_MAP, seen, verdict
         self._announced: object = None
         self._said: tuple[object, float] = None, -math.inf
+        self._walk = WalkState()
 
     def note(self, state: State, seen: Situation, verdict: Verdict, entered_for: str | None = None) -> None:
         """Takes each verdict, with the reason for the state if that is new."""
@@ -40,16 +42,17 @@ class Reporter:
         stamp = scan.stamp if scan else 0.0
         self.outbox.append(Event(stamp, kind, self._state, reason, pose, score, floor, self._verdict.cause))
 
-    def report(self, services: tuple[Heartbeat, ...]) -> None:
+    def report(self, services: tuple[Heartbeat, ...], walk: WalkState) -> None:
         """Says each new cause, and a status whenever there is news and now and then without."""
         seen, (doubt, is_sound, fix) = self._seen, self._verdict
         # Two faults of the inputs can have one cause, and each needs its own cure.
         if doubt and (news := doubt.cause if is_sound else doubt) != self._announced:
             self._announced = news
             self.event("fault", doubt.reason)
+        self._note_walk(walk)
         (step, pose, score), reason, scan = self._subject(), self._reason(), seen.front_end.scan
         stamp = step.observation.stamp if step else scan.stamp if scan else None
-        gist = self._state, self._verdict.cause, reason, stamp
+        gist = self._state, self._verdict.cause, reason, stamp, walk
         if gist == self._said[0] and seen.now - self._said[1] < STATUS_PERIOD - TICK_PERIOD / 2:
             return
         self._said, estimate = (gist, seen.now), seen.estimate if seen.history else None
@@ -75,8 +78,19 @@ class Reporter:
             map_fit=estimate.shown_fit if estimate else None,
             error_bound=self._error_bound(pose),
             ready_for=seen.expiry(seen.basis) - seen.now if seen.basis and not doubt else None,
+            advice=walk.advice,
+            walk=walk.walk,
+            walk_reason=walk.reason,
         )
         self.outbox.append(status)
+
+    def _note_walk(self, walk: WalkState) -> None:
+        """Says when one sets off and when it is cut short, but not each pause."""
+        if walk.walk == self._walk.walk or (walk.walk == "allowed" and self._verdict.doubt):
+            return
+        self._walk = walk
+        if self._verdict.doubt and walk.walk != "off":
+            self.event("fault", walk.reason or f"going to look: {walk.advice}")
 
     def _subject(self) -> tuple[Step | None, Pose | None, float | None]:
         """The scan that the verdict rests on, with Nav2's pose and the score there."""

@@ -1,0 +1,1 @@
+"""Active localization: chooses a move that may end the doubt, and makes it if it is allowed to."""

@@ -1,0 +1,88 @@
+"""Tells the explorer what it needs for as long as the robot may move at all, and reports what comes of it."""
+
+import math
+from typing import NamedTuple
+
+from wayfix_core.localization.trail import Step
+from wayfix_core.pose import Pose
+from wayfix_manager.checks import pose
+from wayfix_manager.readiness import Verdict, first_doubt
+from wayfix_manager.situation import Situation
+from wayfix_manager.walks.leave import Leave
+from wayfix_manager.walks.whereabouts import Survey
+from wayfix_proto.messages import STATUS_LIFETIME
+from wayfix_proto.walk_messages import Outlook, Plan
+
+NO_EXPLORER = "no explorer answers"
+UNPLACED = "no place on the map accounts for the scan"
+
+
+class WalkState(NamedTuple):
+    """As in the status."""
+
+    walk: str = "off"
+    reason: str | None = None
+    advice: str | None = None
+
+
+class Escort:
+    def __init__(self, leave: Leave) -> None:
+        self.leave, self.has_camera = leave, False
+        self._survey = Survey()
+        self._plan: Plan | None = None
+        self._heard = -math.inf
+        self._told: Step | None = None
+        self._trail_number, self._counted = 0, Pose()
+
+    def add_step(self, step: Step) -> None:
+        self._trail_number += step.is_broken
+        if step.is_keyframe:  # from scan to scan, noise would add up
+            self.leave.note_travel(0.0 if step.is_broken else step.pose.distance(self._counted))
+            self._counted = step.pose
+
+    def add_plan(self, plan: Plan, now: float) -> None:
+        self._plan, self._heard = plan, now
+        if plan.is_final and plan.hindrance:
+            self.leave.stop(plan.hindrance)
+        elif plan.is_moving and self.leave.may_drive:
+            self.leave.note_motion(now)
+
+    def outlook(self, seen: Situation, verdict: Verdict) -> list[Outlook]:
+        """Once for each scan."""
+        if verdict.fix or _why_not_move(seen, verdict) or (step := seen.estimate.step) is self._told:
+            return []
+        self._told, scan = step, step.observation
+        misfit = first_doubt((pose.a_place_fits, pose.map_fits), seen)
+        places, unplaced = ((), UNPLACED) if misfit else self._survey.places(seen.history)
+        outlook = Outlook(
+            scan=scan.scan,
+            age=seen.now - scan.arrived,
+            trail=step.pose,
+            trail_number=self._trail_number,
+            odom=scan.odom,
+            places=places,
+            digests=tuple(seen.site.digests.values()),
+            unplaced=unplaced,
+            has_camera=self.has_camera,
+            may_drive=self.leave.may_drive,
+        )
+        return [outlook]
+
+    def state(self, seen: Situation, verdict: Verdict) -> WalkState:
+        leave, word = self.leave, "allowed" if self.leave.may_drive else "off"
+        hindrance = None if verdict.fix else _why_not_move(seen, verdict)
+        plan = None if verdict.fix or hindrance or seen.now - self._heard > STATUS_LIFETIME else self._plan
+        advice = plan.advice if plan else None
+        if leave.hold:
+            return WalkState("forbidden" if leave.hold.is_ban else "stopped", leave.hold.reason, advice)
+        if not plan:
+            return WalkState(word, None if verdict.fix or not leave.may_drive else hindrance or NO_EXPLORER)
+        return WalkState("walking" if leave.may_drive and plan.is_moving else word, plan.hindrance, advice)
+
+
+def _why_not_move(seen: Situation, verdict: Verdict) -> str | None:
+    if verdict.doubt and not verdict.inputs_are_sound:
+        return verdict.doubt.reason
+    if seen.may_be_in_lift:
+        return "the robot may be in a lift"
+    return seen.front_end.wiring.fault or (None if seen.has_workers else "no scan matcher is running")
