@@ -13,7 +13,7 @@ from wayfix_explorer.terrain import Terrain
 from wayfix_proto.walk_messages import Whereabouts
 
 RAYS = 48
-OBSERVERS, COMPARED = 6, 16  # of the likeliest places
+OBSERVERS, COMPARED = 4, 16  # of the likeliest places
 APART, ASKEW = 0.3, 0.02  # m from a wall at which a return is a miss, and more for each metre from the robot
 TELLING = 2.5  # misses, at which a look is half sure to tell two places apart
 BEYOND = 0.35  # what a miss counts for that lies out of the laser's reach, which only shows the way

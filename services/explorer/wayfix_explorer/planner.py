@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from wayfix_core.arrays import Floats, Singles
+from wayfix_core.arrays import Cells, Floats, Singles
 from wayfix_core.flood import flood, way_to
 from wayfix_core.matching.kernel import kernel
 from wayfix_explorer.gain import gains
@@ -19,7 +19,7 @@ MIDDLE = SIDE // 2
 MARGIN = 0.1  # m between the robot and anything that the laser sees
 AMPLE, TIGHT = 0.3, 3  # m to spare that make a step cheapest, and what one costs more with none
 HORIZON = 13.0  # m of open ground
-SPOTS = 160  # that are judged, at most
+SPOTS = 100  # that are judged, at most
 OVERHEAD = 3.0  # m that any trip costs, or the robot would dither between near spots
 TURN_COST = 0.6  # m for each radian
 BEEN_THERE = 1.0  # m from where the robot has been, within which a look is less news
@@ -49,7 +49,9 @@ def plan(
     trips = OVERHEAD + spent[cells] * CELL + TURN_COST * np.abs(np.arctan2(spots[:, 1], spots[:, 0]))
     merits = np.where(worths >= WORTHWHILE, worths / trips, 0)
     merits[0] *= LOYALTY if is_loyal else 1
-    return (way_to(int(cells[merits.argmax()]), parents, SIDE) - MIDDLE) * CELL if merits.any() else np.empty((0, 2))
+    if not merits.any():
+        return np.empty((0, 2))
+    return (_straightened(way_to(int(cells[merits.argmax()]), parents, SIDE), costs) - MIDDLE) * CELL
 
 
 def _cell_of(point: Floats) -> int:
@@ -81,3 +83,27 @@ def _avoid(spare: Singles, things: Floats, needed: float) -> None:
             for column in range(max(int(x) - reach, 0), min(int(x) + reach + 2, SIDE)):
                 own = math.sqrt((column - x) ** 2 + (row - y) ** 2) * CELL - least
                 spare[row, column] = min(spare[row, column], own)
+
+
+@kernel
+def _straightened(way: Floats, costs: Cells) -> Floats:
+    """A way on a grid runs in eight directions. Each stretch becomes straight where that costs no more."""
+    straight, first = way.copy(), 0
+    while first < len(way) - 2:
+        last, bent = first + 1, 0.0
+        for end in range(first + 1, len(way)):
+            bent += _cost_between(way[end - 1], way[end], 1, costs)
+            last = end if _cost_between(way[first], way[end], end - first, costs) <= bent + 1e-6 else last
+        for n in range(first + 1, last):
+            straight[n] = way[first] + (way[last] - way[first]) * (n - first) / (last - first)
+        first = last
+    return straight
+
+
+@kernel
+def _cost_between(start: Floats, end: Floats, steps: int, costs: Cells) -> float:
+    across, up, total = (end[0] - start[0]) / steps, (end[1] - start[1]) / steps, 0.0
+    for step in range(1, steps + 1):
+        cost = costs[round(start[1] + step * up), round(start[0] + step * across)]
+        total += cost if cost > 0 else np.inf
+    return total * math.hypot(across, up)

@@ -35,6 +35,7 @@ class Layer:
 
     walls: DistanceField
     room: DistanceField
+    cleared: DistanceField | None  # the same with a yard's things gone
 
 
 class Terrain:
@@ -51,8 +52,8 @@ class Terrain:
 
     def layer(self, floor: str) -> Layer:
         if floor not in self._layers:
-            walls = prepare(self._grids[floor])
-            self._layers[floor] = Layer(walls, _room(walls, self._masks.get(floor) if self._masks else None))
+            walls, mask = prepare(self._grids[floor]), self._masks.get(floor) if self._masks else None
+            self._layers[floor] = Layer(walls, _room(walls, mask), walls.structure and _room(walls.structure, mask))
         return self._layers[floor]
 
 
@@ -64,7 +65,13 @@ class Ground:
         for floor in dict.fromkeys(each.map for each in places):
             layer = terrain.layer(floor)
             poses = layer.room.to_local(np.array([each.pose for each in places if each.map == floor]))
-            self._floors.append((layer.room, poses, radius + layer.walls.error))
+            needed = radius + layer.walls.error
+            if layer.cleared:
+                # Where the robot would stand in a mapped car, that car has gone and left floor.
+                is_in_thing = _metres(_flat(layer.room), poses) < np.minimum(_metres(_flat(layer.cleared), poses), radius)
+                self._floors.append((layer.cleared, poses[is_in_thing], needed))
+                poses = poses[~is_in_thing]
+            self._floors.append((layer.room, poses, needed))
 
     def spare(self, points: Floats, lenience: float = 0.0) -> Floats:
         """The metres that a robot at each point has to spare at the worst place. Below 0 it must not go there."""
@@ -127,6 +134,11 @@ def _metres_at(room: Room, x: float, y: float) -> float:
     below = steps[low, left] * (1 - right) + steps[low, left + 1] * right
     above = steps[low + 1, left] * (1 - right) + steps[low + 1, left + 1] * right
     return float(below * (1 - high) + above * high) * unit
+
+
+@kernel
+def _metres(room: Room, poses: Floats) -> Floats:
+    return np.array([_metres_at(room, poses[n, 0], poses[n, 1]) for n in range(len(poses))])
 
 
 @kernel

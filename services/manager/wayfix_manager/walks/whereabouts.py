@@ -14,40 +14,40 @@ from wayfix_core.pose import Pose
 from wayfix_proto.walk_messages import Whereabouts
 
 RUNNING = 2 * SURE  # the log odds by which a place may trail, as for the rivals in the status
-SEARCH_REACH = 1.5  # m of travel for which a search still speaks
+SEARCH_REACH = 1.0  # m of travel for which a search still speaks
 SPACING = 0.2  # m between the poses that stand for a place which the walls leave open
+MOST = 1000  # poses
 
 UNSEARCHED = "the map has not been searched from here yet"
-UNLISTED = "the robot may be at a place that no search has listed, and no map speaks for the ground there"
+UNLISTED = "the robot may be at a place that no search has listed"
 
 
 class Survey:
-    """The places in the running at the latest scan, or else why they are not known."""
+    """Only a search lists all look-alikes. So its places are carried along the trail until the next."""
 
     def __init__(self) -> None:
         self._searched: Estimate | None = None
-        self._left_off: list[Whereabouts] | None = None
+        self._places: list[Whereabouts] = []
 
     def places(self, history: Sequence[Estimate]) -> tuple[tuple[Whereabouts, ...], str | None]:
-        estimate, searched = history[-1], _latest_search(history)
-        if searched is None or searched.step.pose.distance(estimate.step.pose) > SEARCH_REACH:
+        """At the latest scan, the likeliest first. Or else none, and why."""
+        here, searched = history[-1].step.pose, _latest_search(history)
+        if searched is None or searched.step.pose.distance(here) > SEARCH_REACH:
             return (), UNSEARCHED
         if searched is not self._searched:
-            self._searched, self._left_off = searched, _left_off(searched)
-        if self._left_off is None:
+            self._searched, self._places = searched, sorted(_in_the_running(searched), key=lambda each: -each.share)
+        if not 0 < len(self._places) <= MOST:
             return (), UNLISTED
-        moved = searched.step.pose.inverse() @ estimate.step.pose
-        carried = [Whereabouts(each.map, each.pose @ moved, each.share) for each in self._left_off]
-        places = [*(pose for rival in estimate.rivals for pose in _spread_out(rival)), *carried]
-        return tuple(sorted(places, key=lambda each: -each.share)[: KEPT * 100]), None
+        moved = searched.step.pose.inverse() @ here
+        return tuple(Whereabouts(each.map, each.pose @ moved, each.share) for each in self._places), None
 
 
 def _latest_search(history: Sequence[Estimate]) -> Estimate | None:
-    """Of the whole site, and on the same trail."""
+    """Of the whole site, and with no sign since that the robot has been moved."""
     for estimate in reversed(history):
         if len(_found(estimate)) == len(estimate.filter.fields):
             return estimate
-        if estimate.step.is_broken:
+        if estimate.step.is_broken or estimate.left_odds > 0:
             break
     return None
 
@@ -56,43 +56,47 @@ def _found(estimate: Estimate) -> Mapping[str, Location]:
     return next((each for each in reversed(estimate.news) if isinstance(each, Mapping)), {})
 
 
-def _left_off(estimate: Estimate) -> list[Whereabouts] | None:
-    """The look-alikes that the filter has no room for. None unless all places together are as sure as a fix."""
-    known, locations = estimate.filter, _found(estimate)
-    if not (rivals := estimate.rivals):
-        return None
-    found = [(name, each) for name, location in locations.items() for each in location.candidates]
-    odds = weigh([each for _, each in found]).tolist() if found else []
-    loose = [
-        (name, fit.pose, own)
-        for (name, fit), own in zip(found, odds, strict=True)
-        if not any(each.map == name and each.belief.pose.near(fit.pose, DISTINCT) for each in known.hypotheses)
-    ]
-    # What a search could still give belongs to those places, and to any that it did not even list.
-    nameless = log_sum([Unlisted.of(each).weight for each in locations.values()])
-    total, owed = log_sum([nameless, *(own for *_, own in loose)]), known.elsewhere.unsearched
-    if len(rivals) == KEPT:  # then the filter has dropped some that weigh as much as its lightest
-        owed = max(owed, rivals[-1].weight)
-    shift = owed - total if total > -math.inf else -math.inf
-    named = log_sum([*(each.weight for each in rivals), *(own + shift for *_, own in loose)])
-    elsewhere = log_sum([known.elsewhere.weight, nameless + shift if total > -math.inf else owed])
-    if known.trust * estimate.as_usual * (named - elsewhere) < SURE:
-        return None
-    least = rivals[0].weight - RUNNING
-    return [Whereabouts(name, pose, math.exp(min(own + shift, 0))) for name, pose, own in loose if own + shift > least]
+def _in_the_running(estimate: Estimate) -> Iterator[Whereabouts]:
+    """The rivals, and the look-alikes that the filter has no room for. None, unless together they are as sure as a fix."""
+    known, rivals, loose = estimate.filter, estimate.rivals, list(_left_off(estimate))
+    if not rivals:
+        return
+    # What a search could still give belongs to those look-alikes, and to any that it did not even list.
+    owed = max(known.elsewhere.unsearched, rivals[-1].weight if len(rivals) == KEPT else -math.inf)
+    nameless = log_sum([Unlisted.of(each).weight for each in _found(estimate).values()])
+    total = log_sum([nameless, *(evidence for *_, evidence in loose)])
+    nameless, shift = (nameless + owed - total, owed - total) if total > -math.inf else (owed, 0.0)
+    named = log_sum([*(each.weight for each in rivals), *(evidence + shift for *_, evidence in loose)])
+    if known.trust * estimate.as_usual * (named - log_sum([known.elsewhere.weight, nameless])) < SURE:
+        return
+    for rival in rivals:
+        yield from _spread_out(rival, math.exp(rival.weight - named))
+    for floor, pose, evidence in loose:
+        if evidence + shift > rivals[0].weight - RUNNING:
+            yield Whereabouts(floor, pose, math.exp(evidence + shift - named))
 
 
-def _spread_out(place: Hypothesis) -> Iterator[Whereabouts]:
+def _left_off(estimate: Estimate) -> Iterator[tuple[str, Pose, float]]:
+    """The floor, pose and evidence of each place that the search found and the filter does not hold."""
+    for floor, location in _found(estimate).items():
+        if not location.candidates:
+            continue
+        held = np.array([each.belief.pose for each in estimate.filter.hypotheses if each.map == floor]).reshape(-1, 3)
+        x, y, yaw = (np.array([each.pose for each in location.candidates])[:, None] - held).T
+        is_held = ((np.hypot(x, y) <= SPACING) & (np.cos(yaw) >= math.cos(DISTINCT.radians))).any(axis=0)
+        for found, evidence, skip in zip(location.candidates, weigh(location.candidates).tolist(), is_held, strict=True):
+            if not skip:
+                yield floor, found.pose, evidence
+
+
+def _spread_out(place: Hypothesis, share: float) -> Iterator[Whereabouts]:
     """Along a corridor, one place is a row of poses: all that the laser's account or odometry's allows."""
-    pose, shifts = place.belief.pose, [np.zeros(2)]
+    x, y, yaw = place.belief.pose
+    spots = [(x, y)]
     for account in place.accounts:
-        angle = math.atan2(2 * account.xy, account.xx - account.yy) / 2
-        steps = math.floor(account.radius / SPACING + 0.5)
-        for along in np.arange(-steps, steps + 1) * SPACING:
-            shift = np.array(
-                [account.x - pose.x + along * math.cos(angle), account.y - pose.y + along * math.sin(angle)]
-            )
-            if np.hypot(*(shifts - shift).T).min() > SPACING / 2:
-                shifts.append(shift)
-    for x, y in np.array(shifts).tolist():
-        yield Whereabouts(place.map, Pose(pose.x + x, pose.y + y, pose.yaw), math.exp(place.weight) / len(shifts))
+        angle, steps = math.atan2(2 * account.xy, account.xx - account.yy) / 2, round(account.radius / SPACING)
+        for step in range(-min(steps, MOST), min(steps, MOST) + 1):
+            spot = account.x + step * SPACING * math.cos(angle), account.y + step * SPACING * math.sin(angle)
+            if all(math.dist(spot, other) > SPACING / 2 for other in spots):
+                spots.append(spot)
+    return (Whereabouts(place.map, Pose(*spot, yaw), share / len(spots)) for spot in spots)
