@@ -128,7 +128,10 @@ class Filter:
             result, found = result._judged_by_things(name, location.candidates)
             ranked = sorted(zip(weigh(found).tolist(), found, strict=True), key=lambda pair: -pair[0] - pair[1].things)
             unlisted += [Unlisted.of(location), *(Unlisted(own, math.exp(fit.things)) for own, fit in ranked[KEPT:])]
-            listed[name] = [fit for _, fit in ranked[:KEPT]]
+            # A place that is found again may gain by it. So all that are held are, or noise would pick among twins.
+            held = [each.belief.pose for each in result.hypotheses if each.map == name]
+            again = [fit for _, fit in ranked[KEPT:] if any(fit.pose.near(pose, DISTINCT) for pose in held)]
+            listed[name] = [*(fit for _, fit in ranked[:KEPT]), *again]
         if len(locations) == len(self.fields):
             result = replace(result, elsewhere=result.elsewhere.searched(NONE.joined(unlisted)))
         for name, found in listed.items():

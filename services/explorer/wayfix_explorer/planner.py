@@ -21,8 +21,8 @@ AMPLE, TIGHT = 0.3, 3  # m to spare that make a step cheapest, and what one cost
 HORIZON = 13.0  # m of open ground
 SPOTS = 100  # that are judged, at most
 OVERHEAD = 3.0  # m that any trip costs, or the robot would dither between near spots
-TURN_COST = 0.6  # m for each radian
-BEEN_THERE = 1.0  # m from where the robot has been, within which a look is less news
+TURN_COST = 1.0  # m for each radian
+BEEN_THERE = 2.0  # m from where the robot has been, at which a look is half news
 NEW_GROUND, ROAMING = 3.0, 0.05  # m from there at which any spot is worth a little, and how much at most
 WORTHWHILE = 0.02
 LOYALTY = 1.5  # times as good that a spot must be to replace the goal
@@ -45,7 +45,7 @@ def plan(
     spots = (np.column_stack(np.divmod(cells, SIDE)[::-1]) - MIDDLE) * CELL
     away = np.hypot(*(spots[:, None] - visited).T).min(axis=0)
     roaming = ROAMING * (away > NEW_GROUND) * np.minimum(away / HORIZON, 1) ** 0.5
-    worths = gains(terrain, places, spots, sight.reach) * np.minimum(away / BEEN_THERE, 1) ** 2 + roaming
+    worths = gains(terrain, places, spots, sight.reach) * away**2 / (away**2 + BEEN_THERE**2) + roaming
     trips = OVERHEAD + spent[cells] * CELL + TURN_COST * np.abs(np.arctan2(spots[:, 1], spots[:, 0]))
     merits = np.where(worths >= WORTHWHILE, worths / trips, 0)
     merits[0] *= LOYALTY if is_loyal else 1

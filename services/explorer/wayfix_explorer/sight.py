@@ -14,7 +14,7 @@ from wayfix_core.scan import BODY_RADIUS, Scan
 BEARINGS = 120
 GAP = 2  # bearings without a usable beam that their neighbours speak for
 NARROW = 0.6  # of the full circle
-NEAR = 5.0  # m within which things are remembered
+NEAR = 8.0  # m within which things are remembered
 CELL = 0.05  # m between those
 MOST_THINGS = 6000
 THROUGH = 0.1  # m by which a beam must pass a thing to show that it has gone

@@ -20,10 +20,11 @@ from wayfix_core.matching.distance_field import (
     prepare,
 )
 from wayfix_core.matching.kernel import kernel, plain
-from wayfix_core.matching.things import Flags
+from wayfix_core.matching.things import ALIKE, PILLAR, Flags
 from wayfix_core.pose import Pose
 from wayfix_proto.walk_messages import Whereabouts
 
+SEVERAL = 4  # like shapes in a yard, at least, that are taken for cars or pallets
 BLOCK = 4  # cells a side, of a plan's grid, that are passed over at once where all is far off
 
 Room = tuple[Bytes, float, float]  # for kernels: the distances, and the metres of a cell and of a step
@@ -35,7 +36,6 @@ class Layer:
 
     walls: DistanceField
     room: DistanceField
-    cleared: DistanceField | None  # the same with a yard's things gone
 
 
 class Terrain:
@@ -53,7 +53,7 @@ class Terrain:
     def layer(self, floor: str) -> Layer:
         if floor not in self._layers:
             walls, mask = prepare(self._grids[floor]), self._masks.get(floor) if self._masks else None
-            self._layers[floor] = Layer(walls, _room(walls, mask), walls.structure and _room(walls.structure, mask))
+            self._layers[floor] = Layer(walls, _room(walls, mask))
         return self._layers[floor]
 
 
@@ -65,13 +65,7 @@ class Ground:
         for floor in dict.fromkeys(each.map for each in places):
             layer = terrain.layer(floor)
             poses = layer.room.to_local(np.array([each.pose for each in places if each.map == floor]))
-            needed = radius + layer.walls.error
-            if layer.cleared:
-                # Where the robot would stand in a mapped car, that car has gone and left floor.
-                is_in_thing = _metres(_flat(layer.room), poses) < np.minimum(_metres(_flat(layer.cleared), poses), radius)
-                self._floors.append((layer.cleared, poses[is_in_thing], needed))
-                poses = poses[~is_in_thing]
-            self._floors.append((layer.room, poses, needed))
+            self._floors.append((layer.room, poses, radius + layer.walls.error))
 
     def spare(self, points: Floats, lenience: float = 0.0) -> Floats:
         """The metres that a robot at each point has to spare at the worst place. Below 0 it must not go there."""
@@ -100,6 +94,8 @@ def _lack_of_masks(floors: Sequence[str]) -> str:
 
 def _room(walls: DistanceField, mask: Grid | None) -> DistanceField:
     is_barred = walls.kinds != OPEN
+    if walls.things:
+        is_barred &= ~_stock(walls.things.loose, walls.resolution)
     if mask:
         x, y, yaw = walls.origin.inverse() @ mask.origin
         _bar(is_barred, walls.resolution, mask.cells >= WALL_OCCUPANCY, mask.resolution, x, y, yaw)
@@ -107,6 +103,18 @@ def _room(walls: DistanceField, mask: Grid | None) -> DistanceField:
     room = of_kinds(np.where(is_barred, np.uint8(WALL), np.uint8(OPEN)), walls.resolution, corner)
     room.distance[room.kinds != OPEN] = 0
     return room
+
+
+def _stock(things: Flags, resolution: float) -> Flags:
+    """A yard's cars and pallets stand on floor. A shape with no like may be a painted block, or a stairwell."""
+    from scipy import ndimage  # slow to load, and few maps need it
+
+    labels, _ = ndimage.label(things)
+    areas = np.bincount(labels.ravel()) * resolution**2
+    ranked = np.sort(areas[1:])
+    alike = ranked.searchsorted(areas * (1 + ALIKE), "right") - ranked.searchsorted(areas * (1 - ALIKE))
+    is_stock: Flags = ((alike >= SEVERAL) & (areas > PILLAR**2))[labels] & things
+    return is_stock
 
 
 @kernel
@@ -134,11 +142,6 @@ def _metres_at(room: Room, x: float, y: float) -> float:
     below = steps[low, left] * (1 - right) + steps[low, left + 1] * right
     above = steps[low + 1, left] * (1 - right) + steps[low + 1, left + 1] * right
     return float(below * (1 - high) + above * high) * unit
-
-
-@kernel
-def _metres(room: Room, poses: Floats) -> Floats:
-    return np.array([_metres_at(room, poses[n, 0], poses[n, 1]) for n in range(len(poses))])
 
 
 @kernel
