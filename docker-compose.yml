@@ -103,6 +103,10 @@ services:
     <<: *service
     command: wayfix run lost_detector
 
+  explorer:
+    <<: *service
+    command: wayfix run explorer
+
   vpr:
     <<: *service
     command: wayfix run vpr

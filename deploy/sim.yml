@@ -29,6 +29,9 @@ services:
   lost_detector:
     <<: *builtin
     extends: {file: ../docker-compose.yml, service: lost_detector}
+  explorer:
+    <<: *builtin
+    extends: {file: ../docker-compose.yml, service: explorer}
   vpr:
     extends: {file: ../docker-compose.yml, service: vpr}
 

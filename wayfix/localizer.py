@@ -32,7 +32,8 @@ class Localizer:
             raise WayfixError(f"the map must be a path or what `load_map` gives, and is a {type(map).__name__}")
         if not isinstance(settings, Settings | None):
             raise WayfixError(f"the settings must be a `wayfix.settings.Settings`, and are a {type(settings).__name__}")
-        self._bus, self._clock = in_process(settings or Settings(), "builtin"), _StampClock()
+        settings = settings or Settings()
+        self._bus, self._clock = in_process(settings, "builtin", settings.explore), _StampClock()
         self._status: Status | None = None
         self._command = Command()
         self._bus.publish(site, self._clock.now)

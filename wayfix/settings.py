@@ -30,7 +30,7 @@ class Settings(Section):
     tracker: TrackerKind | None = None
     """Who tracks the robot: `amcl` or `builtin`. By default AMCL with the ROS bridge, and the built-in one without."""
     state_dir: Path | None = None
-    """Where the pose and a ban on walks are kept. By default a folder for each run folder, in `~/.local/state/wayfix`."""
+    """The folder for the pose and a ban on walks. By default one for each run folder, in `~/.local/state/wayfix`."""
     ros: RosSettings = RosSettings()
     bridge: BridgeSettings = BridgeSettings()
     manager: ManagerSettings = ManagerSettings()

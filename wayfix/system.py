@@ -8,6 +8,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import TrackerKind
 from wayfix_proto.service import Service
+from wayfix_proto.walk_settings import ExploreSettings
 
 if TYPE_CHECKING:
     from wayfix_manager.evidence.memory import Memory
@@ -34,7 +35,7 @@ def build(
         from wayfix.files.keepout import load_keepout
         from wayfix_explorer.explorer import Explorer
 
-        return Explorer(settings.explore, settings.explore.keepout and load_keepout(settings.explore.keepout))
+        return Explorer(settings.explore, load_keepout(path) if (path := settings.explore.keepout) else None)
     if name == "csm":
         from wayfix_csm.worker import Worker
 
@@ -54,12 +55,16 @@ def build(
     raise WayfixError(f"there is no service named {name}")
 
 
-def in_process(settings: Settings, tracker: TrackerKind) -> Bus:
-    """The whole system in this process. With AMCL, the caller publishes what AMCL says."""
+def in_process(settings: Settings, tracker: TrackerKind, explore: ExploreSettings | None = None) -> Bus:
+    """The whole system in this process. With AMCL, the caller publishes what AMCL says.
+
+    There is an explorer only with `explore`, which replaces that part of the settings.
+    """
     from wayfix.locator import usable_cores
     from wayfix_csm.worker import Worker
 
-    names = ["manager", "lost_detector", "explorer"]
+    settings = settings.model_copy(update={"explore": explore or ExploreSettings()})
+    names = ["manager", "lost_detector", *["explorer"] * bool(explore)]
     if tracker == "builtin":
         names.append("tracker")
     if settings.camera.places:

@@ -13,6 +13,7 @@ from wayfix_core.scan import Scan
 
 WalkAction = Literal["start", "stop", "forbid", "allow"]
 
+REFUSED = "a walk was refused"  # how the event begins
 VELOCITY_LIFETIME = 0.25  # s from the scan that a velocity rests on, so that zeros follow any silence within 0.3 s
 
 
@@ -22,6 +23,14 @@ class WalkRequest:
 
     action: WalkAction
     by: str = "a client"
+
+
+def why_not_start(radius: float | None, ban: str | None, is_ready: bool) -> str | None:
+    if radius is None:
+        return "the robot's size is not known. Set explore.radius"
+    if ban:
+        return f"{ban}. `wayfix walk allow` lifts that"
+    return "the pose is not in doubt" if is_ready else None
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class Whereabouts:
 class Outlook:
     """One scan in a doubt that motion may end. None is sent while anything forbids the robot to move at all.
 
-    `trail` and `odom` are the base at that scan by the laser and by odometry, and `age` is how long the scan has waited.
+    `trail` and `odom` are the base at that scan by the laser and by odometry, and it has waited `age` seconds.
     `trail_number` changes when the trail breaks. `places` lie on the maps with these `digests`.
     There are none when the robot may be at some other place, and `unplaced` then says why.
     """
@@ -59,7 +68,7 @@ class Plan:
     """The explorer's answer to the scan with this `stamp`. `path` is rows of x and y in the odometry frame.
 
     `hindrance` is why the robot cannot follow it now. One that `is_final` ends the walk.
-    `speed` and `turn_rate` hold for `holds_for` seconds after it was sent. Drive on `Client.velocity`, which sees to that.
+    `speed` and `turn_rate` hold for `holds_for` seconds after it was sent, which `Client.velocity` sees to.
     """
 
     stamp: float

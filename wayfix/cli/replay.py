@@ -52,7 +52,8 @@ def replay(
         (folder / "bounds.txt").open("w") as bounds,
         (folder / "events.jsonl").open("w") as events,
     ):
-        bus = system.in_process(settings, "amcl" if is_recorded else "builtin")
+        advice_only = settings.explore.model_copy(update={"drive": False})
+        bus = system.in_process(settings, "amcl" if is_recorded else "builtin", advice_only)
         messages = amcl_audit.as_tracker(recording) if is_recorded else recording
         for step in with_progress(run(bus, grid, messages), "Replaying", recording.scan_count, lambda s: s.is_scan):
             summary.add(step)

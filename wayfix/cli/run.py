@@ -29,6 +29,7 @@ class Name(str, Enum):
     csm = "csm"
     tracker = "tracker"
     lost_detector = "lost_detector"
+    explorer = "explorer"
     vpr = "vpr"
     capture = "capture"
     ros_bridge = "ros_bridge"
@@ -86,12 +87,15 @@ def up(
         raise WayfixError("with --ros the map and the scans come from ROS. Leave out --sim and --map")
     _check_keys(listen, keys)
     _prepare("up")
+    from wayfix.files.keepout import load_keepout
     from wayfix.live import processes
     from wayfix.live.supervisor import Supervisor
     from wayfix.live.warm_up import warm_up
     from wayfix.settings import load_settings
 
     settings, grid, remote = load_settings(settings_file), _load(map_file), _remote(listen, keys)
+    if settings.explore.keepout:
+        load_keepout(settings.explore.keepout)  # or the explorer would fail at each of its restarts
     tracker = "builtin" if sim else settings.tracker or ("amcl" if ros else "builtin")
     manager = settings.manager.model_copy(update={"remember_pose": False}) if sim else settings.manager
     settings = settings.model_copy(update={"tracker": tracker, "manager": manager})

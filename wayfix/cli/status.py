@@ -1,10 +1,12 @@
-"""`wayfix status` and `wayfix relocalize`: asking the running stack."""
+"""`wayfix status`, `wayfix relocalize` and `wayfix walk`: asking the running stack."""
 
 import json
 import sys
+import time
+from enum import Enum
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from wayfix_proto.transport.folder import is_alive, run_folder
 
@@ -12,7 +14,23 @@ if TYPE_CHECKING:
     from wayfix_proto.client import Client
     from wayfix_proto.messages import Status
 
-PATIENCE = 2.0  # s
+PATIENCE, ANSWER = 2.0, 0.5  # s; the second is for a refusal
+
+
+class Action(str, Enum):
+    start = "start"
+    stop = "stop"
+    forbid = "forbid"
+    allow = "allow"
+
+
+# What the status may say of the walk once the manager has taken each.
+TAKEN = {
+    Action.start: ("allowed", "walking"),
+    Action.stop: ("off", "stopped", "forbidden"),
+    Action.forbid: ("forbidden",),
+    Action.allow: ("off", "allowed", "walking"),
+}
 
 
 def status(
@@ -45,6 +63,32 @@ def relocalize() -> None:
     print("Asked for a new search. `wayfix status` shows what it finds.")
 
 
+def walk(
+    action: Annotated[Action, Argument(metavar="start|stop|forbid|allow", case_sensitive=False, show_default=False)],
+) -> None:
+    """Start one walk out of doubt or stop it, or forbid all until they are allowed again."""
+    from wayfix_proto.client import Client
+    from wayfix_proto.messages import Event
+    from wayfix_proto.status_text import walk_text
+    from wayfix_proto.walk_messages import REFUSED, WalkRequest
+
+    with Client(listen=[Event]) as client:
+        _hear_manager(client)
+        client.publish(WalkRequest(action.value, "`wayfix walk`"))
+        deadline = time.monotonic() + ANSWER
+        while action is Action.start and (event := client.receive(deadline - time.monotonic())):
+            if isinstance(event, Event) and event.reason.startswith(REFUSED):
+                print(event.reason, file=sys.stderr)
+                raise Exit(1)
+        try:
+            is_moot = action in (Action.start, Action.stop)
+            answer = client.wait_for(lambda said: said.walk in TAKEN[action] or (is_moot and said.ready), PATIENCE)
+        except TimeoutError:
+            print("the manager has not confirmed that. `wayfix status` shows what holds", file=sys.stderr)
+            raise Exit(1) from None
+    print(f"The walk is {walk_text(answer)}." if answer.walk != "walking" else "The robot is walking.")
+
+
 def _hear_manager(client: "Client") -> "Status":
     try:
         return client.wait_for(lambda _: True, PATIENCE)
@@ -56,4 +100,4 @@ def _hear_manager(client: "Client") -> "Status":
         raise Exit(1) from None
 
 
-COMMANDS = (status, relocalize)
+COMMANDS = (status, relocalize, walk)

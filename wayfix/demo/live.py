@@ -12,6 +12,7 @@ from wayfix.demo.stage import Exchange, Stage
 from wayfix.demo.story import tell
 from wayfix.files.output import staged
 from wayfix.live.processes import services
+from wayfix.live.warm_up import warm_up_walks
 from wayfix.settings import Settings
 from wayfix.sim import Building, Camera, Simulator, generate_building
 from wayfix.stack import Stack
@@ -23,12 +24,15 @@ from wayfix_manager.settings import ManagerSettings
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Correction, Event, Image, Odometry, Status
 from wayfix_proto.service import Message
+from wayfix_proto.walk_messages import Plan
+from wayfix_proto.walk_settings import ExploreSettings
 from wayfix_vpr.capture import Capture
 from wayfix_vpr.embedder import Embedder
 from wayfix_vpr.settings import CameraSettings
 
 SEED = 0
 WORKERS = 2
+RADIUS = 0.25  # m, of the robot
 START_TIMEOUT = 120.0  # s
 
 
@@ -40,18 +44,23 @@ def run_demo(out: Path, console: Console) -> bool:
         console.print("Loading the kernels. The first time, they are compiled, which takes up to a minute.")
         _rehearse(building)
         camera, places = _prepare_camera(building, Path(scratch) / "demo.places", console)
-        manager = ManagerSettings(remember_pose=False)
-        settings = Settings(tracker="builtin", manager=manager, camera=CameraSettings(places=places))
+        settings = Settings(
+            tracker="builtin",
+            state_dir=Path(scratch) / "state",
+            manager=ManagerSettings(remember_pose=False),
+            explore=ExploreSettings(radius=RADIUS),
+            camera=CameraSettings(places=places),
+        )
         names, folder = services(settings, WORKERS), Path(scratch) / "run"
         robot = Simulator(building.grid, building.start, SEED, camera=camera)
         console.print(f"Starting a process for each service: {', '.join(names)}.")
         with (
             (results / "services.log").open("w") as log,
             Stack(settings, WORKERS, folder, log),
-            Client(listen=[Status, Event], folder=folder) as client,
+            Client(listen=[Status, Event, Plan], folder=folder) as client,
         ):
             client.advertise(Grid, Odometry, Scan, Image)
-            stage = Stage(robot, _in_real_time(client, robot.laser.rate), console)
+            stage = Stage(robot, _in_real_time(client, robot.laser.rate), lambda: client.velocity, console)
             try:
                 client.wait_for(lambda status: len(status.services) >= len(names), START_TIMEOUT)
             except TimeoutError as error:
@@ -76,6 +85,7 @@ def _rehearse(building: Building) -> None:
         robot.kidnap(place)
         for message in robot.run(seconds=1.5):
             bus.publish(message, robot.time)
+    warm_up_walks()
 
 
 def _prepare_camera(building: Building, places: Path, console: Console) -> tuple[Camera | None, Path | None]:

@@ -12,14 +12,18 @@ from wayfix.sim import Simulator
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_proto.messages import Event, Status
 from wayfix_proto.service import Message
+from wayfix_proto.walk_messages import WalkRequest
 
 # Hands the system one step's messages, and returns what it said during that step.
 Exchange = Callable[[list[Message]], Iterable[Message]]
 
 WRONG_BEYOND = Tolerance(0.5, math.radians(10))
-PATIENCE = 60.0  # s; ample even for a busy machine
+PATIENCE = 120.0  # s; ample even for a busy machine
 NAMES = {"not_ready": "not ready", "fault": "waiting"}
 STYLES = {"ready": "bold green", "not_ready": "bold yellow", "rejected": "bold red", "fault": "yellow"}
+
+
+Velocity = Callable[[], tuple[float, float]]  # that Wayfix asks for just now
 
 
 class StuckError(Exception):
@@ -27,13 +31,13 @@ class StuckError(Exception):
 
 
 class Stage:
-    def __init__(self, robot: Simulator, exchange: Exchange, console: Console) -> None:
+    def __init__(self, robot: Simulator, exchange: Exchange, velocity: Velocity, console: Console) -> None:
         self.robot, self.report = robot, Report(robot.world, "The demo: a simulated robot")
         self.status: Status | None = None
         self.events: list[Event] = []
         self.errors: dict[float, float] = {}  # m, by stamp, of each pose that was vouched for
         self.wrong: set[float] = set()
-        self._exchange, self._console = exchange, console
+        self._exchange, self._velocity, self._console = exchange, velocity, console
         self._began = robot.time
         self._truth: dict[float | None, Pose] = {}
         self._told = 0
@@ -64,6 +68,21 @@ class Stage:
 
     def until_ready(self) -> Status:
         return self.until("the robot to be found", lambda status: status.ready)
+
+    def walk_out(self) -> float:
+        """Asks for one walk, and moves the robot as Wayfix says until it is ready. Gives the metres."""
+        metres = 0.0
+
+        def obey(status: Status) -> bool:
+            nonlocal metres
+            speed, turn_rate = self._velocity()
+            self.robot.drive(speed, turn_rate)
+            metres += speed / self.robot.laser.rate
+            return status.ready
+
+        self.send(WalkRequest("start", "the demo"))
+        self.until("the robot to walk out of doubt", obey)
+        return metres
 
     def _step(self) -> None:
         messages, self._outbox = self.robot.step() + self._outbox, []

@@ -16,7 +16,7 @@ OFF_CENTRE = Pose(0.3, -0.2, 2.0)  # no picture was captured from just here
 def tell(stage: Stage, building: Building) -> tuple[bool, str]:
     """Returns whether all went well, and a sentence that says how it went."""
     try:
-        for act in (_cold_start, _crowd, _careless_click, _kidnapping, _twins):
+        for act in (_cold_start, _crowd, _careless_click, _kidnapping, _twins, _camera):
             act(stage, building)
     except StuckError as error:
         return False, f"The demo failed. It {error}."
@@ -33,7 +33,7 @@ def _cold_start(stage: Stage, building: Building) -> None:
     stage.announce("1. Cold start", "The robot is switched on in some room. Nobody tells it which.")
     stage.until_ready()
     stage.robot.wander(avoid=building.twins)
-    stage.play(7)
+    stage.play(5)
 
 
 def _crowd(stage: Stage, building: Building) -> None:
@@ -60,30 +60,34 @@ def _kidnapping(stage: Stage, building: Building) -> None:
     stage.announce("4. A kidnapping", "The robot is carried across the building. Its odometry notices nothing.")
     stage.robot.kidnap(_farthest_room(stage, building))
     stage.until_ready()
-    stage.play(8)
+    stage.play(5)
 
 
 def _twins(stage: Stage, building: Building) -> None:
     stage.announce("5. Twin rooms", "Now it is carried into one of two rooms that look the same to the laser.")
-    robot, camera = stage.robot, stage.robot.camera
-    robot.kidnap(building.twins[1].centre @ OFF_CENTRE)
-    robot.drive(turn_rate=0.4)
-    if camera:
+    if camera := stage.robot.camera:
         camera.light = 0
         stage.remark("The camera's lens is covered.")
-    status = stage.until("both rooms to be found", lambda status: len(status.candidates) > 1)
-    stage.play(1)
+    stage.robot.drive()
+    stage.robot.kidnap(building.twins[1].centre @ OFF_CENTRE)
+    status = stage.until("both rooms to be found", lambda status: len(status.candidates) > 1 and status.advice)
     stage.remark(f"It does not guess, and says: {status.reason}")
+    stage.remark(f"Its advice is: {status.advice}. It is given leave to do that by itself.")
+    stage.remark(f"It has walked {stage.walk_out():.1f} m, on ground that is safe in both rooms.")
     stage.play(2)
-    if camera:
+
+
+def _camera(stage: Stage, building: Building) -> None:
+    if camera := stage.robot.camera:
+        stage.announce("6. The camera", "It is carried into the other twin. This time it may only turn.")
+        stage.robot.kidnap(building.twins[0].centre @ OFF_CENTRE)
+        stage.robot.drive(turn_rate=0.4)
+        stage.until("both rooms to be found", lambda status: len(status.candidates) > 1)
+        stage.play(2)
         stage.remark("The lens is uncovered, so DINOv2 can compare the view with the pictures from mapping.")
         camera.light = EVENING
         stage.until_ready()
-    else:
-        stage.remark("With no camera, the robot walks out until the laser sees something that differs.")
-    robot.go_to(building.start.x, building.start.y)
-    stage.until_ready()
-    stage.play(5)
+        stage.play(3)
 
 
 def _farthest_room(stage: Stage, building: Building) -> Pose:

@@ -110,12 +110,12 @@ class PoseFile:
 
 
 @contextmanager
-def remembering(folder: Path | None) -> Iterator[Memory]:
+def remembering(folder: Path) -> Iterator[Memory]:
     """A memory that is on file. Flash can take seconds over a write, which the manager's own thread must not.
 
     Once the simulator has fed this manager, the file is left alone: its walk must not replace a robot's pose.
     """
-    file, stop = PoseFile(folder.expanduser() if folder else default_state_dir()), threading.Event()
+    file, stop = PoseFile(folder), threading.Event()
     memory = Memory(filed := file.load())
 
     def follow() -> None:

@@ -4,8 +4,7 @@ import os
 import sys
 import threading
 import time
-from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING
+from contextlib import nullcontext
 
 import structlog
 
@@ -19,9 +18,6 @@ from wayfix_proto.transport.runner import serve
 from wayfix_proto.transport.tcp import Remote
 from wayfix_proto.transport.watchdog import Watchdog
 
-if TYPE_CHECKING:
-    from wayfix_manager.evidence.memory import Memory
-
 GRACE = 3.0  # s to stop by itself, which a process in the middle of compiling cannot
 
 log = structlog.get_logger()
@@ -29,7 +25,7 @@ log = structlog.get_logger()
 
 def services(settings: Settings, workers: int) -> list[str]:
     """Those that the settings call for. Whatever stands for the robot is not among them."""
-    names = ["manager", *["csm"] * workers, "lost_detector"]
+    names = ["manager", *["csm"] * workers, "lost_detector", "explorer"]
     if settings.tracker != "amcl":
         names.append("tracker")
     if settings.camera.places:
@@ -62,7 +58,7 @@ def run(
             log.warning("the bridge assumes AMCL, and the other services do not. Set WAYFIX_TRACKER for all of them")
         folder = settings.bridge.floors
         floors = (load_floors(folder), floor_files(folder)) if folder else None
-        run_bridge(settings.ros, settings.bridge, settings.tracker or "amcl", stop, watchdog, floors)
+        run_bridge(settings.ros, settings.bridge, settings.tracker or "amcl", stop, watchdog, floors, settings.explore)
     elif name == "capture":
         from wayfix_vpr.capture import Capture
 
@@ -71,28 +67,34 @@ def run(
             serve(capture, stop, watchdog=watchdog)
         finally:
             capture.release()
+    elif name == "manager":
+        from wayfix.live.hold_file import holding
+        from wayfix.live.pose_file import default_state_dir, remembering
+
+        folder = settings.state_dir.expanduser() if settings.state_dir else default_state_dir()
+        with (
+            remembering(folder) if settings.manager.remember_pose else nullcontext() as memory,
+            holding(folder, settings.explore) as leave,
+        ):
+            manager = build(name, settings, settings.tracker or "builtin", joins_late=True, memory=memory, leave=leave)
+            serve(manager, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog)
     else:
         if name == "tracker" and settings.tracker == "amcl":
             raise WayfixError("the setting `tracker` is amcl, so the built-in tracker must not run. Set it to builtin")
-        with _memory(name, settings) as memory:
-            service = build(name, settings, settings.tracker or "builtin", joins_late=True, memory=memory)
-            serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog)
+        service = build(name, settings, settings.tracker or "builtin", joins_late=True)
+        serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog)
     log.info("stopped")
-
-
-def _memory(name: str, settings: Settings) -> AbstractContextManager["Memory | None"]:
-    if name != "manager" or not settings.manager.remember_pose:
-        return nullcontext()
-    from wayfix.live.pose_file import remembering
-
-    return remembering(settings.state_dir)
 
 
 def _warm_up(name: str) -> None:
     if name in ("manager", "csm", "tracker"):
         from wayfix.live.warm_up import warm_up
 
-        warm_up(searches=name != "tracker")
+        warm_up(searches=name != "tracker", walks=False)
+    elif name == "explorer":
+        from wayfix.live.warm_up import warm_up_walks
+
+        warm_up_walks()
 
 
 def _exit_when_overdue(stop: threading.Event) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wayfix_core.floors import Floors
 from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.hearing import Hearing
@@ -18,18 +19,17 @@ from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams, Scan
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import search
+from wayfix_explorer.planner import plan
+from wayfix_explorer.sight import Sight
+from wayfix_explorer.terrain import Ground, Terrain
+from wayfix_proto.walk_messages import Whereabouts
 
-SIDE, RESOLUTION, BEAMS = 80, 0.05, 90
+SIDE, RESOLUTION, BEAMS, RADIUS = 80, 0.05, 90, 0.25
 
 
-def warm_up(*, searches: bool = True) -> None:
+def warm_up(*, searches: bool = True, walks: bool = True) -> None:
     """Fits a scan from the middle of a square room."""
-    cells = np.pad(np.full((SIDE, SIDE), FREE, np.int8), 1, constant_values=OCCUPIED)
-    half = (SIDE + 1) * RESOLUTION / 2
-    grid = Grid(cells, RESOLUTION, Pose(-half, -half))
-    angles = np.linspace(0, 2 * np.pi, BEAMS, endpoint=False)
-    ranges = half / np.maximum(np.abs(np.cos(angles)), np.abs(np.sin(angles)))
-    scan = Scan(ranges.astype(np.float32), 0.0, float(angles[1]))
+    grid, scan = _square_room()
     field, beams = prepare(grid), scan.beams()
     found = fit(field, beams, Pose(), np.eye(3))
     Hearing(field, beams, found, Accounts.around(Pose(0.3), 0.0)).with_best_fit().ruling()
@@ -43,7 +43,27 @@ def warm_up(*, searches: bool = True) -> None:
         rank_proposals(
             field, beams, [search(lattice, beams, share, 2) for share in range(2)]
         )  # a share takes the most kernels
+    if walks:
+        warm_up_walks()
     gc.freeze()  # a full collection over Numba's objects would hold up a scan, and unshare a fork's memory
+
+
+def warm_up_walks() -> None:
+    """Plans a walk in that room, for a robot that may be at either of two places."""
+    grid, scan = _square_room()
+    terrain, sight = Terrain(Floors.of(grid), {"": grid}), Sight(RADIUS)
+    sight.add(scan, Pose(), 0.0)
+    places = [Whereabouts("", Pose(x), 0.5) for x in (-0.6, 0.6)]
+    way = plan(terrain, places, sight, RADIUS, np.array([[SIDE * RESOLUTION, 0.0]]), None)
+    Ground(terrain, places, RADIUS).spare(way)
+
+
+def _square_room() -> tuple[Grid, Scan]:
+    cells = np.pad(np.full((SIDE, SIDE), FREE, np.int8), 1, constant_values=OCCUPIED)
+    half = (SIDE + 1) * RESOLUTION / 2
+    angles = np.linspace(0, 2 * np.pi, BEAMS, endpoint=False)
+    ranges = half / np.maximum(np.abs(np.cos(angles)), np.abs(np.sin(angles)))
+    return Grid(cells, RESOLUTION, Pose(-half, -half)), Scan(ranges.astype(np.float32), 0.0, float(angles[1]))
 
 
 def _warm_up_yards(field: DistanceField, beams: Beams) -> None:

@@ -1,6 +1,11 @@
-// The map, which pans and zooms, with the path, the scan and the candidates on it.
+// The map, which pans and zooms, with the path, the scan, the candidates and the plan on it.
 
 const TOP_SPEED = 2; // m/s; a pose that moves faster has jumped
+
+function centimetres(packed) {
+  const view = new DataView(Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0)).buffer);
+  return Array.from({ length: view.byteLength / 4 }, (_, n) => [view.getInt16(4 * n, true), view.getInt16(4 * n + 2, true)]);
+}
 
 class MapView {
   constructor(canvas, changed, panned) {
@@ -62,6 +67,7 @@ class MapView {
       const rivals = moment.rivals.filter((rival) => rival.pose);
       for (const rival of rivals) this.drawScan(pen, moment.scan, rival.pose, colour("rival"));
       if (moment.pose) this.drawScan(pen, moment.scan, moment.pose, colour("scan"));
+      for (const rival of rivals) this.drawPlan(pen, moment.plan, rival.pose);
       for (const rival of rivals) this.drawRobot(pen, rival.pose, colour("rival"), rival.score?.toFixed(2));
       if (moment.pose) this.drawRobot(pen, moment.pose, colour(readiness(moment)));
     }
@@ -119,15 +125,29 @@ class MapView {
   }
 
   drawScan(pen, packed, pose, fillStyle) {
-    const centimetres = new DataView(Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0)).buffer);
     const radius = (clamp(this.scale / 12, 1.2, 3) * 100) / this.scale;
     pen.fillStyle = fillStyle;
     this.within(pen, pose, this.scale / 100, () => {
-      for (let offset = 0; offset < centimetres.byteLength; offset += 4) {
+      for (const point of centimetres(packed)) {
         pen.beginPath();
-        pen.arc(centimetres.getInt16(offset, true), centimetres.getInt16(offset + 2, true), radius, 0, 2 * Math.PI);
+        pen.arc(...point, radius, 0, 2 * Math.PI);
         pen.fill();
       }
+    });
+  }
+
+  /** From the goal back to the robot. It is drawn at each candidate, as it must be safe at them all. */
+  drawPlan(pen, packed, pose) {
+    const [points, pixel] = [centimetres(packed), 100 / this.scale];
+    if (!points.length) return;
+    this.within(pen, pose, this.scale / 100, () => {
+      Object.assign(pen, { strokeStyle: colour("plan"), fillStyle: colour("plan"), lineWidth: 3 * pixel });
+      pen.beginPath();
+      for (const point of [...points, [0, 0]]) pen.lineTo(...point);
+      pen.stroke();
+      pen.beginPath();
+      pen.arc(...points[0], 5 * pixel, 0, 2 * Math.PI);
+      pen.fill();
     });
   }
 

@@ -33,6 +33,8 @@ function showFacts(moment) {
   byId("reason").textContent = moment.reason;
   const facts = [
     ...moment.faults.map((fault) => ["Fault", fault]),
+    ["Advice", moment.advice],
+    ["Walk", moment.walk],
     ["Pose", moment.pose ? poseText(moment.pose) : "none"],
     ["Fit", moment.score?.toFixed(2)],
     ["Error bound", moment.bound && `${moment.bound.toFixed(2)} m`],
@@ -118,6 +120,7 @@ document.title = `${run.title} · Wayfix`;
 byId("title").textContent = run.title;
 byId("summary").textContent = summary();
 for (const entry of document.querySelectorAll(".changed")) entry.hidden = !run.maps.some((map) => map.hasChanged);
+byId("plan").hidden = !run.moments.some((moment) => moment.plan);
 listEvents();
 
 const map = new MapView(byId("map"), redraw, () => follow(false));

@@ -10,21 +10,25 @@ from pathlib import Path
 from string import Template
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from wayfix.pictures.raster import known_part, rasterize
 from wayfix.refresh.tally import STRIDE, PlacedScan
+from wayfix_core.arrays import Floats
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
-from wayfix_proto.messages import Event, State, Status
+from wayfix_proto.messages import Event, Odometry, State, Status
 from wayfix_proto.service import Message
-from wayfix_proto.status_text import POOR_FIT
+from wayfix_proto.status_text import POOR_FIT, walk_text
+from wayfix_proto.walk_messages import Plan
 
 # With these limits, the page stays under about 3 MB beside its map.
 MAX_TRAIL, MAX_MOMENTS, MAX_CHANGES, MAX_EVENTS = 16_000, 1200, 600, 1000
 MAX_VIEWS = 1500  # sure scans, which are compared with the map
 MISFITS = 0.1  # of them must fit poorly, for that to be worth its time
-MAX_POINTS = 150  # of a scan
+MAX_POINTS, MAX_WAYPOINTS = 150, 40  # of a scan, and of a plan
 MAX_MAP_SIDE = 4096  # pixels
 LONGEST_GAP = 60.0  # s; a clock that was set in mid-run must not squeeze the rest off the timeline
 JITTER = 1.0  # s; a stamp that steps back further starts a new stretch of time
@@ -65,12 +69,17 @@ class Report:
         self._events = _Thinned[Json](MAX_EVENTS)
         self._views = _Thinned[tuple[PlacedScan, float, str]](MAX_VIEWS)
         self._viewpoint: Pose | None = None
+        self._odom, self._path = Pose(), np.empty((0, 2))  # the second is in the frame of the first
 
     def add(self, message: Message) -> None:
         """Takes any message, in the order of arrival."""
         if isinstance(message, Scan):
             self._scans.append(message)
             self._advance(message.stamp)
+        elif isinstance(message, Odometry):
+            self._odom = message.pose
+        elif isinstance(message, Plan):
+            self._path = message.path
         elif isinstance(message, Status):
             self._add_status(message)
         elif isinstance(message, Event) and self._events.wants_next():
@@ -142,7 +151,10 @@ class Report:
             "rivals": [{"pose": _pose(place.pose), "score": _number(place.score)} for place in rivals],
             "camera": status.camera,
             "faults": status.faults,
-            "scan": _packed(scan) if scan else "",
+            "scan": _packed(scan.beams().points, MAX_POINTS) if scan else "",
+            "advice": status.advice,
+            "walk": walk_text(status) if status.walk != "off" and not status.ready else None,
+            "plan": _packed(self._odom.inverse().apply(self._path[::-1]), MAX_WAYPOINTS) if status.advice else "",
         }
 
     def _data(self) -> Json:
@@ -189,10 +201,9 @@ def _pose(pose: Pose | None) -> list[float] | None:
     return [round(float(value), 3) for value in pose] if pose and pose.is_finite() else None
 
 
-def _packed(scan: Scan) -> str:
-    """Some of the returns, as pairs of little-endian centimetres in the base frame."""
-    points = scan.beams().points
-    points = points[:: math.ceil(len(points) / MAX_POINTS) or 1]
+def _packed(points: Floats, at_most: int) -> str:
+    """Some of these points of the base frame, as pairs of little-endian centimetres."""
+    points = points[:: math.ceil(len(points) / at_most) or 1]
     return base64.b64encode((points * 100).round().astype("<i2").tobytes()).decode()
 
 

@@ -52,39 +52,42 @@ def _lasting(field: DistanceField) -> Bytes:
 
 
 @kernel
-def _steps(distance: Bytes, size: float, pose: Floats, cos: float, sin: float, ahead: float, left: float) -> float:
+def _steps(distance: Bytes, column: float, row: float) -> float:
     """-1 off the map."""
-    column = int((pose[0] + cos * ahead - sin * left) / size + 0.5)
-    row = int((pose[1] + sin * ahead + cos * left) / size + 0.5)
-    is_inside = 0 <= row < distance.shape[0] and 0 <= column < distance.shape[1]
-    return float(distance[row, column]) if is_inside else -1.0
+    is_inside = 0 <= row < distance.shape[0] - 1 and 0 <= column < distance.shape[1] - 1
+    return float(distance[np.uint32(row + 0.5), np.uint32(column + 0.5)]) if is_inside else -1.0
 
 
 @kernel
 def _cast(walls: Bytes, lasting: Bytes, size: float, unit: float, pose: Floats, spots: Floats, reach: float) -> Floats:
     """For each ray that ends on something lasting: its spot, its end in the base frame, its worth and its tolerance."""
-    ends, count, cos, sin = np.empty((len(spots) * RAYS, 5)), 0, math.cos(pose[2]), math.sin(pose[2])
+    ends, count = np.empty((len(spots) * RAYS, 5)), 0
+    cos, sin = math.cos(pose[2]) / size, math.sin(pose[2]) / size
     for ray in range(RAYS):
         east, north = math.cos((ray + 0.5) * math.tau / RAYS), math.sin((ray + 0.5) * math.tau / RAYS)
+        across, up = cos * east - sin * north, sin * east + cos * north
         for spot in range(len(spots)):
-            length = 0.0
+            column = pose[0] / size + cos * spots[spot, 0] - sin * spots[spot, 1]
+            row, length, free = pose[1] / size + sin * spots[spot, 0] + cos * spots[spot, 1], 0.0, 0.0
             while length < 2 * reach:
-                ahead, left = spots[spot, 0] + length * east, spots[spot, 1] + length * north
-                metres = _steps(walls, size, pose, cos, sin, ahead, left) * unit
-                if metres <= size:
-                    if 0 <= _steps(lasting, size, pose, cos, sin, ahead, left) * unit <= size:
-                        ends[count, 0], ends[count, 1], ends[count, 2] = spot, ahead, left
-                        ends[count, 3] = 1.0 if length < reach else BEYOND
-                        ends[count, 4], count = APART + ASKEW * math.sqrt(ahead**2 + left**2), count + 1
+                free = _steps(walls, column + length * across, row + length * up) * unit
+                if free <= size:
                     break
-                length += metres
+                length += free
+            if free <= size and 0 <= _steps(lasting, column + length * across, row + length * up) * unit <= size:
+                ahead, left = spots[spot, 0] + length * east, spots[spot, 1] + length * north
+                ends[count, 0], ends[count, 1], ends[count, 2] = spot, ahead, left
+                ends[count, 3] = 1.0 if length < reach else BEYOND
+                ends[count, 4], count = min(APART + ASKEW * math.sqrt(ahead**2 + left**2), 1.0), count + 1
     return ends[:count]
 
 
 @kernel
 def _misses(lasting: Bytes, size: float, unit: float, pose: Floats, ends: Floats, spots: int) -> Floats:
-    misses, cos, sin = np.zeros(spots), math.cos(pose[2]), math.sin(pose[2])
+    misses, x, y = np.zeros(spots), pose[0] / size, pose[1] / size
+    cos, sin = math.cos(pose[2]) / size, math.sin(pose[2]) / size
     for k in range(len(ends)):
-        if not 0 <= _steps(lasting, size, pose, cos, sin, ends[k, 1], ends[k, 2]) * unit < min(ends[k, 4], 1.0):
+        steps = _steps(lasting, x + cos * ends[k, 1] - sin * ends[k, 2], y + sin * ends[k, 1] + cos * ends[k, 2])
+        if not 0 <= steps * unit < ends[k, 4]:
             misses[int(ends[k, 0])] += ends[k, 3]
     return misses

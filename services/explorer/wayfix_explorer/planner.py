@@ -14,12 +14,12 @@ from wayfix_explorer.sight import Sight
 from wayfix_explorer.terrain import Ground, Terrain
 from wayfix_proto.walk_messages import Whereabouts
 
-CELL, SIDE = 0.1, 280  # m, and cells
+CELL, SIDE = 0.1, 212  # m, and cells
 MIDDLE = SIDE // 2
 MARGIN = 0.1  # m between the robot and anything that the laser sees
 AMPLE, TIGHT = 0.3, 3  # m to spare that make a step cheapest, and what one costs more with none
-HORIZON = 13.0  # m of open ground
-SPOTS = 100  # that are judged, at most
+HORIZON = 10.0  # m of open ground
+SPOTS = 80  # that are judged, at most
 OVERHEAD = 3.0  # m that any trip costs, or the robot would dither between near spots
 TURN_COST = 1.0  # m for each radian
 BEEN_THERE = 2.0  # m from where the robot has been, at which a look is half news

@@ -74,7 +74,8 @@ class Sight:
 
     def has_seen_clear(self, points: Floats) -> Flags:
         """In that scan or a recent one, or by standing there."""
-        is_clear, placed = self.sees_clear(points) | (np.hypot(*points.T) <= self._radius), self._base.apply(points)
+        is_clear: Flags = self.sees_clear(points) | (np.hypot(*points.T) <= self._radius)
+        placed = self._base.apply(points)
         for view in reversed(self._views):
             if is_clear.all():
                 break

@@ -135,10 +135,11 @@ def _bar(barred: Flags, cell: float, mask: Flags, size: float, x: float, y: floa
 def _metres_at(room: Room, x: float, y: float) -> float:
     """Between the four nearest cells."""
     steps, size, unit = room
-    left, low = math.floor(x / size), math.floor(y / size)
-    if not (0 <= low < steps.shape[0] - 1 and 0 <= left < steps.shape[1] - 1):
+    column, row = x * (1 / size), y * (1 / size)
+    if not (0 <= row < steps.shape[0] - 1 and 0 <= column < steps.shape[1] - 1):
         return 0.0
-    right, high = x / size - left, y / size - low
+    left, low = int(column), int(row)
+    right, high = column - left, row - low
     below = steps[low, left] * (1 - right) + steps[low, left + 1] * right
     above = steps[low + 1, left] * (1 - right) + steps[low + 1, left + 1] * right
     return float(below * (1 - high) + above * high) * unit

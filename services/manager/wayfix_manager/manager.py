@@ -37,7 +37,7 @@ from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
 from wayfix_proto.search_messages import ShareResult, WorkerReady
 from wayfix_proto.service import Message, Service
-from wayfix_proto.walk_messages import Plan, WalkRequest
+from wayfix_proto.walk_messages import REFUSED, Plan, WalkRequest
 from wayfix_proto.walk_settings import ExploreSettings
 
 
@@ -109,7 +109,7 @@ class Manager(Service):
                 self._escort.add_plan(message, now)
             case WalkRequest():
                 if refusal := self._escort.leave.ask(message, now):
-                    self._reporter.event("rejected", f"a walk was refused: {refusal}")
+                    self._reporter.event("rejected", f"{REFUSED}: {refusal}")
             case m.LostStatus():
                 self._lost_status = message.status
             case m.ResetRequest():
@@ -156,7 +156,7 @@ class Manager(Service):
             front_end=self._front_end,
             history=self.estimator.history if self.estimator else (),
             tracker=self._tracker,
-            faults=self._roster.faults(),
+            faults=(*self._roster.faults(), *self._escort.leave.faults()),
             has_workers=self._pool.has_workers,
             has_lagged=self._lag.is_recent(self._now),
             may_be_riding=self._floor.may_be_riding,

@@ -43,6 +43,12 @@ def offered(node: Any, topic: str, kinds: Sequence[Any]) -> Any:
     return next((kind for kind in kinds if type_name(kind) in types), None)
 
 
+def wanted(node: Any, topic: str, kinds: Sequence[Any]) -> Any:
+    """The same for one that somebody subscribes to."""
+    types = {subscription.topic_type for subscription in node.get_subscriptions_info_by_topic(topic)}
+    return next((kind for kind in kinds if type_name(kind) in types), None)
+
+
 def mismatches(node: Any, topic: str, kind: Any, qos: Any) -> Iterator[str]:
     """The publishers that cannot reach a subscription, although they are on its topic."""
     for publisher in node.get_publishers_info_by_topic(topic):

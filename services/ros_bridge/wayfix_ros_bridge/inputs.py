@@ -32,7 +32,6 @@ from wayfix_ros_bridge.late_listener import LateListener
 from wayfix_ros_bridge.names import Names
 from wayfix_ros_bridge.polling import Polled, take_one, take_waiting
 from wayfix_ros_bridge.tf_reader import TfReader
-from wayfix_ros_bridge.velocity_gate import VelocityGate
 
 if TYPE_CHECKING:
     from wayfix_ros_bridge.floor_switch import FloorSwitch
@@ -100,9 +99,7 @@ class Inputs:
             raw=True,
         )
         if names.odometry:
-            self._subscribe(
-                names.odometry, nav.Odometry, qos.ODOMETRY, self._on_odometry, "ros.odom_topic", polled=True
-            )
+            self._subscribe(names.odometry, nav.Odometry, qos.EVERY, self._on_odometry, "ros.odom_topic", polled=True)
         if isinstance(watch, BesideAmcl):
             client.advertise(Correction, TrackedPose)
             # Not latched: an old pose says nothing about now, and Beluga's topic is volatile.
@@ -123,7 +120,7 @@ class Inputs:
         if self._names.image in self._inputs and time.monotonic() >= self._next_image:
             take_waiting(self._inputs[self._names.image].subscription)
 
-    def check(self, gate: VelocityGate | None) -> None:
+    def check(self, survey_outputs: Callable[[], list[str]]) -> None:
         """Brings `faults` up to date, and tells the manager at once of any change."""
         now = time.monotonic()
         if now >= self._next_survey:
@@ -132,7 +129,7 @@ class Inputs:
             self._find_camera()
             self._is_capturing = is_alive("capture", any_host=True)
             self._forget_departed_amcl()
-            found = (*self._survey(), *(gate.survey() if gate else ()), self._switch.fault() if self._switch else None)
+            found = (*self._survey(), *survey_outputs(), self._switch.fault() if self._switch else None)
             before, self._suspected = self._suspected, list(dict.fromkeys(filter(None, found)))
             if now > self._started + DISCOVERY_TIME:
                 # Seen twice, as a node that is starting looks faulty for a moment.

@@ -11,6 +11,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_proto.messages import TrackerKind
 from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.transport.watchdog import Watchdog
+from wayfix_proto.walk_settings import ExploreSettings
 from wayfix_ros_bridge.container import adopt_robots_environment, is_in_container
 from wayfix_ros_bridge.network import as_super_client, require_middleware
 from wayfix_ros_bridge.settings import BridgeSettings, FloorFolder
@@ -25,6 +26,7 @@ def run_bridge(
     stop: threading.Event,
     watchdog: Watchdog,
     floors: FloorFolder | None = None,
+    explore: ExploreSettings | None = None,
 ) -> None:
     """Runs until `stop` is set."""
     _prepare_middleware()
@@ -32,7 +34,8 @@ def run_bridge(
     from wayfix_ros_bridge.node import spin
 
     with as_super_client(os.environ):
-        spin(ros, bridge, tracker, stop, watchdog, floors and _for_map_server(floors, bridge))
+        floors = floors and _for_map_server(floors, bridge)
+        spin(ros, bridge, tracker, stop, watchdog, floors, explore or ExploreSettings())
 
 
 def _prepare_middleware() -> None:

@@ -19,6 +19,7 @@ from wayfix_proto.client import Client
 from wayfix_proto.messages import BRIDGE, SentTransform, TrackerKind
 from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.transport.watchdog import Watchdog
+from wayfix_proto.walk_settings import ExploreSettings
 from wayfix_ros_bridge.backlog import POLL
 from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
 from wayfix_ros_bridge.inputs import Inputs
@@ -26,7 +27,9 @@ from wayfix_ros_bridge.names import Names
 from wayfix_ros_bridge.outputs import AmclSeeds, BuiltinPoses, Reports
 from wayfix_ros_bridge.settings import BridgeSettings, FloorFolder
 from wayfix_ros_bridge.velocity_gate import VelocityGate
+from wayfix_ros_bridge.walks import Walks
 
+WALK_POLL = 0.02  # s; the longest that the end of a velocity goes unnoticed
 LAST_POLLS = 3  # for DDS to deliver the final `ready: false` and zero velocity
 
 log = structlog.get_logger()
@@ -39,9 +42,10 @@ def spin(
     stop: threading.Event,
     watchdog: Watchdog,
     floors: FloorFolder | None,
+    explore: ExploreSettings,
 ) -> None:
     names = Names(ros, bridge)
-    listen = (*Reports.TAKES, *(AmclSeeds if tracker == "amcl" else BuiltinPoses).TAKES)
+    listen = (*Reports.TAKES, *Walks.TAKES, *(AmclSeeds if tracker == "amcl" else BuiltinPoses).TAKES)
     with Client(BRIDGE, listen=listen) as client, _open_node(names, bridge) as node:
         watch = BesideAmcl() if tracker == "amcl" else BesideBuiltin()
         switch = None
@@ -58,28 +62,41 @@ def spin(
         if isinstance(tracking, BuiltinPoses):
             client.advertise(SentTransform)
 
-        def is_ready() -> bool:
-            return client.ready and not (stop.is_set() or any(fault.blocks for fault in inputs.faults))
+        def is_sound() -> bool:
+            return not (stop.is_set() or any(fault.blocks for fault in inputs.faults))
 
-        gate = VelocityGate(node, names, is_ready) if bridge.gate else None
+        def walk() -> tuple[float, float]:
+            return client.velocity if is_sound() else (0.0, 0.0)
+
+        walks, gate = Walks(node, client, names, explore, bridge.gate), None
+        if bridge.gate:
+            gate = VelocityGate(
+                node,
+                names,
+                lambda: client.ready and is_sound(),
+                walk if explore.radius else None,
+                walks.yield_to_teleoperation,
+            )
 
         def publish() -> None:
             while not stop.is_set():
                 watchdog.pet()
-                message = client.receive(POLL)
+                message = client.receive(WALK_POLL if gate and gate.is_walking else POLL)
                 if gate:
-                    gate.brake()
+                    gate.update()
                 if message:
                     tracking.take(message)
                     reports.take(message)
+                    walks.take(message)
                 if isinstance(tracking, BuiltinPoses) and (sent := tracking.broadcast(inputs.odometry_stamp)):
                     client.publish(sent)
                 reports.update(client.status, inputs.faults)
+                walks.show(client.status, inputs.translator.odom_frame)
 
         def poll() -> None:
             watchdog.pet()
             inputs.poll()
-            inputs.check(gate)
+            inputs.check(gate.survey if gate else walks.survey)
 
         node.create_timer(POLL, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
         log.info("started", tracker=tracker, middleware=rclpy.get_rmw_implementation_identifier())
@@ -102,7 +119,7 @@ def _say_last_word(reports: Reports, gate: VelocityGate | None) -> None:
     reports.update(None, ())
     for _ in range(LAST_POLLS):
         if gate:
-            gate.brake()
+            gate.update()
         time.sleep(POLL)
 
 

@@ -18,6 +18,7 @@ from wayfix_proto.messages import Correction, Event, Fault, LostStatus, Seed, Se
 from wayfix_proto.ros import translation
 from wayfix_proto.service import Message
 from wayfix_proto.status_text import as_plain
+from wayfix_proto.walk_messages import REFUSED
 from wayfix_ros_bridge import qos, to_ros
 from wayfix_ros_bridge.conflict import BesideBuiltin
 from wayfix_ros_bridge.map_age import MapAge
@@ -63,14 +64,14 @@ class Reports:
                 self._camera_ready.publish(Bool(data=ready))
             case LostStatus(status):
                 self._lost.publish(String(data=status))
-            case Event(event="accepted" | "rejected"):
+            case Event(event="accepted" | "rejected") if not message.reason.startswith(REFUSED):
                 self._gate, self._next_diagnostics = message, -math.inf
 
     def update(self, heard: Status | None, faults: Sequence[Fault]) -> None:
         """`heard` is None while the manager is silent."""
         status = _with_faults(heard or NO_MANAGER, faults)
         self._map_age.add(status)
-        now, gist = time.monotonic(), (status.state, status.ready, status.cause, status.faults, heard is None)
+        now, gist = time.monotonic(), (status.state, status.ready, status.cause, status.faults, status.walk, not heard)
         if gist != self._gist:
             self._gist, self._next_status, self._next_diagnostics = gist, now, now
         if now < self._next_status:

@@ -27,6 +27,11 @@ Name = Literal[
     "wayfix/lock",
     "wayfix/cmd_vel",
     "cmd_vel",
+    "wayfix/plan",
+    "wayfix/walk/start",
+    "wayfix/walk/stop",
+    "wayfix/walk/forbid",
+    "wayfix/walk/allow",
     "wayfix/floor",
     "wayfix/floor_hint",
     "map_server/load_map",
@@ -43,7 +48,7 @@ class BridgeSettings(Section):
     remap: dict[Name, str] = Field(default={})
     """Other names for the topics that have no setting under `ros`, such as `{tf: /tf, map: floor_2/map}`."""
     gate: bool = False
-    """Whether to pass Nav2's velocities from `wayfix/cmd_vel` to `cmd_vel` while ready, and else to stop the robot."""
+    """Whether to pass Nav2's velocities from `wayfix/cmd_vel` to `cmd_vel` while ready, and else to stop or walk."""
     floors: Path | None = None
     """A folder with a map for each floor. map_server is then told to load the one that the robot is on."""
     map_server_floors: str = ""

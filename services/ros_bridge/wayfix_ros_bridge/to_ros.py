@@ -9,6 +9,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from geometry_msgs import msg as geometry
+from nav_msgs.msg import Path
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
@@ -17,6 +18,7 @@ from wayfix_core.arrays import Floats
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.messages import Event, Status
+from wayfix_proto.status_text import walk_text
 
 
 def header(stamp: float, frame: str) -> Any:
@@ -43,6 +45,14 @@ def pose_with_covariance(stamp: float, frame: str, pose: Pose, covariance: Float
 
 def pose_array(stamp: float, frame: str, poses: Iterable[Pose]) -> Any:
     return geometry.PoseArray(header=header(stamp, frame), poses=[_pose(pose) for pose in poses])
+
+
+def path(stamp: float, frame: str, points: Floats) -> Any:
+    steps = np.diff(points, axis=0)
+    yaws = np.arctan2(steps[:, 1], steps[:, 0]).tolist()
+    poses = [Pose(x, y, yaw) for (x, y), yaw in zip(points.tolist(), [*yaws, *yaws[-1:]], strict=False)]
+    head = header(stamp, frame)
+    return Path(header=head, poses=[geometry.PoseStamped(header=head, pose=_pose(pose)) for pose in poses])
 
 
 def transform(stamp: float, parent: str, child: str, pose: Pose) -> Any:
@@ -79,6 +89,8 @@ def localization_health(name: str, status: Status, *, alive: bool, gate: Event |
         ("pose", str(status.pose or "")),
         ("score", "" if status.score is None else f"{status.score:.2f}"),
         ("error_bound", "" if status.error_bound is None else f"{status.error_bound:.2f}"),
+        ("advice", status.advice or ""),
+        ("walk", walk_text(status)),
         ("lost detector", status.lost_detector),
         ("camera", status.camera),
         ("last outside pose", f"{gate.event}: {gate.reason}" if gate else ""),

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from wayfix_proto.walk_messages import WalkRequest
+from wayfix_proto.messages import Fault
+from wayfix_proto.walk_messages import WalkRequest, why_not_start
 from wayfix_proto.walk_settings import ExploreSettings
 
 SETTLED = 3.0  # s of `ready` that end a walk. Or a pose that flickers would renew the budget for ever
@@ -34,11 +35,15 @@ class Leave:
     def has_begun(self) -> bool:
         return self._began < math.inf
 
+    def faults(self) -> list[Fault]:
+        return [Fault(text) for text in (self.storage_fault,) if text]
+
     def ask(self, request: WalkRequest, now: float) -> str | None:
         """Gives the reason if it refuses."""
-        by, is_ready = request.by[:LONGEST_NAME], self._ready_since <= now
+        by, is_ready = " ".join(request.by[:LONGEST_NAME].split()), self._ready_since <= now
         if request.action == "start":
-            if refusal := self._why_not_start(is_ready):
+            ban = self.hold.reason if self.hold and self.hold.is_ban else None
+            if refusal := why_not_start(self._settings.radius, ban, is_ready):
                 return refusal
             self._end(None)
             self._is_asked, self._began = True, now  # so a request that cannot be followed does not lie in wait
@@ -70,13 +75,6 @@ class Leave:
             self.stop(f"the walk has used up its {settings.max_metres:g} m (explore.max_metres)")
         elif now - self._began >= settings.max_seconds:
             self.stop(f"the walk has used up its {settings.max_seconds:g} s (explore.max_seconds)")
-
-    def _why_not_start(self, is_ready: bool) -> str | None:
-        if self._settings.radius is None:
-            return "the robot's size is not known. Set explore.radius"
-        if self.hold and self.hold.is_ban:
-            return f"{self.hold.reason}. `wayfix walk allow` lifts that"
-        return "the pose is not in doubt" if is_ready else None
 
     def _end(self, hold: Hold | None) -> None:
         self.hold, self._is_asked, self._began, self._metres = hold, False, math.inf, 0.0

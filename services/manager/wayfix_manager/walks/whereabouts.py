@@ -57,7 +57,7 @@ def _found(estimate: Estimate) -> Mapping[str, Location]:
 
 
 def _in_the_running(estimate: Estimate) -> Iterator[Whereabouts]:
-    """The rivals, and the look-alikes that the filter has no room for. None, unless together they are as sure as a fix."""
+    """The rivals, and the look-alikes that the filter has no room for, if together they are as sure as a fix."""
     known, rivals, loose = estimate.filter, estimate.rivals, list(_left_off(estimate))
     if not rivals:
         return
@@ -84,7 +84,9 @@ def _left_off(estimate: Estimate) -> Iterator[tuple[str, Pose, float]]:
         held = np.array([each.belief.pose for each in estimate.filter.hypotheses if each.map == floor]).reshape(-1, 3)
         x, y, yaw = (np.array([each.pose for each in location.candidates])[:, None] - held).T
         is_held = ((np.hypot(x, y) <= SPACING) & (np.cos(yaw) >= math.cos(DISTINCT.radians))).any(axis=0)
-        for found, evidence, skip in zip(location.candidates, weigh(location.candidates).tolist(), is_held, strict=True):
+        for found, evidence, skip in zip(
+            location.candidates, weigh(location.candidates).tolist(), is_held, strict=True
+        ):
             if not skip:
                 yield floor, found.pose, evidence
 
