@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking weights pins
+.PHONY: install demo test lint test-browser test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking bench-walks weights pins
 
 install: .venv/installed
 
@@ -48,6 +48,9 @@ bench-tracking: install
 
 bench-floors: install
 	$(BIN)/python -m benchmarks.floors
+
+bench-walks: install
+	$(BIN)/python -m benchmarks.walks
 
 weights: install
 	$(BIN)/python -m benchmarks.weights --data "$(DATA)"

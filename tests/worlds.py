@@ -1,12 +1,14 @@
 """Small maps, each drawn to make one point."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import permutations
 
 import numpy as np
+from scipy import ndimage
 
 from wayfix.sim import Laser, cast, generate_building
+from wayfix.sim.rays import in_cells
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import fit
@@ -25,6 +27,17 @@ def painted(grid, value, left, bottom, right, top):
     y0, y1 = (round((y - grid.origin.y) / grid.resolution) for y in (bottom, top))
     cells[y0:y1, x0:x1] = value
     return replace(grid, cells=cells)
+
+
+@lru_cache(4)
+def _room(grid):
+    return ndimage.distance_transform_edt(grid.cells == FREE) * grid.resolution
+
+
+def clearance(grid, pose):
+    """The metres to the nearest cell that is no floor."""
+    column, row = in_cells(grid, np.array([pose[:2]]))[0].astype(int)
+    return _room(grid)[row, column]
 
 
 def empty_room(width, height):

@@ -23,5 +23,5 @@ class ExploreSettings(Section):
     @classmethod
     def _has_a_radius(cls, drive: bool, info: ValidationInfo) -> bool:
         if drive and info.data.get("radius", "refused already") is None:
-            raise ValueError("needs `explore.radius`, the metres from the base to the robot's farthest part")
+            raise ValueError("it needs `explore.radius`, the metres from the base to the robot's farthest part")
         return drive

@@ -13,6 +13,8 @@ from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 from wayfix_proto.messages import State, Status
 
+PLAN = "#d71e8c"
+
 
 @pytest.fixture
 def page(open_report):
@@ -54,6 +56,17 @@ def test_scrubbing_shows_the_state_its_reason_and_the_rivals(page):
     expect(page.locator("#facts")).to_contain_text("Candidate 2")
     expect(page.locator("#facts")).not_to_contain_text("Error bound")
     assert np.ptp(where(canvas(page, "#map"), RIVAL)[:, 0]) > 300
+
+
+def test_a_plan_is_drawn_ahead_of_each_rival(page):
+    assert not len(where(canvas(page, "#map"), PLAN))
+    click_timeline(page, 0.4)
+    expect(page.locator("#facts")).to_contain_text("Advicewalk 2 m aheadWalkwalking")
+    expect(page.locator("#legend")).to_contain_text("way out of doubt")
+    drawn = where(canvas(page, "#map"), PLAN)
+    for twin in BUILDING.twins:
+        goal = page.evaluate("([x, y]) => map.toScreen(x, y)", [twin.centre.x + 2, twin.centre.y])
+        assert np.hypot(*(drawn - goal).T).min() < 2
 
 
 def test_events_and_keys_move_through_the_run(page):

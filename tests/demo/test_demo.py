@@ -13,26 +13,31 @@ from wayfix.sim import Laser, Simulator, generate_building
 from wayfix.system import in_process
 from wayfix_core.pose import Pose
 from wayfix_proto.messages import Status
+from wayfix_proto.walk_messages import Plan
+from wayfix_proto.walk_settings import ExploreSettings
 
 BUILDING = generate_building()
 
 
 def told(distort=lambda status: status):
     """The story with no camera, in this process. `distort` stands for a system that has gone wrong."""
-    bus, output = in_process(Settings(), "builtin"), io.StringIO()
+    bus, output = in_process(Settings(), "builtin", ExploreSettings(radius=0.25)), io.StringIO()
     robot = Simulator(BUILDING.grid, BUILDING.start, laser=Laser(beams=360, rate=5))
+    plans = [Plan(0.0)]
 
     def exchange(messages):
         said = [reply for message in messages for reply in bus.publish(message, robot.time)]
+        plans.extend(message for message in said if isinstance(message, Plan))
         return [distort(message) if isinstance(message, Status) else message for message in said]
 
-    return *tell(Stage(robot, exchange, Console(file=output, width=250)), BUILDING), output.getvalue()
+    stage = Stage(robot, exchange, lambda: (plans[-1].speed, plans[-1].turn_rate), Console(file=output, width=250))
+    return *tell(stage, BUILDING), output.getvalue()
 
 
 def test_without_a_camera_the_robot_walks_out_of_the_twin():
     went_well, outcome, output = told()
     assert went_well, outcome
-    assert "ready" in output.partition("With no camera")[2].replace("not ready", "")
+    assert "ready" in output.partition("Its advice is")[2].replace("not ready", "")
 
 
 def test_a_wrong_pose_fails_the_demo():
@@ -57,7 +62,15 @@ def test_the_demo_runs_on_real_processes_with_the_real_model(tmp_path, monkeypat
     )
     assert result.returncode == 0, result.stdout + result.stderr
     rest = result.stdout
-    for words in ("GLOBAL_LOCALIZING", "rejected", "RECOVERING", "ambiguous", "uncovered", "none was wrong"):
+    for words in (
+        "GLOBAL_LOCALIZING",
+        "rejected",
+        "RECOVERING",
+        "ambiguous",
+        "has walked",
+        "uncovered",
+        "none was wrong",
+    ):
         _, found, rest = rest.partition(words)
         assert found, f"{words} is missing from\n{result.stdout}"
     assert not state.exists()

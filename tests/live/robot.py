@@ -8,6 +8,7 @@ import time
 from collections import deque
 from typing import NamedTuple
 
+from tests.worlds import clearance
 from wayfix.sim import Simulator
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
@@ -29,7 +30,8 @@ class Truth(NamedTuple):
 class Robot:
     """Publishes in real time from a thread, once it is told to `walk`. `events` holds (monotonic time, Event).
 
-    `tamper` turns each message into the list that is really published.
+    `tamper` turns each message into the list that is really published. While it `obeys`, it moves only as Wayfix
+    says, and `closest` is how near to a wall that has led it.
     """
 
     def __init__(self, building, folder, camera=None, seed=1):
@@ -40,6 +42,7 @@ class Robot:
         self.client = Client(listen=[Status, Event], folder=folder)
         self.client.advertise(Odometry, Scan)
         self.events, self.lies = [], []
+        self.obeys, self.closest = False, math.inf
         self.first_scan = self.kidnapped = None
         self.tamper = lambda message: [message]
         self._truth, self._gaps = {}, deque(maxlen=12)
@@ -106,6 +109,9 @@ class Robot:
                 change, done = self._changes.get()
                 change(self.simulator)
                 done.set()
+            if self.obeys:
+                self.simulator.drive(*self.client.velocity)
+                self.closest = min(self.closest, clearance(self.building.grid, self.simulator.pose))
             messages, before, now = self.simulator.step(), now, time.monotonic()
             self._gaps.append(now - before)
             for message in messages:

@@ -69,7 +69,11 @@ def test_a_stack_from_python_runs_what_the_settings_call_for(tmp_path):
     with Stack(Settings(tracker="amcl"), workers=1, folder=tmp_path) as stack, Client(folder=tmp_path) as client:
         status = client.wait_for(lambda status: len(status.services) == 3, PATIENCE)
         children = psutil.Process(stack.process.pid).children()
-    assert {beat.name for beat in status.services} == set(stack.services) == {"manager", "csm", "lost_detector"}
+    assert (
+        {beat.name for beat in status.services}
+        == set(stack.services)
+        == {"manager", "csm", "lost_detector", "explorer"}
+    )
     assert len(children) == 3 and all(map(has_ended, children))
 
 

@@ -19,7 +19,7 @@ from wayfix.sim import generate_building
 from wayfix_proto.messages import State
 from wayfix_proto.transport.folder import RunFolder
 
-SERVICES = ["csm", "csm", "lost_detector", "manager", "map", "tracker"]
+SERVICES = ["csm", "csm", "explorer", "lost_detector", "manager", "map", "tracker"]
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +77,7 @@ async def test_a_killed_service_comes_back(robot, name):
     await kill(robot, min(pids(await status_of(robot), name)))
 
 
-@pytest.mark.parametrize("name", ["manager", "csm", "tracker", "lost_detector"])
+@pytest.mark.parametrize("name", ["manager", "csm", "tracker", "lost_detector", "explorer"])
 async def test_a_service_is_killed_in_mid_search(robot, name):
     status = await status_of(robot)
     with frozen(pids(status, "csm")):  # so that the search is still open

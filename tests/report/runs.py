@@ -5,14 +5,18 @@ import math
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from wayfix.report import Report
 from wayfix.sim import cast, generate_building
 from wayfix_core.pose import Pose
-from wayfix_proto.messages import Event, Place, State, Status
+from wayfix_proto.messages import Event, Odometry, Place, State, Status
+from wayfix_proto.walk_messages import Plan
 
 BUILDING = generate_building(1, 20)
 SCAN = cast(BUILDING.grid, BUILDING.start)
 START = 1000.0  # s
+ODOM = Pose(30, -8, 2)
 
 
 def pose_at(index):
@@ -28,6 +32,9 @@ def report_of(scans, is_lost, title="a run", reason="carried away", grid=BUILDIN
         if lost:
             rivals = tuple(Place(twin.centre, 0.9) for twin in BUILDING.twins)
             status = Status(State.RECOVERING, False, reason, stamp, pose_at(index), 0.2, rivals, faults=(reason,))
+            status = replace(status, advice="walk 2 m ahead", walk="walking")
+            report.add(Odometry(stamp, ODOM))
+            report.add(Plan(stamp, status.advice, ODOM.apply(np.linspace((0, 0), (2, 0), 21))))
         else:
             status = Status(State.MONITORING, True, "the scan fits", stamp, pose_at(index), 0.95, error_bound=0.12)
         if lost != was_lost:

@@ -23,11 +23,12 @@ TURN = Twist(angular=Vector3(z=0.2))
 class Drive:
     """`received` has what reached the driver."""
 
-    def __init__(self, robot, kind=Twist):
+    def __init__(self, robot, kind=Twist, has_nav2=True):
         self.received, self.locks, self._robot = [], [], robot
         command = TURN if kind is Twist else TwistStamped(header=Header(frame_id="base_link"), twist=TURN)
-        controller = robot.node.create_publisher(kind, "wayfix/cmd_vel", 1)
-        self.timer = robot.node.create_timer(0.05, lambda: controller.publish(command))
+        if has_nav2:
+            controller = robot.node.create_publisher(kind, "wayfix/cmd_vel", 1)
+            self.timer = robot.node.create_timer(0.05, lambda: controller.publish(command))
         robot.node.create_subscription(kind, "cmd_vel", self._obey, 10)
         robot.node.create_subscription(Bool, "wayfix/lock", lambda lock: self.locks.append(lock.data), 10)
 

@@ -11,7 +11,7 @@ import psutil
 import zmq
 
 from tests.proto.samples import SAMPLES, garbage
-from tests.soak.rig import RECOVERY, SERVICES, SoakError
+from tests.soak.rig import RADIUS, RECOVERY, SERVICES, SoakError
 from wayfix.live.pose_file import NAME
 from wayfix.logs import LOSS
 from wayfix_core.pose import Pose
@@ -21,8 +21,10 @@ from wayfix_proto.messages import Heartbeat, InitialPose, Odometry, Relocalize, 
 from wayfix_proto.topics import TOPIC_OF
 from wayfix_proto.transport.codec import encode
 from wayfix_proto.transport.folder import RunFolder
+from wayfix_proto.walk_messages import WalkRequest
 
 REPLACEMENT = 30.0  # s within which a frozen service is back
+STOPPED = 0.3  # s within which a silence ends a walk
 REST = 2.0  # s at one spot, after which the pose is due to be written
 
 
@@ -203,6 +205,40 @@ def carry_into_twin(rig):
     rig.carry(rig.building.twins)
 
 
+def walk_out(rig):
+    """In a twin room, the robot moves only as Wayfix says. In mid-walk something falls silent, and it must stop."""
+    robot, victim = rig.robot, rig.random.choice(["explorer", "manager", "laser"])
+
+    def keep_asking():
+        status = robot.client.status
+        if status and status.cause == "ambiguous" and status.walk == "off":  # as after a restart of the manager
+            robot.client.publish(WalkRequest("start", "the soak"))
+        return status
+
+    robot.obeys = True
+    rig.carry(rig.building.twins)
+    rig.wait(lambda: keep_asking() and robot.client.velocity[0] > 0, RECOVERY, "no walk has begun")
+    time.sleep(rig.random.uniform(0, 2))
+    untouched = robot.tamper
+    if victim == "laser":
+        robot.change(lambda _: setattr(robot, "tamper", lambda message: [message] * (not isinstance(message, Scan))))
+    else:
+        (process := rig.pick(victim)[1]).suspend()
+    time.sleep(STOPPED)
+    velocity, robot.tamper = robot.client.velocity, untouched
+    if any(velocity):
+        raise SoakError(f"the robot is still told to move {STOPPED} s after the {victim} fell silent")
+    if victim != "laser":
+        rig.kill(process)
+    is_found = robot.is_found()
+    rig.wait(lambda: (status := keep_asking()) and is_found(status), 2 * RECOVERY)
+    robot.obeys = False
+    _walk_on(rig)
+    if robot.closest < RADIUS:
+        raise SoakError(f"a walk has led within {robot.closest:.2f} m of a wall")
+    return f"and silence the {victim}"
+
+
 def leave_map(rig):
     rig.carry(rig.other_building.rooms, rig.other_building.grid)
     time.sleep(rig.random.uniform(2, 5))
@@ -234,7 +270,7 @@ def _walk_on(rig):
 
 # How often each comes in a hundred. The slow ones are rare.
 FAULTS = {
-    kill: 15,
+    kill: 13,
     kill_all: 3,
     cut_power: 2,
     pause: 6,
@@ -250,8 +286,9 @@ FAULTS = {
     block_state_folder: 4,
     fill_disk: 3,
     corrupt_state: 2,
-    carry: 9,
+    carry: 8,
     carry_into_twin: 2,
+    walk_out: 3,
     leave_map: 5,
 }
 

@@ -12,7 +12,8 @@ from tests.live.robot import PATIENCE, Robot
 from wayfix.files.maps import save_map
 from wayfix.sim import generate_building
 
-SERVICES = ("manager", "tracker", "lost_detector", "map", "csm", "csm")
+SERVICES = ("manager", "tracker", "lost_detector", "explorer", "map", "csm", "csm")
+RADIUS = 0.25  # m
 RECOVERY = 60.0  # s, which lets the robot walk out of a twin room or along a corridor
 
 
@@ -46,7 +47,7 @@ class Rig:
         self._cleanup.close()
 
     def switch_on(self):
-        self.up = self.commands.start("up", "--map", self.home / "map.yaml")
+        self.up = self.commands.start("up", "--map", self.home / "map.yaml", WAYFIX_EXPLORE__RADIUS=str(RADIUS))
 
     def services(self):
         """The living children of `up`."""

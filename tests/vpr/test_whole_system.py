@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from tests.explorer.walker import RADIUS, Walker
 from tests.vpr.sites import BUILDING, SQUARE, around, capture
 from wayfix.settings import Settings
 from wayfix.sim import Camera, Simulator
@@ -12,6 +13,7 @@ from wayfix_core.floors import Floor, Floors
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_proto.camera_messages import Hint, Hints
 from wayfix_proto.messages import Status
+from wayfix_proto.walk_settings import ExploreSettings
 from wayfix_vpr.settings import CameraSettings
 
 RIGHT = Tolerance(0.2, math.radians(5))
@@ -81,6 +83,17 @@ def test_a_view_that_is_not_known_decides_nothing(twin_places, heading, look):
     statuses = Robot(BUILDING, SECOND @ Pose(yaw=heading), twin_places, **look).run(3.5)
     assert not any(status.ready for status in statuses)
     assert statuses[-1].reason.startswith("ambiguous")
+
+
+def test_the_robot_turns_on_the_spot_until_the_camera_has_a_view_that_it_knows(twin_places):
+    settings = Settings(explore=ExploreSettings(drive=True, radius=RADIUS), camera=CameraSettings(places=twin_places))
+    scene = Walker(BUILDING.grid, SECOND @ Pose(yaw=-2.4), settings=settings)
+    scene.robot.camera = Camera(BUILDING, rate=2)
+    scene.restart("vpr")
+    scene.run(1.4)
+    assert not scene.status.ready and scene.status.advice.startswith("turn once on the spot")
+    scene.until_ready(within=12)
+    assert scene.metres == 0 and scene.radians > 1
 
 
 @pytest.mark.parametrize("look", [{}, {"light": 0.0}, {"light": 0.1}, {"camera": False}])

@@ -28,7 +28,7 @@ class WiringCheck:
     def __init__(self) -> None:
         self.fault: str | None = None
         self._found: int | None = None
-        self._legs, self._moved = Legs(), -math.inf
+        self._legs, self._moved, self._shown = Legs(), -math.inf, -math.inf
         self._recent, self._total = np.zeros(len(ALL)), np.zeros(len(ALL))  # log odds against a sound robot
         self._mounts: set[tuple[int, ...]] = set()
 
@@ -45,6 +45,7 @@ class WiringCheck:
             self._total += odds
             self._moved, self._found = step.observation.arrived, _judge(self._recent, self._found)
             self.fault = None if self._found is None else ALL[self._found].describe(scan.mount)
+            self._shown = self._moved if self._found is not None and odds[self._found] > 0 else self._shown
 
     def blocks(self, now: float) -> bool:
         """Whether the fault spoils the pose. One of odometry does not at rest, so a robot that was carried recovers."""
@@ -53,6 +54,10 @@ class WiringCheck:
         found = ALL[self._found]
         spoils_position = found._replace(turn=1.0).is_fault  # any wall shows the heading
         return found.is_mount or (spoils_position and now - self._moved < MOVING)
+
+    def may_be_a_carry(self, before: float) -> bool:
+        """Whether a carry that was over by then explains the fault. Only sound driving can clear it."""
+        return self._found is not None and ALL[self._found].distance == 0 and self._shown < before
 
     def overall(self) -> Miswiring | None:
         """What all legs so far show together."""

@@ -49,7 +49,7 @@ class Escort:
 
     def outlook(self, seen: Situation, verdict: Verdict) -> list[Outlook]:
         """Once for each scan."""
-        if verdict.fix or _why_not_move(seen, verdict) or (step := seen.estimate.step) is self._told:
+        if verdict.fix or self._why_not_move(seen, verdict) or (step := seen.estimate.step) is self._told:
             return []
         self._told, scan = step, step.observation
         misfit = first_doubt((pose.a_place_fits, pose.map_fits), seen)
@@ -70,7 +70,7 @@ class Escort:
 
     def state(self, seen: Situation, verdict: Verdict) -> WalkState:
         leave, word = self.leave, "allowed" if self.leave.may_drive else "off"
-        hindrance = None if verdict.fix else _why_not_move(seen, verdict)
+        hindrance = None if verdict.fix else self._why_not_move(seen, verdict)
         plan = None if verdict.fix or hindrance or seen.now - self._heard > STATUS_LIFETIME else self._plan
         advice = plan.advice if plan else None
         if leave.hold:
@@ -79,10 +79,12 @@ class Escort:
             return WalkState(word, None if verdict.fix or not leave.may_drive else hindrance or NO_EXPLORER)
         return WalkState("walking" if leave.may_drive and plan.is_moving else word, plan.hindrance, advice)
 
-
-def _why_not_move(seen: Situation, verdict: Verdict) -> str | None:
-    if verdict.doubt and not verdict.inputs_are_sound:
-        return verdict.doubt.reason
-    if seen.may_be_in_lift:
-        return "the robot may be in a lift"
-    return seen.front_end.wiring.fault or (None if seen.has_workers else "no scan matcher is running")
+    def _why_not_move(self, seen: Situation, verdict: Verdict) -> str | None:
+        if verdict.doubt and not verdict.inputs_are_sound:
+            return verdict.doubt.reason
+        if seen.may_be_in_lift:
+            return "the robot may be in a lift"
+        # A carry looks like frozen odometry. If that is what it is, the first step shows it again.
+        if (wiring := seen.front_end.wiring).fault and not wiring.may_be_a_carry(before=self.leave.began):
+            return wiring.fault
+        return None if seen.has_workers else "no scan matcher is running"

@@ -24,16 +24,13 @@ class Leave:
         self.storage_fault: str | None = None
         """Whoever keeps the hold on file says here when that fails."""
         self._settings, self._is_asked = settings, False
-        self._began = self._ready_since = math.inf
-        self._metres = 0.0
+        self.began = math.inf
+        """The time of the walk's request, or else of its first motion."""
+        self._ready_since, self._metres = math.inf, 0.0
 
     @property
     def may_drive(self) -> bool:
         return self.hold is None and (self._settings.drive or self._is_asked)
-
-    @property
-    def has_begun(self) -> bool:
-        return self._began < math.inf
 
     def faults(self) -> list[Fault]:
         return [Fault(text) for text in (self.storage_fault,) if text]
@@ -46,7 +43,7 @@ class Leave:
             if refusal := why_not_start(self._settings.radius, ban, is_ready):
                 return refusal
             self._end(None)
-            self._is_asked, self._began = True, now  # so a request that cannot be followed does not lie in wait
+            self._is_asked, self.began = True, now  # so a request that cannot be followed does not lie in wait
         elif request.action == "forbid":
             self._end(Hold(True, f"{by} has forbidden walks"))
         elif request.action == "allow" and self.hold:
@@ -62,10 +59,10 @@ class Leave:
             self._end(Hold(False, reason))
 
     def note_motion(self, now: float) -> None:
-        self._began = min(self._began, now)
+        self.began = min(self.began, now)
 
     def note_travel(self, metres: float) -> None:
-        self._metres += metres * self.has_begun
+        self._metres += metres * (self.began < math.inf)
 
     def keep_time(self, is_ready: bool, now: float) -> None:
         self._ready_since, settings = min(self._ready_since, now) if is_ready else math.inf, self._settings
@@ -73,8 +70,8 @@ class Leave:
             self._end(self.hold if self.hold and self.hold.is_ban else None)
         elif self._metres >= settings.max_metres:
             self.stop(f"the walk has used up its {settings.max_metres:g} m (explore.max_metres)")
-        elif now - self._began >= settings.max_seconds:
+        elif now - self.began >= settings.max_seconds:
             self.stop(f"the walk has used up its {settings.max_seconds:g} s (explore.max_seconds)")
 
     def _end(self, hold: Hold | None) -> None:
-        self.hold, self._is_asked, self._began, self._metres = hold, False, math.inf, 0.0
+        self.hold, self._is_asked, self.began, self._metres = hold, False, math.inf, 0.0
