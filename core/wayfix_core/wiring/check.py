@@ -45,7 +45,8 @@ class WiringCheck:
             self._total += odds
             self._moved, self._found = step.observation.arrived, _judge(self._recent, self._found)
             self.fault = None if self._found is None else ALL[self._found].describe(scan.mount)
-            self._shown = self._moved if self._found is not None and odds[self._found] > 0 else self._shown
+            if self._found is not None and odds[self._found] > PREFERENCE:
+                self._shown = self._moved
 
     def blocks(self, now: float) -> bool:
         """Whether the fault spoils the pose. One of odometry does not at rest, so a robot that was carried recovers."""
