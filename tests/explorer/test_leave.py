@@ -42,6 +42,13 @@ def test_a_stop_acts_at_once_and_holds_until_the_robot_has_been_found():
     scene.under_way()
 
 
+def test_a_stop_counts_while_ready_has_only_just_returned():
+    scene = Walker(start=in_plain_room(0)).until_ready()
+    scene.ask("stop")
+    carried_into_a_twin(scene)
+    assert scene.stays_still(4) and scene.status.walk == "stopped"
+
+
 def test_a_ban_outlasts_ready_and_refuses_a_start_until_it_is_lifted():
     scene = Walker(start=in_plain_room(0))
     scene.ask("forbid")

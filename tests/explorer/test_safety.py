@@ -16,7 +16,8 @@ from wayfix_core.transform import Transform
 from wayfix_explorer.motion import CARRIED, DRIVEN, STUCK
 from wayfix_explorer.outing import NOWHERE
 from wayfix_explorer.pilot import UNSEEN, stopping_distance
-from wayfix_proto.messages import Fault, Heartbeat, Odometry
+from wayfix_proto.camera_messages import CameraStatus
+from wayfix_proto.messages import Fault, Heartbeat, Odometry, Relocalize
 from wayfix_proto.walk_messages import Outlook
 
 GRID = building().grid
@@ -97,6 +98,15 @@ def test_a_return_that_is_too_near_for_localization_still_stops_it():
     scene.tamper = scans(lambda scan: [replace(scan, ranges=np.where(ahead, 0.12, scan.ranges))])
     scene.step()
     assert scene.velocity[0] == 0
+
+
+def test_what_has_come_too_near_for_the_laser_to_report_is_not_forgotten():
+    scene = Walker(laser=Laser(beams=360, mount=Transform())).under_way()
+    scene.tamper = scans(lambda s: [replace(s, range_min=0.45, ranges=np.where(s.ranges < 0.45, np.inf, s.ranges))])
+    scene.run(1)
+    middle = scene.robot.pose @ Pose(0.6)
+    scene.robot.cart(0.6, width=0.3)
+    assert min(scene.step() or scene.robot.pose.distance(middle) for _ in range(60)) > RADIUS
 
 
 @pytest.mark.parametrize("blank", [np.inf, 0.0, np.nan])
@@ -196,8 +206,21 @@ def test_it_does_not_start_under_a_driver_and_gives_way_to_one():
     assert scene.stays_still(5) and scene.status.walk_reason == DRIVEN
 
 
-def test_it_gives_up_when_the_robot_does_not_follow():
-    scene = Walker()
+def test_a_driver_who_takes_over_during_a_pause_ends_the_walk_too():
+    scene = Walker().under_way()
+    scene.robot.cart(0.7, width=8.0)
+    scene.until(lambda: scene.velocity == (0, 0), within=20).obeys = False
+    scene.robot.drive(-0.3)
+    scene.run(1.5)
+    scene.robot.drive()
+    assert scene.stays_still(4) and (scene.status.walk, scene.status.walk_reason) == ("stopped", DRIVEN)
+
+
+@pytest.mark.parametrize("speed", [0.1, 0.4])
+def test_it_gives_up_when_the_robot_does_not_follow(speed):
+    scene = Walker(explore={"speed": speed})
+    scene.until(lambda: scene.metres > 0.3, within=20)
+    scene.robot.drive()
     scene.obeys = False
     scene.until(lambda: scene.status.walk == "stopped", within=8)
     assert scene.status.walk_reason == STUCK
@@ -211,16 +234,21 @@ def test_it_does_not_move_in_a_lift_even_once_the_doors_have_opened():
     assert scene.stays_still(5)
     tower.let_out(scene.robot, "1", "1")
     assert scene.stays_still(5) and scene.status.cause == "ambiguous"
-    assert scene.status.walk_reason == "the robot may be in a lift"
+    assert "in a lift" in scene.status.walk_reason
+    scene.publish(Relocalize())
+    assert scene.stays_still(4)
+    scene.robot.kidnap(max(generate_building(2, 24).rooms, key=lambda room: room.top).centre @ Pose(3, -2))
+    scene.under_way()
 
 
 def test_shut_in_on_a_lone_map_it_stays():
     tower = generate_tower(1, seed=1)
     scene = Walker(tower.floors.grids["1"], tower.cabins["1"] @ Pose(-0.3, 0.2))
     tower.shut_in(scene.robot, "1")
-    assert scene.stays_still(6) and not scene.status.ready
+    scene.publish(CameraStatus(True, "it would have the robot turn"))
+    assert scene.stays_still(6) and "shut in" in scene.status.walk_reason
 
 
 def test_where_no_spot_can_tell_the_places_apart_it_does_not_pace():
-    scene = Walker(empty_room(4, 4), Pose(2.2, 1.7))
-    assert scene.stays_still(6) and not scene.status.ready
+    scene = Walker(empty_room(4.6, 4.6), Pose(2.4, 2.2))
+    assert scene.stays_still(6) and scene.status.walk_reason == NOWHERE

@@ -68,7 +68,7 @@ def test_teleoperation_wins_and_the_services_start_and_forbid_a_walk_even_withou
         watch_for_harm(robot)
         robot.run_until(lambda: robot.status["advice"], patience=300)
         robot.run(2)
-        assert not drive.received and "advice: " in robot.diagnostics
+        assert all(message == Twist() for message in drive.received) and "advice: " in robot.diagnostics
 
         assert call(robot, "start").success
         robot.run_until(lambda: walks(drive))

@@ -28,7 +28,7 @@ class Explorer(Service):
         self._settings, self._masks = settings, masks
         self._terrain: Terrain | None = None
         self._outing: Outing | None = None
-        self._watch, self._trail_number, self._heard = MotionWatch(), 0, -math.inf
+        self._watch, self._trail_number, self._heard = MotionWatch(settings.speed), 0, -math.inf
 
     def handle(self, message: Message, now: float) -> Sequence[Message]:
         return self.handle_late(message, now, PROMPT)

@@ -5,14 +5,14 @@ from collections import deque
 from typing import NamedTuple
 
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_explorer.pilot import Move
+from wayfix_explorer.pilot import TURN_RATE, Move
 from wayfix_proto.walk_messages import VELOCITY_LIFETIME, Outlook
 
 CALM = 1.5  # s that all must have been in order before the robot moves
 RECENT, MEMORY = 1.0, 3.0  # s over which motion is measured, and over which commands may still act
 UNASKED = Tolerance(0.15, 0.3)  # of motion in that time that no command explains
 PARTED = Tolerance(0.25, 0.35)  # between the laser's motion and odometry's
-STALLED, FOLLOWED = Tolerance(0.6, 1.2), 0.15  # commands of which a robot makes at least that share
+STALLED, FOLLOWED = 2.0, 0.15  # s of full commands, of which a robot makes at least that share
 FORGIVEN = 1.5  # m of walking, after which another upset is a first one again
 
 SETTLING = "waiting for the robot to stand still for a moment"
@@ -30,16 +30,20 @@ class _Sample(NamedTuple):
 
 
 class MotionWatch:
-    def __init__(self) -> None:
+    def __init__(self, top_speed: float) -> None:
+        self._stalled = Tolerance(STALLED * top_speed, STALLED * TURN_RATE)
         self.hindrance: str | None = SETTLING
         self.is_final = False
         self._samples: deque[_Sample] = deque()
         self._move, self._trail_number = Move(), -1
         self._metres = self._radians = 0.0
-        self._resumes, self._upset_at = math.inf, -math.inf  # a time, and commanded metres
+        self._resumes, self._carried = math.inf, -math.inf  # times
+        self._upset_at = -math.inf  # commanded metres
+        self._is_under_way = False
 
     def note_command(self, move: Move) -> None:
         self._move = move
+        self._is_under_way |= bool(move.speed or move.turn_rate)
 
     def add(self, outlook: Outlook, now: float) -> None:
         passed = now - self._samples[-1].time if self._samples else math.inf
@@ -52,14 +56,20 @@ class MotionWatch:
         while now - self._samples[0].time > MEMORY:
             self._samples.popleft()
         upset = SETTLING if passed > CALM else CARRIED if is_broken else self._upset()
-        self.is_final = False
-        if upset and upset != SETTLING and not self.hindrance and (self._move.speed or self._move.turn_rate):
-            # One slip is forgiven. A laser that is mounted the wrong way round must not lead it on, step by step.
-            self.is_final, self._upset_at = upset != CARRIED or self._metres - self._upset_at < FORGIVEN, self._metres
+        self._is_under_way &= outlook.may_drive and upset != SETTLING
+        self.is_final = self._is_under_way and self._ends_the_walk(upset, now)
+        self._carried = now if upset == CARRIED else self._carried
         if upset:
             self.hindrance, self._resumes = upset, now + CALM
         elif now >= self._resumes:
             self.hindrance = None
+
+    def _ends_the_walk(self, upset: str | None, now: float) -> bool:
+        """One slip is forgiven. A laser that is mounted the wrong way round must not lead it on, step by step."""
+        if upset == CARRIED and not self.hindrance:
+            before, self._upset_at = self._upset_at, self._metres
+            return self._metres - before < FORGIVEN
+        return upset in (DRIVEN, STUCK) and now - self._carried > CALM  # until then, it may still be braking
 
     def _upset(self) -> str | None:
         first, last = self._samples[0], self._samples[-1]
@@ -73,7 +83,9 @@ class MotionWatch:
             return DRIVEN
         moved = max(first.trail.distance(each.trail) for each in self._samples)
         turned = max(first.trail.turn(each.trail) for each in self._samples)
-        for told, made, enough in zip((metres, abs(radians[-1] - radians[0])), (moved, turned), STALLED, strict=True):
+        for told, made, enough in zip(
+            (metres, abs(radians[-1] - radians[0])), (moved, turned), self._stalled, strict=True
+        ):
             if told > enough and made < FOLLOWED * told:
                 return STUCK
         return None

@@ -1,11 +1,14 @@
 """Follows a way by pure pursuit, and never faster than the robot can stop on ground that is safe."""
 
 import math
+from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from wayfix_core.arrays import Floats
+from wayfix_core.pose import wrap
 from wayfix_explorer.planner import MARGIN
 from wayfix_explorer.sight import Sight
 from wayfix_explorer.terrain import Ground
@@ -19,7 +22,7 @@ CRAWL = 0.05  # m/s, below which it stands
 LENIENCE = 0.03  # m by which it may cut into a plan's margins
 STEP = 0.05  # m between the poses ahead that are checked
 ENOUGH = 0.2  # m of free way that make a course worth taking
-DETOURS = np.radians([0, *(side * angle for angle in (5, 10, 20, 30, 45, 60) for side in (1, -1))])
+DETOUR, DETOURS = math.radians(8), sorted(range(-8, 9), key=abs)  # a step, and the steps that a course may be off
 BOW = np.exp(1j * np.radians(np.linspace(-80, 80, 9)))
 
 BLOCKED = "something is in the way"
@@ -55,8 +58,7 @@ class Pilot:
         """`way` begins at the robot."""
         ahead = way[np.hypot(*way.T) > LOOK_AHEAD]
         x, y = ahead[0] if len(ahead) else way[-1]
-        courses = (math.remainder(math.atan2(y, x) + detour, math.tau) for detour in DETOURS)
-        course = next((each for each in courses if self._free(each, ground)[0] >= ENOUGH), math.atan2(y, x))
+        course = self._course(math.atan2(y, x), ground)
         move = self.turn(float(np.clip(TURN_GAIN * course, -TURN_RATE, TURN_RATE)))
         if move.hindrance or abs(course) > AIMED:
             return move
@@ -68,6 +70,16 @@ class Pilot:
         if speed >= CRAWL:
             return move._replace(speed=speed)
         return move if abs(course) > CRAWL else Move(hindrance=hindrance)
+
+    def _course(self, bearing: float, ground: Ground) -> float:
+        """The nearest that is free, and best with room to each side, or the robot would never quite get onto it."""
+
+        @cache
+        def is_free(detour: int) -> bool:
+            return self._free(bearing + detour * DETOUR, ground)[0] >= ENOUGH
+
+        roomy = (each for each in DETOURS if all(is_free(each + side) for side in (0, -1, 1)))
+        return wrap(bearing + next(chain(roomy, filter(is_free, DETOURS)), 0) * DETOUR)
 
     def _free(self, course: float, ground: Ground) -> tuple[float, str | None]:
         """How far the robot may go that way, and what stops it there."""

@@ -54,8 +54,10 @@ class Sight:
         if not (self._views and self._views[-1].laser.near(self._latest.laser, NEW_VIEW)):
             self._views.append(self._latest)
         # What the laser could see again is replaced, or noise would thicken the walls.
-        left = self._latest.depths_left(self._things)
-        kept = self._things[(left < -THROUGH) & (np.hypot(*base.inverse().apply(self._things).T) > self._radius)]
+        left, away = self._latest.depths_left(self._things), np.hypot(*(self._things - self._latest.laser[:2]).T)
+        # Some drivers report a thing that has come too near as no return.
+        is_hidden = (left < -THROUGH) | ((away < scan.range_min + THROUGH) & np.isclose(left + away, NEAR))
+        kept = self._things[is_hidden & (np.hypot(*base.inverse().apply(self._things).T) > self._radius)]
         seen = base.apply(returns[np.hypot(*returns.T) < NEAR])
         _, firsts = np.unique(np.floor(kept / CELL) @ (1, 1j), return_index=True)
         self._things = np.concatenate([kept[np.sort(firsts)][-MOST_THINGS:], seen])

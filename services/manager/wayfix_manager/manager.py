@@ -160,7 +160,6 @@ class Manager(Service):
             has_workers=self._pool.has_workers,
             has_lagged=self._lag.is_recent(self._now),
             may_be_riding=self._floor.may_be_riding,
-            may_be_in_lift=self._floor.may_be_in_lift,
             lost_status=self._lost_status,
             was_ready=self._readiness.is_ready,
             errand=self._phase.errand,
@@ -228,7 +227,7 @@ class Manager(Service):
             self._tracker.handshake.add_scan(observation, timing.skipped)
         if step:
             self._tracker.add_step(step)
-            self._escort.add_step(step)
+            self._escort.add_step(step, len(self._site.fields) > 1, self._floor.may_be_riding)
         if has_restarted and self._site.floors:
             self._start_afresh("time has jumped back")
         elif step and self.estimator:

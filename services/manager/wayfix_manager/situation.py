@@ -29,7 +29,6 @@ class Situation:
     has_workers: bool
     has_lagged: bool  # Wayfix itself, just now
     may_be_riding: bool
-    may_be_in_lift: bool  # also before a ride, and with its doors open after one
     lost_status: str
     was_ready: bool
     errand: Doubt | None  # what the state is busy with, unless that is monitoring

@@ -73,7 +73,7 @@ class VelocityGate:
 
     def _kind_for_a_walk(self) -> Any:
         """Nav2 may not come up until the robot has a pose. Then its driver shows the type."""
-        return graph.wanted(self._node, self._output, KINDS) if self._walk and any(self._walk()) else None
+        return graph.wanted(self._node, self._output, KINDS) if self._walk else None
 
     def _connect(self, kind: Any) -> None:
         quiet = qos.NO_SUBSCRIPTION_EVENTS

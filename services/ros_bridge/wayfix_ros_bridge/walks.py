@@ -44,7 +44,7 @@ class Walks:
         return [f"explore.drive is set, but {NO_GATE}"] if self._settings.drive and not self._has_gate else []
 
     def yield_to_teleoperation(self) -> None:
-        if (status := self._client.status) is None or (status.walk in ("allowed", "walking") and not status.ready):
+        if (status := self._client.status) is None or status.walk in ("allowed", "walking"):
             self._client.publish(WalkRequest("stop", "teleoperation"))
 
     def take(self, message: Message) -> None:

@@ -8,7 +8,6 @@ from wayfix_core.localization.estimator import Estimate
 from wayfix_core.localization.trail import Step
 from wayfix_core.localization.votes import FLOOR_HINT, Vote
 from wayfix_core.matching.evidence import SURE
-from wayfix_core.pose import Pose
 
 CABIN = 3.0  # m; no wall of a lift is farther from a robot in it
 SECTORS = 36  # in each, even a sparse lidar has a return from a near wall
@@ -23,14 +22,8 @@ class FloorEvidence:
     def __init__(self) -> None:
         self.may_be_riding = False
         self._shut_since = math.inf
-        self._ridden_at: Pose | None = None  # by odometry
         self._hint: tuple[str, float] | None = None
         self._is_contradicted = False
-
-    @property
-    def may_be_in_lift(self) -> bool:
-        """From when the doors shut until the robot has been taken out."""
-        return self._shut_since < math.inf or self._ridden_at is not None
 
     def add_hint(self, floor: str, now: float, sure_of: str | None) -> None:
         self._hint, self._is_contradicted = (floor, now), self._is_contradicted or sure_of not in (None, floor)
@@ -38,12 +31,8 @@ class FloorEvidence:
     def left_odds(self, step: Step, is_on_map: bool) -> float:
         """The log odds that the robot is on another floor at this step."""
         now, was_riding = step.observation.arrived, self.may_be_riding
-        self._shut_since = min(self._shut_since, now) if _is_shut_in(step) else math.inf
+        self._shut_since = min(self._shut_since, now) if is_shut_in(step) else math.inf
         self.may_be_riding = now - self._shut_since >= SHORTEST_RIDE
-        if self.may_be_riding:
-            self._ridden_at = step.observation.odom
-        elif self._ridden_at and step.observation.odom.distance(self._ridden_at) > CABIN / 2:
-            self._ridden_at = None
         # A hint lasts for a whole ride, unless it was about the floor that the robot has left.
         if self._hint and self._hint[1] < (self._shut_since if self.may_be_riding else now - HINT_LIFETIME):
             self._hint = None
@@ -59,7 +48,7 @@ class FloorEvidence:
         return None if is_counted else Vote(FLOOR_HINT, floor)
 
 
-def _is_shut_in(step: Step) -> bool:
+def is_shut_in(step: Step) -> bool:
     """Steel doors may swallow some beams, but an open one lets many run on."""
     beams, scan = step.beams, step.observation.scan
     if (np.hypot(*(beams.points - beams.origin).T) < CABIN).mean() <= 0.99:

@@ -9,6 +9,7 @@ from wayfix_manager.checks import pose
 from wayfix_manager.readiness import Verdict, first_doubt
 from wayfix_manager.situation import Situation
 from wayfix_manager.walks.leave import Leave
+from wayfix_manager.walks.lift import LiftWatch
 from wayfix_manager.walks.whereabouts import Survey
 from wayfix_proto.messages import STATUS_LIFETIME
 from wayfix_proto.walk_messages import Outlook, Plan
@@ -28,14 +29,16 @@ class WalkState(NamedTuple):
 class Escort:
     def __init__(self, leave: Leave) -> None:
         self.leave, self.has_camera = leave, False
-        self._survey = Survey()
+        self._survey, self._lift = Survey(), LiftWatch()
         self._plan: Plan | None = None
         self._heard = -math.inf
         self._told: Step | None = None
         self._trail_number, self._counted = 0, Pose()
 
-    def add_step(self, step: Step) -> None:
-        self._trail_number += step.is_broken
+    def add_step(self, step: Step, has_floors: bool, may_be_riding: bool) -> None:
+        self._lift.add(step, has_floors, may_be_riding)
+        if step.is_broken:  # numbered from the clock, so that no trail passes for one of an earlier manager
+            self._trail_number = max(self._trail_number + 1, int(step.observation.arrived * 1000))
         if step.is_keyframe:  # from scan to scan, noise would add up
             self.leave.note_travel(0.0 if step.is_broken else step.pose.distance(self._counted))
             self._counted = step.pose
@@ -82,8 +85,8 @@ class Escort:
     def _why_not_move(self, seen: Situation, verdict: Verdict) -> str | None:
         if verdict.doubt and not verdict.inputs_are_sound:
             return verdict.doubt.reason
-        if seen.may_be_in_lift:
-            return "the robot may be in a lift"
+        if self._lift.may_be_inside:
+            return "the robot is shut in, or may still be in a lift"
         # A carry looks like frozen odometry. If that is what it is, the first step shows it again.
         if (wiring := seen.front_end.wiring).fault and not wiring.may_be_a_carry(before=self.leave.began):
             return wiring.fault

@@ -48,9 +48,7 @@ class Leave:
             self._end(Hold(True, f"{by} has forbidden walks"))
         elif request.action == "allow" and self.hold:
             self._end(None)
-        elif request.action == "stop" and is_ready:
-            self._is_asked = False
-        elif request.action == "stop":
+        elif request.action == "stop" and now - self._ready_since < SETTLED:
             self.stop(f"{by} has stopped the walk")
         return None
 
