@@ -37,7 +37,7 @@ def told(distort=lambda status: status):
 def test_without_a_camera_the_robot_walks_out_of_the_twin():
     went_well, outcome, output = told()
     assert went_well, outcome
-    assert "ready" in output.partition("Its advice is")[2].replace("not ready", "")
+    assert "ready" in output.partition("Its advice is")[2].partition("It has walked")[0].replace("not ready", "")
 
 
 def test_a_wrong_pose_fails_the_demo():

@@ -9,7 +9,7 @@ from typer import Exit, Option
 def demo(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the report and the log.")] = Path("out/demo"),
 ) -> None:
-    """Watch a simulated robot find itself, in a minute and a half."""
+    """Watch a simulated robot find itself, in about a minute."""
     from rich.console import Console
 
     from wayfix.demo.live import run_demo

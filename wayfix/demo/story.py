@@ -70,16 +70,18 @@ def _twins(stage: Stage, building: Building) -> None:
         stage.remark("The camera's lens is covered.")
     stage.robot.drive()
     stage.robot.kidnap(building.twins[1].centre @ OFF_CENTRE)
-    status = stage.until("both rooms to be found", lambda status: len(status.candidates) > 1 and status.advice)
-    stage.remark(f"It does not guess, and says: {status.reason}")
-    stage.remark(f"Its advice is: {status.advice}. It is given leave to do that by itself.")
-    stage.remark(f"It has walked {stage.walk_out():.1f} m, on ground that is safe in both rooms.")
+    stage.until("both rooms to be found", lambda status: len(status.candidates) > 1)
+    stage.play(1)
+    status = stage.until("advice", lambda status: status.advice)
+    stage.remark(f"It does not guess. Its advice is: {status.advice}. It is given leave to do that by itself.")
+    metres = stage.walk_out()
     stage.play(2)
+    stage.remark(f"It has walked {metres:.1f} m, on ground that was safe in both rooms.")
 
 
 def _camera(stage: Stage, building: Building) -> None:
     if camera := stage.robot.camera:
-        stage.announce("6. The camera", "It is carried into the other twin. This time it may only turn.")
+        stage.announce("6. The camera", "It is carried into the other twin. This time it has no leave to walk.")
         stage.robot.kidnap(building.twins[0].centre @ OFF_CENTRE)
         stage.robot.drive(turn_rate=0.4)
         stage.until("both rooms to be found", lambda status: len(status.candidates) > 1)
