@@ -1,6 +1,7 @@
 """Warehouses and car parks. The scenario fails on any wrong `ready`."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 
 from tests.scenario import NOT_WRONG, Scenario
 from tests.worlds import building
-from wayfix import Localizer, Locator
+from wayfix import Localizer, Location, Locator
 from wayfix.sim import Laser, Simulator, blurred, cast, generate_car_park, generate_warehouse
+from wayfix_core.localization.filter import KEPT
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.evidence import SURE
 from wayfix_core.matching.fit import fit
@@ -112,3 +114,19 @@ def test_locate_gives_the_estimator_s_verdict_on_its_first_scan(site):
         assert is_fix == (localizer.status.confidence >= 1 / (1 + math.exp(-SURE))), pose
         verdicts.add(is_fix)
     assert verdicts == {True, False}
+
+
+def test_twins_that_a_search_finds_again_gain_alike_whichever_it_ranks_first():
+    yard = yard_of(generate_car_park)
+    scene = scene_in(yard, middle_of(yard))
+    scene.robot.drive(0.4)
+    scene.run(4)
+    estimator = scene.bus.services[0].estimator
+    known = next(each.filter for each in reversed(estimator.history) if each.step.is_keyframe)
+    first, second = known.hypotheses[:2]
+    known = replace(known, elsewhere=known.elsewhere.shifted(-known.elsewhere.weight))  # so that both can gain
+    askew = [replace(first.fit, pose=first.fit.pose @ Pose(1 + n / 4, 1, 1)) for n in range(KEPT - 1)]
+    found = (first.fit, *askew, replace(second.fit, evidence=first.fit.evidence - 0.01))
+    after = replace(known, is_settled=True).searched({"": Location("ambiguous", found, "")})
+    weights = [next((each.weight for each in after.hypotheses if each.is_at(twin)), -99) for twin in (first, second)]
+    assert abs(first.weight - second.weight) < 1 and weights[0] == pytest.approx(weights[1], abs=1)
