@@ -7,12 +7,14 @@ import pytest
 
 from tests.explorer.walker import RADIUS, Walker
 from tests.scenario import RIGHT, both_trackers
-from tests.worlds import building, corridor, in_plain_room, in_twin
+from tests.worlds import building, corridor, empty_room, in_plain_room, in_twin
 from wayfix import Localizer
 from wayfix.settings import Settings
-from wayfix.sim import Laser, Simulator, generate_car_park, generate_warehouse
+from wayfix.sim import Laser, Simulator, generate_building, generate_car_park, generate_warehouse
+from wayfix_core.floors import Floor, Floors
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
+from wayfix_manager.evidence.floor import is_shut_in
 from wayfix_proto.walk_messages import Plan, WalkRequest
 from wayfix_proto.walk_settings import ExploreSettings
 
@@ -24,6 +26,16 @@ def test_it_walks_out_of_a_twin_room_and_stops(tracker):
     assert scene.stays_still(2) and scene.status.ready
     assert (scene.status.advice, scene.status.walk_reason) == (None, None)
     assert [event.reason.partition(":")[0] for event in scene.events("fault")].count("going to look") == 1
+
+
+@pytest.mark.parametrize("has_floors", [False, True])
+def test_a_small_lobby_on_the_way_is_not_taken_for_a_lift(has_floors):
+    site = generate_building(208, 26)
+    floors = Floors((Floor("1", site.grid), Floor("2", empty_room(9, 7))))
+    twin = min(site.twins, key=lambda room: room.left)
+    scene = Walker(floors if has_floors else site.grid, twin.centre, world=site.grid)
+    scene.until(lambda: is_shut_in(scene.bus.services[0].estimator.estimate.step) if scene.now else False, within=40)
+    scene.until_ready(within=40)
 
 
 def test_by_default_it_only_advises_and_the_path_leads_out_of_the_door():

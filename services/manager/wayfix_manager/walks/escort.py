@@ -14,6 +14,7 @@ from wayfix_manager.walks.whereabouts import Survey
 from wayfix_proto.messages import STATUS_LIFETIME
 from wayfix_proto.walk_messages import Outlook, Plan
 
+PAUSE = 5.0  # s for which a robot that stands is still under way
 NO_EXPLORER = "no explorer answers"
 UNPLACED = "no place on the map accounts for the scan"
 
@@ -31,12 +32,12 @@ class Escort:
         self.leave, self.has_camera = leave, False
         self._survey, self._lift = Survey(), LiftWatch()
         self._plan: Plan | None = None
-        self._heard = -math.inf
+        self._heard = self._moved = -math.inf
         self._told: Step | None = None
         self._trail_number, self._counted = 0, Pose()
 
     def add_step(self, step: Step, has_floors: bool, may_be_riding: bool) -> None:
-        self._lift.add(step, has_floors, may_be_riding)
+        self._lift.add(step, has_floors, may_be_riding, step.observation.arrived - self._moved < PAUSE)
         if step.is_broken:  # numbered from the clock, so that no trail passes for one of an earlier manager
             self._trail_number = max(self._trail_number + 1, int(step.observation.arrived * 1000))
         if step.is_keyframe:  # from scan to scan, noise would add up
@@ -49,6 +50,7 @@ class Escort:
             self.leave.stop(plan.hindrance)
         elif plan.is_moving and self.leave.may_drive:
             self.leave.note_motion(now)
+            self._moved = now
 
     def outlook(self, seen: Situation, verdict: Verdict) -> list[Outlook]:
         """Once for each scan."""

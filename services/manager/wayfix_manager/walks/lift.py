@@ -9,7 +9,7 @@ from wayfix_core.pose import Pose
 from wayfix_manager.evidence.floor import CABIN, is_shut_in
 
 DOORS = 3.0  # s that they take to open, which changes the view as a carry does
-ALL_ROUND = 0.9 * math.tau
+OPENING = 0.5  # m between neighbouring returns
 
 
 class LiftWatch:
@@ -23,15 +23,20 @@ class LiftWatch:
     def may_be_inside(self) -> bool:
         return self._is_shut_in or self._ridden_at is not None
 
-    def add(self, step: Step, has_floors: bool, may_be_riding: bool) -> None:
-        """On a lone map, a small room is far likelier. So there it takes walls all round."""
+    def add(self, step: Step, has_floors: bool, may_be_riding: bool, is_walking: bool) -> None:
+        """A small lobby looks much the same. So a walk may lead on through one, and a lone map takes unbroken walls."""
         seen, beams = step.observation, step.beams
-        is_walled = len(beams) * abs(seen.scan.angle_increment) > ALL_ROUND and not len(beams.voids)
-        self._is_shut_in = (has_floors or is_walled) and is_shut_in(step)
-        if may_be_riding:
+        is_in_question = (has_floors or _has_no_opening(step)) and (self._is_shut_in or not is_walking)
+        self._is_shut_in = is_in_question and is_shut_in(step)
+        if may_be_riding and self._is_shut_in:
             self._ridden, self._ridden_at = seen.arrived, seen.odom
         elif self._ridden_at:
             is_in_the_open = np.median(np.hypot(*beams.points.T)) > CABIN / 2
             was_carried = step.is_broken and is_in_the_open and seen.arrived - self._ridden > DOORS
             if was_carried or seen.odom.distance(self._ridden_at) > CABIN / 2:
                 self._ridden_at = None
+
+
+def _has_no_opening(step: Step) -> bool:
+    points = step.beams.points
+    return bool(np.hypot(*(points - np.roll(points, 1, axis=0)).T).max() < OPENING)
