@@ -43,7 +43,10 @@ class Locator:
                 replace(fit, map=name or None, things=own) for fit, own in zip(answer.candidates, things, strict=True)
             ]
         unlisted = NONE.joined([Unlisted.of(each) for each in answers.values()])
-        return conclude(found, beams, unlisted=unlisted, trust=min(each.sharpness for each in fields.values()))
+        trust = min(each.sharpness for each in fields.values())
+        if best := max(found, key=lambda each: each.evidence + each.things, default=None):
+            trust *= fields[best.map or ""].first_trust(best.pose)
+        return conclude(found, beams, unlisted=unlisted, trust=trust)
 
     def _search(self, lattice: Lattice, beams: Beams) -> Location:
         leads, structure = (each(lattice, beams, threads=self._threads) for each in (search, search_structure))

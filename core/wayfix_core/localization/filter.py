@@ -76,7 +76,14 @@ class Filter:
 
     @property
     def trust(self) -> float:
-        """The share of a lead that counts. On a map that is blurred or fits poorly, a wrong place can win by luck."""
+        """The share of a lead that counts."""
+        if self.is_settled or not self.hypotheses:
+            return self.map_trust
+        return self.map_trust * self.fields[self.hypotheses[0].map].first_trust(self.hypotheses[0].belief.pose)
+
+    @property
+    def map_trust(self) -> float:
+        """On a map that is blurred or fits poorly, a wrong place can win by luck."""
         return min(self.map_fit / FRESH, 1.0) ** 2 * min(each.sharpness for each in self.fields.values())
 
     def updated(self, step: Step, left_odds: float, *, is_sure: bool, is_open: bool) -> "Filter":

@@ -82,6 +82,10 @@ class DistanceField:
         """For a map pose."""
         return self.things is not None and bool(self.in_yard(self.to_local(np.array([pose])))[0])
 
+    def first_trust(self, pose: Pose) -> float:
+        """The share of a lead that counts for a first fix there. Far off, a row of parked cars passes for a wall."""
+        return 0.5 if self.unparked is not None and self.is_in_yard(pose) else 1.0
+
     @cached_property
     def _inverse(self) -> Pose:
         return self.origin.inverse()

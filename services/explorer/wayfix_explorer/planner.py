@@ -19,6 +19,7 @@ MIDDLE = SIDE // 2
 MARGIN = 0.1  # m between the robot and anything that the laser sees
 AMPLE, TIGHT = 0.3, 3  # m to spare that make a step cheapest, and what one costs more with none
 HORIZON = 10.0  # m of open ground
+WITHIN_HORIZON = np.hypot(*np.indices((SIDE, SIDE)) - MIDDLE) * CELL <= HORIZON
 SPOTS = 80  # that are judged, at most
 OVERHEAD = 3.0  # m that any trip costs, or the robot would dither between near spots
 TURN_COST = 1.0  # m for each radian
@@ -32,7 +33,7 @@ def plan(
     terrain: Terrain, places: Sequence[Whereabouts], sight: Sight, radius: float, visited: Floats, goal: Floats | None
 ) -> Floats:
     """The way from the robot to the best spot. It is empty if no spot that can be reached safely is worth a look."""
-    spare = np.full((SIDE, SIDE), AMPLE, np.float32)
+    spare = np.where(WITHIN_HORIZON, AMPLE, -1).astype(np.float32)
     _avoid(spare, sight.things, radius + MARGIN)
     Ground(terrain, places, radius).lower(spare, CELL)
     costs = np.where(spare >= 0, 1 + np.ceil(TIGHT * (1 - spare / AMPLE) - 1e-3), 0).astype(np.int8)

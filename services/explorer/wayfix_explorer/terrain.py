@@ -25,6 +25,7 @@ from wayfix_core.pose import Pose
 from wayfix_proto.walk_messages import Whereabouts
 
 SEVERAL = 4  # like shapes in a yard, at least, that are taken for cars or pallets
+LIKELIEST = 16  # places at which a plan seeks room to spare. At the others, it is only safe
 BLOCK = 4  # cells a side, of a plan's grid, that are passed over at once where all is far off
 
 Room = tuple[Bytes, float, float]  # for kernels: the distances, and the metres of a cell and of a step
@@ -164,22 +165,24 @@ def _lower_points(spare: Floats, points: Floats, room: Room, poses: Floats, need
 
 @kernel
 def _lower_grid(spare: Singles, cell: float, room: Room, poses: Floats, needed: float) -> None:
-    middle, blocks, corner = len(spare) // 2, len(spare) // BLOCK, BLOCK / math.sqrt(2) * cell
+    middle, blocks, corner = len(spare) // 2, len(spare) // BLOCK, (BLOCK - 0.5) / math.sqrt(2) * cell
     most = np.full((blocks, blocks), np.inf)  # that any cell of each block has to spare
     for n in range(len(poses)):
         x, y, cos, sin = poses[n, 0], poses[n, 1], math.cos(poses[n, 2]) * cell, math.sin(poses[n, 2]) * cell
         least = _least(room, x, y, needed)
         for up in range(blocks):
             for across in range(blocks):
+                ahead, left = (across + 0.5) * BLOCK - 0.5 - middle, (up + 0.5) * BLOCK - 0.5 - middle
                 if most[up, across] < 0:
                     continue
-                ahead, left = (across + 0.5) * BLOCK - 0.5 - middle, (up + 0.5) * BLOCK - 0.5 - middle
                 own = _metres_at(room, x + cos * ahead - sin * left, y + sin * ahead + cos * left) - least
-                if own - corner >= most[up, across]:
+                if own - corner >= (most[up, across] if n < LIKELIEST else 0.0):
                     continue
                 most[up, across] = -np.inf
                 for row in range(up * BLOCK, (up + 1) * BLOCK):
                     for column in range(across * BLOCK, (across + 1) * BLOCK):
+                        if spare[row, column] < 0:
+                            continue
                         ahead, left = column - middle, row - middle
                         own = _metres_at(room, x + cos * ahead - sin * left, y + sin * ahead + cos * left) - least
                         spare[row, column] = min(spare[row, column], own)

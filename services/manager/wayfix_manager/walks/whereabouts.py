@@ -67,7 +67,7 @@ def _in_the_running(estimate: Estimate) -> Iterator[Whereabouts]:
     total = log_sum([nameless, *(evidence for *_, evidence in loose)])
     nameless, shift = (nameless + owed - total, owed - total) if total > -math.inf else (owed, 0.0)
     named = log_sum([*(each.weight for each in rivals), *(evidence + shift for *_, evidence in loose)])
-    if known.trust * estimate.as_usual * (named - log_sum([known.elsewhere.weight, nameless])) < SURE:
+    if known.map_trust * estimate.as_usual * (named - log_sum([known.elsewhere.weight, nameless])) < SURE:
         return
     for rival in rivals:
         yield from _spread_out(rival, math.exp(rival.weight - named))
