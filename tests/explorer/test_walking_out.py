@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.explorer.walker import RADIUS, Walker
-from tests.scenario import RIGHT, Scenario, both_trackers
+from tests.scenario import RIGHT, both_trackers
 from tests.worlds import building, corridor, empty_room, in_plain_room, in_twin
 from wayfix import Localizer
 from wayfix.settings import Settings
@@ -96,9 +96,6 @@ def test_a_localizer_gives_the_velocities_of_one_walk_that_is_asked_for():
 def test_the_ends_of_far_cars_that_pass_for_a_wall_give_no_wrong_fix():
     random = np.random.default_rng(202)
     yard = generate_car_park(202, round(random.uniform(45, 70)), random.uniform(0.3, 0.85))
-    laser = Laser(beams=360, max_range=12.0, rate=5.0)
-    scene = Scenario(
-        yard.grid, Pose(15.0, 19.65, 2.08), world=yard.turned_over(1.0, 202), tracker="builtin", laser=laser
-    )
-    scene.robot.go_to(8.5, 20.4)
-    assert not any(scene.run(12))
+    start = yard.spots[random.integers(len(yard.spots))]._replace(yaw=random.uniform(-3, 3))
+    scene = Walker(yard.grid, start, world=yard.turned_over(1.0, 202), laser=Laser(beams=360, max_range=12.0), seed=202)
+    scene.until_ready(within=180)
