@@ -91,11 +91,3 @@ def test_a_localizer_gives_the_velocities_of_one_walk_that_is_asked_for():
             break
     assert localizer.status.ready and localizer.status.pose.near(robot.pose, RIGHT)
     assert localizer.velocity == (0, 0)
-
-
-def test_the_ends_of_far_cars_that_pass_for_a_wall_give_no_wrong_fix():
-    random = np.random.default_rng(202)
-    yard = generate_car_park(202, round(random.uniform(45, 70)), random.uniform(0.3, 0.85))
-    start = yard.spots[random.integers(len(yard.spots))]._replace(yaw=random.uniform(-3, 3))
-    scene = Walker(yard.grid, start, world=yard.turned_over(1.0, 202), laser=Laser(beams=360, max_range=12.0), seed=202)
-    scene.until_ready(within=180)

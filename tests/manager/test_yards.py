@@ -130,3 +130,16 @@ def test_twins_that_a_search_finds_again_gain_alike_whichever_it_ranks_first():
     after = replace(known, is_settled=True).searched({"": Location("ambiguous", found, "")})
     weights = [next((each.weight for each in after.hypotheses if each.is_at(twin)), -99) for twin in (first, second)]
     assert abs(first.weight - second.weight) < 1 and weights[0] == pytest.approx(weights[1], abs=1)
+
+
+def test_far_cars_that_pass_for_a_wall_keep_a_wrong_place_well_short_of_a_fix():
+    random = np.random.default_rng(202)
+    yard = generate_car_park(202, round(random.uniform(45, 70)), random.uniform(0.3, 0.85))
+    start, laser = Pose(15.0, 19.65, 1.12), Laser(beams=360, max_range=12.0)
+    scene, misled = Scenario(yard.grid, start, world=yard.turned_over(1.0, 202), laser=laser, seed=202), []
+    scene.run(0.5)
+    scene.robot.go_to(7.5, 20.4)
+    while not scene.robot.arrived:
+        scene.step()
+        misled += [scene.status.confidence] * (scene.status.candidates[0].pose.distance(scene.robot.pose) > 5)
+    assert 0.5 < max(misled) < 0.75
