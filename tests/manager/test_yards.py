@@ -135,7 +135,8 @@ def test_twins_that_a_search_finds_again_gain_alike_whichever_it_ranks_first():
 def test_far_cars_that_pass_for_a_wall_keep_a_wrong_place_well_short_of_a_fix():
     random = np.random.default_rng(202)
     yard = generate_car_park(202, round(random.uniform(45, 70)), random.uniform(0.3, 0.85))
-    start, laser = Pose(15.0, 19.65, 1.12), Laser(beams=360, max_range=12.0)
+    start = yard.spots[random.integers(len(yard.spots))]._replace(yaw=random.uniform(-3, 3))
+    laser = Laser(beams=360, max_range=12.0)
     scene, misled = Scenario(yard.grid, start, world=yard.turned_over(1.0, 202), laser=laser, seed=202), []
     scene.run(0.5)
     scene.robot.go_to(7.5, 20.4)
