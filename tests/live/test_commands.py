@@ -36,7 +36,7 @@ async def test_the_simulated_stack_gets_ready_and_no_child_outlives_up(commands,
         own_map = ["--map", tmp_path / "map.yaml"]
     up = commands.start("up", "--sim", "--workers", 1, *own_map)
     with Client(folder=commands.folder) as client:
-        status = client.wait_for(lambda status: status.ready and len(status.services) == 5, PATIENCE)
+        status = client.wait_for(lambda status: status.ready and len(status.services) == 6, PATIENCE)
     children = psutil.Process(up.pid).children(recursive=True)
     assert {child.pid for child in children} == {beat.pid for beat in status.services}
     up.send_signal(ending)
@@ -54,7 +54,7 @@ def test_places_add_the_camera_and_it_comes_back_like_the_simulator(commands, tm
 
     def is_whole(status):
         listed = {beat.pid for beat in status.services}
-        return status.ready and len(listed) == 6 and not listed & killed and "missing.places" in status.camera
+        return status.ready and len(listed) == 7 and not listed & killed and "missing.places" in status.camera
 
     with Client(folder=commands.folder) as client:
         status = client.wait_for(is_whole, PATIENCE)
@@ -67,14 +67,14 @@ def test_places_add_the_camera_and_it_comes_back_like_the_simulator(commands, tm
 
 def test_a_stack_from_python_runs_what_the_settings_call_for(tmp_path):
     with Stack(Settings(tracker="amcl"), workers=1, folder=tmp_path) as stack, Client(folder=tmp_path) as client:
-        status = client.wait_for(lambda status: len(status.services) == 3, PATIENCE)
+        status = client.wait_for(lambda status: len(status.services) == 4, PATIENCE)
         children = psutil.Process(stack.process.pid).children()
     assert (
         {beat.name for beat in status.services}
         == set(stack.services)
         == {"manager", "csm", "lost_detector", "explorer"}
     )
-    assert len(children) == 3 and all(map(has_ended, children))
+    assert len(children) == 4 and all(map(has_ended, children))
 
 
 def test_the_manuals_robot_gets_ready(commands):

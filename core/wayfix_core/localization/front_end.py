@@ -22,6 +22,7 @@ PATIENCE = 0.5  # s that anything may take: the next scan, or the tracker's or a
 MISSED_SCANS = 3.5  # periods; a slow laser is judged by its own rate
 LONGEST_PERIOD = 1.5  # s; so that a pause is not taken for the rate
 ARMS_LENGTH = 0.75  # m; no room is that small, so such a view is of legs or a cover, and breaks no trail
+ONE_WALL = 2.2  # rad; a narrower view can be filled by a wall that the robot turns past
 
 
 class Reading(NamedTuple):
@@ -121,7 +122,8 @@ def _flaw_of(observation: Observation, stale: int) -> Doubt | None:
     beams = observation.beams
     if len(beams) < MIN_RETURNS:
         return Doubt("laser_blind", f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return")
-    if (np.hypot(*(beams.points - beams.origin).T) < ARMS_LENGTH).all():
+    is_wide = len(observation.scan.ranges) * abs(observation.scan.angle_increment) > ONE_WALL
+    if is_wide and (np.hypot(*(beams.points - beams.origin).T) < ARMS_LENGTH).all():
         return Doubt("laser_covered", f"the laser is covered: it sees nothing farther than {ARMS_LENGTH} m")
     if stale > 1:  # some drivers send each scan twice
         return Doubt(
