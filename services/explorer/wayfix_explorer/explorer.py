@@ -68,10 +68,11 @@ class Explorer(Service):
         if age >= VELOCITY_LIFETIME and not move.hindrance:
             move = Move(hindrance="the scans come too late to walk on" if outlook.may_drive else None)
         watch.note_command(move)
+        way = outing.way
         return Plan(
             stamp=stamp,
-            advice=in_words(outing.way, outing.looks_around),
-            path=outlook.odom.apply(outing.way),
+            advice=in_words(way, outing.looks_around),
+            path=outlook.odom.apply(way),
             hindrance=move.hindrance,
             is_final=watch.is_final,
             speed=move.speed,

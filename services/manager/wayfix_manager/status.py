@@ -21,7 +21,7 @@ class Reporter:
         self._state, self._seen, self._verdict = State.WAITING_FOR_MAP, seen, verdict
         self._announced: object = None
         self._said: tuple[object, float] = None, -math.inf
-        self._walk = WalkState()
+        self._announced_walk = "off"
 
     def note(self, state: State, seen: Situation, verdict: Verdict, entered_for: str | None = None) -> None:
         """Takes each verdict, with the reason for the state if that is new."""
@@ -86,9 +86,9 @@ class Reporter:
 
     def _note_walk(self, walk: WalkState) -> None:
         """Says when one sets off and when it is cut short, but not each pause."""
-        if walk.walk == self._walk.walk or (walk.walk == "allowed" and self._verdict.doubt):
+        if walk.walk == self._announced_walk or (walk.walk == "allowed" and self._verdict.doubt):
             return
-        self._walk = walk
+        self._announced_walk = walk.walk
         if self._verdict.doubt and walk.walk != "off":
             self.event("fault", walk.reason or f"going to look: {walk.advice}")
 

@@ -33,7 +33,7 @@ class Leave:
         return self.hold is None and (self._settings.drive or self._is_asked)
 
     def faults(self) -> list[Fault]:
-        return [Fault(text) for text in (self.storage_fault,) if text]
+        return [Fault(text)] if (text := self.storage_fault) else []
 
     def ask(self, request: WalkRequest, now: float) -> str | None:
         """Gives the reason if it refuses."""
