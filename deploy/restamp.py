@@ -8,6 +8,7 @@ Each argument is FROM:TO. The messages must begin with a header.
 
 import argparse
 import importlib
+import signal
 import struct
 import sys
 import time
@@ -17,9 +18,10 @@ from functools import partial
 
 import rclpy
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 SECOND = 10**9
@@ -101,11 +103,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("routes", nargs="+", type=route, metavar="FROM:TO")
     routes = parser.parse_args(remove_ros_args()[1:]).routes
-    rclpy.init()
-    node = rclpy.create_node("restamp")
+    signals = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda caught, _: signals.append(caught))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # rclpy's own end ROS under whichever call is running
+    executor = SingleThreadedExecutor()
+    executor.add_node(node := rclpy.create_node("restamp"))
     Restamper(node, routes)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
+    while not signals:
+        executor.spin_once(timeout_sec=0.1)
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":

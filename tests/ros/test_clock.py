@@ -1,5 +1,6 @@
 """A robot whose clock is far from this computer's, and deploy/restamp.py."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -85,6 +86,21 @@ def test_topics_of_one_clock_move_alike_and_one_of_another_by_itself():
         robot.each_step = publish
         robot.run_until(lambda: all(len(robot.heard[name]) > 20 for name in ages))
         assert [age(name) for name in ages] == pytest.approx([0.0, 0.3, 0.0], abs=0.1)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM] * 3)
+def test_a_signal_in_mid_work_ends_it_cleanly(number):
+    with Robot() as robot, subprocess.Popen([*RESTAMP, "in:out"], stderr=subprocess.PIPE, text=True) as process:
+        publisher = robot.node.create_publisher(PoseStamped, "in", 1000)
+        robot.node.create_subscription(PoseStamped, "out", robot.heard["out"].append, 10)
+        robot.each_step = lambda: publisher.publish(PoseStamped())
+        try:
+            robot.run_until(lambda: robot.heard["out"])
+            for _ in range(500):  # so that the signal finds it busy
+                robot.each_step()
+        finally:
+            process.send_signal(number)
+        assert "Traceback" not in process.communicate(timeout=PATIENCE)[1] and process.returncode == 0
 
 
 @pytest.mark.parametrize(
