@@ -107,6 +107,23 @@ services:
     <<: *service
     command: wayfix run explorer
 
+  recorder:
+    <<: *service
+    command: wayfix run recorder
+
+  # The operator's page: `WAYFIX_PAGE__ADDRESS=0.0.0.0:8080 docker compose --profile page up`.
+  page:
+    <<: *service
+    command: wayfix run page
+    profiles: [page]
+    network_mode: host
+    hostname: wayfix-page
+    cpu_shares: 128  # against the others' 1024, since niceness counts only within a container
+    environment:
+      <<: *environment
+      WAYFIX_PAGE__ADDRESS:
+      WAYFIX_PAGE__TOKEN:
+
   vpr:
     <<: *service
     command: wayfix run vpr

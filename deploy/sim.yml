@@ -32,6 +32,11 @@ services:
   explorer:
     <<: *builtin
     extends: {file: ../docker-compose.yml, service: explorer}
+  recorder:
+    <<: *builtin
+    extends: {file: ../docker-compose.yml, service: recorder}
+  page:
+    extends: {file: ../docker-compose.yml, service: page}
   vpr:
     extends: {file: ../docker-compose.yml, service: vpr}
 

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from wayfix.files.yaml_file import first_problem, parse_yaml, read_yaml
+from wayfix.operator_settings import PageSettings, RecorderSettings
 from wayfix_core.errors import WayfixError
 from wayfix_core.settings import Section
 from wayfix_lost_detector.settings import ClassifierSettings, LostDetectorSettings
@@ -30,11 +31,13 @@ class Settings(Section):
     tracker: TrackerKind | None = None
     """Who tracks the robot: `amcl` or `builtin`. By default AMCL with the ROS bridge, and the built-in one without."""
     state_dir: Path | None = None
-    """The folder for the pose and a ban on walks. By default one for each run folder, in `~/.local/state/wayfix`."""
+    """The folder for all that a robot keeps. By default one for each run folder, in `~/.local/state/wayfix`."""
     ros: RosSettings = RosSettings()
     bridge: BridgeSettings = BridgeSettings()
     manager: ManagerSettings = ManagerSettings()
     explore: ExploreSettings = ExploreSettings()
+    recorder: RecorderSettings = RecorderSettings()
+    page: PageSettings = PageSettings()
     builtin_tracker: TrackerSettings = TrackerSettings()
     camera: CameraSettings = CameraSettings()
     modified_prob_classifier: ClassifierSettings = ClassifierSettings()

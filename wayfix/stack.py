@@ -37,6 +37,7 @@ class Stack:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "wayfix", "up", *options],
                 stdin=subprocess.PIPE,
+                stdout=self._log,
                 stderr=self._log,
                 pass_fds=[reading],
                 env={**_environment(values), "WAYFIX_RUN_DIR": str(self.folder), "PYTHONSAFEPATH": "1"},

@@ -1,6 +1,8 @@
 """The floors of one building. Each has its own map, and the maps need not be aligned."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +52,14 @@ class Floors:
     @property
     def digests(self) -> dict[str, str]:
         return {floor.name: floor.grid.digest for floor in self.floors}
+
+    @cached_property
+    def identity(self) -> str:
+        """A lone map's digest, or one of all the floors and their names."""
+        digests = self.digests
+        if list(digests) == [""]:
+            return digests[""]
+        return hashlib.sha256(ascii(sorted(digests.items())).encode()).hexdigest()[:16]
 
     def shown_by(self, grid: Grid) -> list[str]:
         """The floors that this map is. Only walls count, as map_server may turn unknown space free."""

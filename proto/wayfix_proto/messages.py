@@ -19,6 +19,7 @@ from wayfix_core.transform import Transform, as_transform
 TrackerKind = Literal["amcl", "builtin"]
 EventKind = Literal["state", "ready", "not_ready", "seed", "accepted", "rejected", "forwarded", "fault"]
 BRIDGE = "ros_bridge"  # its name in heartbeats
+OUTSIDE_POSE = "outside pose"  # what each verdict on one calls it
 
 
 class State(str, Enum):
@@ -84,10 +85,14 @@ class TrackedPose:
 
 @dataclass(frozen=True)
 class InitialPose:
-    """Where somebody says the robot is now, exactly as they sent it. The manager judges it. A `Pose` will do too."""
+    """Where somebody says the robot is now, exactly as they sent it. The manager judges it. A `Pose` will do too.
+
+    `map` is its floor. By default that is the one which Nav2 shows, or else whichever fits best.
+    """
 
     pose: Transform
     frame: str = "map"
+    map: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pose", as_transform(self.pose))
@@ -180,6 +185,7 @@ class Status:
     `ready_for` is for how many seconds after it was sent `ready` holds. The scan behind it is then too old.
     `advice` is a move that may end the doubt, in words. `walk` says whether Wayfix may make it: `off`, `allowed`,
     `walking`, `stopped` or `forbidden`. Later releases may add words. `walk_reason` is why it stands still.
+    `lasted` is for how many seconds `ready` has been as it is. `map_id` tells this map or these floors from others.
     """
 
     state: State
@@ -204,6 +210,9 @@ class Status:
     advice: str | None = None
     walk: str = "off"
     walk_reason: str | None = None
+    lasted: float | None = None
+    map_id: str | None = None
+    version: str | None = None
 
 
 STATUS_PERIOD = 0.2  # s; the manager never stays silent for longer
@@ -223,3 +232,8 @@ class Event:
     score: float | None = None
     map: str | None = None
     cause: str | None = None
+
+    @property
+    def is_verdict(self) -> bool:
+        """Whether it answers an `InitialPose`. Hints of the floor and walks are rejected too."""
+        return self.event in ("accepted", "rejected", "forwarded") and OUTSIDE_POSE in self.reason.partition(":")[0]

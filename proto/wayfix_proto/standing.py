@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from wayfix_core.doubt import LATE
-from wayfix_proto.messages import BRIEF, STATUS_LIFETIME, Status
+from wayfix_proto.messages import BRIEF, STATUS_LIFETIME, State, Status
 from wayfix_proto.walk_messages import VELOCITY_LIFETIME, Plan
+
+NO_MANAGER = Status(State.WAITING_FOR_MAP, False, "no manager answers", cause="no_manager")  # said in its place
 
 
 class Standing(NamedTuple):
@@ -27,7 +29,7 @@ class Standing(NamedTuple):
         if self.said is None or now >= self.sent + STATUS_LIFETIME:
             return None
         if self.said.ready and (self._has_lapsed(now) or now < self.resumes):
-            return replace(self.said, ready=False, cause=LATE.cause, reason=LATE.reason, ready_for=None)
+            return replace(self.said, ready=False, cause=LATE.cause, reason=LATE.reason, ready_for=None, lasted=0.0)
         return self.said
 
     def _has_lapsed(self, now: float) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from typing import Any
 
 from wayfix_core.pose import Pose
@@ -22,7 +23,8 @@ def as_plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_text(status: Status) -> str:
+def as_text(status: Status, since: float | None = None) -> str:
+    """`since` is the Unix time at which `ready` became what it is."""
     pose = str(status.pose or "unknown") + ("" if status.score is None else f", score {status.score:.2f}")
     pose += "" if status.error_bound is None else f", within {status.error_bound:.2f} m"
     pose += "" if status.ready or not status.pose else ", not vouched for"
@@ -31,10 +33,12 @@ def as_text(status: Status) -> str:
         rivals[MAX_RIVALS:] = [f"and {len(rivals) - MAX_RIVALS} more"]
     sections = {
         "state": [f"{status.state.value}, {'ready' if status.ready else 'not ready'}"],
+        "since": [f"{clock_text(since)}, for {span_text(status.lasted or 0)}"] if since else [],
         "cause": [status.cause] if status.cause else [],
         "reason": [status.reason],
         "advice": [status.advice] if status.advice else [],
         "walk": [walk_text(status)] if status.walk != "off" or status.walk_reason else [],
+        "map": [status.map_id] if status.map_id else [],
         "floor": [status.map] if status.map else [],
         "pose": [pose],
         "rivals": rivals,
@@ -43,9 +47,26 @@ def as_text(status: Status) -> str:
         "camera": [status.camera] if status.camera else [],
         "inputs": [_input(entry) for entry in status.inputs],
         "services": [_service(beat) for beat in status.services],
+        "version": [status.version] if status.version else [],
     }
     lines = [f"{'' if row else title:10}{text}" for title, rows in sections.items() for row, text in enumerate(rows)]
-    return "\n".join("".join(char if char.isprintable() else " " for char in line) for line in lines)
+    return "\n".join(map(printable, lines))
+
+
+def printable(text: str) -> str:
+    """So that no name can command a terminal."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def clock_text(unix_time: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(unix_time))
+
+
+def span_text(seconds: float) -> str:
+    minutes, whole = divmod(round(seconds), 60)
+    if not minutes:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{whole} s"
+    return f"{minutes} min {whole} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
 def walk_text(status: Status) -> str:

@@ -9,6 +9,7 @@ from wayfix_core.scan import Scan
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
+from wayfix_proto.record_messages import Recorded, RecordOrder, RecordRequest
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.walk_messages import Outlook, Plan, WalkRequest
 
@@ -47,15 +48,17 @@ class Topic:
         return _UNCHECKED.get(self.type, ())
 
 
+ONLOOKERS = ("recorder", "page")
+
 TOPICS = (
-    Topic("map", Grid, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "capture", "explorer")),
-    Topic("floors", Floors, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "explorer")),
+    Topic("map", Grid, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "capture", "explorer", *ONLOOKERS)),
+    Topic("floors", Floors, Delivery.LATCHED, "robot", ("manager", "tracker", "vpr", "explorer", *ONLOOKERS)),
     Topic("floor_loaded", FloorLoaded, Delivery.LATCHED, "robot", ("manager",)),
-    Topic("odometry", m.Odometry, Delivery.QUEUED, "robot", ("manager", "tracker", "capture")),
-    Topic("scan", Scan, Delivery.NEWEST, "robot", ("manager", "tracker", "capture")),
-    Topic("image", m.Image, Delivery.NEWEST, "robot", ("vpr", "capture")),
-    Topic("correction", m.Correction, Delivery.QUEUED, "tracker", ("manager", "capture", "robot")),
-    Topic("tracked_pose", m.TrackedPose, Delivery.QUEUED, "tracker", ("manager", "lost_detector", "robot")),
+    Topic("odometry", m.Odometry, Delivery.QUEUED, "robot", ("manager", "tracker", "capture", *ONLOOKERS)),
+    Topic("scan", Scan, Delivery.NEWEST, "robot", ("manager", "tracker", "capture", *ONLOOKERS)),
+    Topic("image", m.Image, Delivery.NEWEST, "robot", ("vpr", "capture", "recorder")),
+    Topic("correction", m.Correction, Delivery.QUEUED, "tracker", ("manager", "capture", "robot", "recorder")),
+    Topic("tracked_pose", m.TrackedPose, Delivery.QUEUED, "tracker", ("manager", "lost_detector", "robot", "recorder")),
     Topic("sent_transform", m.SentTransform, Delivery.QUEUED, "robot", ("manager",)),
     Topic("hints", Hints, Delivery.QUEUED, "vpr", ("manager", "robot")),
     Topic("camera_status", CameraStatus, Delivery.LATCHED, "vpr", ("manager", "robot")),
@@ -63,14 +66,17 @@ TOPICS = (
     Topic("seed", m.Seed, Delivery.QUEUED, "manager", ("tracker", "lost_detector", "robot")),
     Topic("reset_detector", m.ResetDetector, Delivery.QUEUED, "manager", ("lost_detector",)),
     # Not latched: it comes several times a second, and a repeat could pass for a sign of life.
-    Topic("status", m.Status, Delivery.NEWEST, "manager", ("tracker", "vpr", "capture", "robot")),
-    Topic("event", m.Event, Delivery.QUEUED, "manager", ("robot",)),
+    Topic("status", m.Status, Delivery.NEWEST, "manager", ("tracker", "vpr", "capture", "robot", *ONLOOKERS)),
+    Topic("event", m.Event, Delivery.QUEUED, "manager", ("robot", *ONLOOKERS)),
     Topic("outlook", Outlook, Delivery.NEWEST, "manager", ("explorer",)),
-    Topic("plan", Plan, Delivery.NEWEST, "explorer", ("manager", "robot")),
+    Topic("plan", Plan, Delivery.NEWEST, "explorer", ("manager", "robot", "page")),
+    Topic("record_order", RecordOrder, Delivery.QUEUED, "manager", ("recorder",)),
+    Topic("recorded", Recorded, Delivery.QUEUED, "recorder", ("robot", "page")),
     Topic("initial_pose", m.InitialPose, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("floor_hint", FloorHint, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("relocalize", m.Relocalize, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("walk_request", WalkRequest, Delivery.TO_MANAGER, "anyone", ("manager",)),
+    Topic("record_request", RecordRequest, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("reset_request", m.ResetRequest, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("heartbeat", m.Heartbeat, Delivery.TO_MANAGER, "anyone", ("manager",)),
     Topic("worker_ready", WorkerReady, Delivery.TO_MANAGER, "csm", ("manager",)),

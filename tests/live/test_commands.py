@@ -36,7 +36,7 @@ async def test_the_simulated_stack_gets_ready_and_no_child_outlives_up(commands,
         own_map = ["--map", tmp_path / "map.yaml"]
     up = commands.start("up", "--sim", "--workers", 1, *own_map)
     with Client(folder=commands.folder) as client:
-        status = client.wait_for(lambda status: status.ready and len(status.services) == 6, PATIENCE)
+        status = client.wait_for(lambda status: status.ready and len(status.services) == 7, PATIENCE)
     children = psutil.Process(up.pid).children(recursive=True)
     assert {child.pid for child in children} == {beat.pid for beat in status.services}
     up.send_signal(ending)
@@ -54,7 +54,7 @@ def test_places_add_the_camera_and_it_comes_back_like_the_simulator(commands, tm
 
     def is_whole(status):
         listed = {beat.pid for beat in status.services}
-        return status.ready and len(listed) == 7 and not listed & killed and "missing.places" in status.camera
+        return status.ready and len(listed) == 8 and not listed & killed and "missing.places" in status.camera
 
     with Client(folder=commands.folder) as client:
         status = client.wait_for(is_whole, PATIENCE)
@@ -66,15 +66,18 @@ def test_places_add_the_camera_and_it_comes_back_like_the_simulator(commands, tm
 
 
 def test_a_stack_from_python_runs_what_the_settings_call_for(tmp_path):
-    with Stack(Settings(tracker="amcl"), workers=1, folder=tmp_path) as stack, Client(folder=tmp_path) as client:
-        status = client.wait_for(lambda status: len(status.services) == 4, PATIENCE)
+    with (
+        Stack(Settings(tracker="amcl", state_dir=tmp_path / "state"), workers=1, folder=tmp_path) as stack,
+        Client(folder=tmp_path) as client,
+    ):
+        status = client.wait_for(lambda status: len(status.services) == 5, PATIENCE)
         children = psutil.Process(stack.process.pid).children()
     assert (
         {beat.name for beat in status.services}
         == set(stack.services)
-        == {"manager", "csm", "lost_detector", "explorer"}
+        == {"manager", "csm", "lost_detector", "explorer", "recorder"}
     )
-    assert len(children) == 4 and all(map(has_ended, children))
+    assert len(children) == 5 and all(map(has_ended, children))
 
 
 def test_the_manuals_robot_gets_ready(commands):
@@ -106,6 +109,12 @@ def test_status_exits_1_when_no_manager_answers(commands):
         ("run tracker --listen 127.0.0.1:7440", "--listen is for manager"),
         ("up --listen 127.0.0.1:7440", "always authenticated"),
         ("up --ros --sim", "come from ROS"),
+        ("up --page 8080", "HOST:PORT"),
+        ("run manager --page 127.0.0.1:0", "--page is for page"),
+        ("run page", "needs an address"),
+        ("history --days 0", "above 0"),
+        ("history --map map.yaml", "Add --plot"),
+        ("link --url robot", "https://HOST"),
         ("up --map nowhere.yaml", "nowhere.yaml"),
     ],
 )

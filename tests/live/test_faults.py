@@ -19,7 +19,7 @@ from wayfix.sim import generate_building
 from wayfix_proto.messages import State
 from wayfix_proto.transport.folder import RunFolder
 
-SERVICES = ["csm", "csm", "explorer", "lost_detector", "manager", "map", "tracker"]
+SERVICES = ["csm", "csm", "explorer", "lost_detector", "manager", "map", "recorder", "tracker"]
 
 
 @pytest.fixture(scope="module")

@@ -51,11 +51,11 @@ from wayfix.stack import Stack
 from wayfix_proto.client import Client
 
 with Stack(Settings(tracker="amcl"), 1, "run"), Client(folder="run") as client:
-    print(len(client.wait_for(lambda status: len(status.services) >= 4, 300).services))
+    print(len(client.wait_for(lambda status: len(status.services) >= 5, 300).services))
 """
     disk.fill()
     done = disk.python("-c", program)
-    assert done.stdout == "4\n", done.stderr
+    assert done.stdout == "5\n", done.stderr
 
 
 def test_a_disk_with_no_room_even_for_a_name_gets_one_message(disk):

@@ -13,8 +13,9 @@ import pytest
 from structlog.testing import capture_logs
 
 from tests.live.robot import PATIENCE
+from wayfix.files.state import state_folder
 from wayfix.live import pose_file
-from wayfix.live.pose_file import NAME, PoseFile, decode, default_state_dir, encode, remembering
+from wayfix.live.pose_file import NAME, PoseFile, decode, encode, remembering
 from wayfix_core.errors import WayfixError
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
@@ -116,5 +117,5 @@ def test_two_stacks_on_one_machine_do_not_share_a_pose(monkeypatch):
     folders = set()
     for name in ("/run/one", "/run/two"):
         monkeypatch.setenv("WAYFIX_RUN_DIR", name)
-        folders.add(default_state_dir())
+        folders.add(state_folder())
     assert len(folders) == 2

@@ -14,6 +14,7 @@ from wayfix_core.transform import Transform
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hint, Hints
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
+from wayfix_proto.record_messages import Recorded, RecordOrder, RecordRequest
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.transport.codec import VERSION, encode
 from wayfix_proto.walk_messages import Outlook, Plan, WalkRequest, Whereabouts
@@ -56,6 +57,9 @@ SAMPLES = (
     FloorHint("cellar"),
     FloorLoaded(None),
     m.ResetRequest(),
+    RecordRequest(),
+    RecordOrder(),
+    Recorded("/state/recordings/0001"),
     WalkRequest("stop", "teleoperation"),
     Outlook(SCAN, 0.01, POSE, 3, POSE, (Whereabouts("cellar", POSE, 0.5),), ("digest",)),
     Plan(1.7e9, "walk 1 m ahead", np.eye(2), speed=0.4, holds_for=0.2),

@@ -12,7 +12,7 @@ from tests.live.robot import PATIENCE, Robot
 from wayfix.files.maps import save_map
 from wayfix.sim import generate_building
 
-SERVICES = ("manager", "tracker", "lost_detector", "explorer", "map", "csm", "csm")
+SERVICES = ("manager", "tracker", "lost_detector", "explorer", "recorder", "map", "csm", "csm")
 RADIUS = 0.25  # m
 RECOVERY = 60.0  # s, which lets the robot walk out of a twin room or along a corridor
 

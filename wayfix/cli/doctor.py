@@ -24,15 +24,20 @@ def doctor(
     from wayfix.doctor.floors import examine_floors
     from wayfix.doctor.picture import plot_survey
     from wayfix.pictures import check_destination
+    from wayfix.recorder.layout import settings_for
     from wayfix.settings import load_settings
+    from wayfix_core.floors import Floor, Floors
 
     if plot:
         check_destination(plot, map_file)
-    settings = load_settings(settings_file, {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic})
+    flags = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic}
+    settings = settings_for(bag, settings_file, flags) if bag else load_settings(settings_file, flags)
     if map_file.expanduser().is_dir():
         examinations, on_the_bag = examine_floors(map_file, bag, settings.ros)
     else:
         examinations, on_the_bag = {"": examine(map_file, bag, settings.ros, with_progress)}, []
+    site = Floors(tuple(Floor(floor, examination.grid) for floor, examination in examinations.items()))
+    print(f"Identity: {site.identity}, as in the status of a robot that has this map.")
     for floor, examination in examinations.items():
         print(*([f"Floor {floor}"] if floor else []), *examination.lines(), sep="\n")
         if plot:

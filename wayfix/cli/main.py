@@ -6,7 +6,23 @@ from typing import Annotated
 
 import typer
 
-from wayfix.cli import capture, demo, doctor, fit, keys, locate, model, refresh, replay, run, settings, sim, status
+from wayfix.cli import (
+    capture,
+    demo,
+    doctor,
+    fit,
+    history,
+    keys,
+    link,
+    locate,
+    model,
+    refresh,
+    replay,
+    run,
+    settings,
+    sim,
+    status,
+)
 from wayfix.live.signals import unwind_on_signals
 from wayfix.logs import log_as_command
 from wayfix_core.errors import WayfixError
@@ -16,9 +32,9 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        from importlib.metadata import version
+        from wayfix_core.release import version
 
-        print(version("wayfix"))
+        print(version())
         raise typer.Exit
 
 
@@ -29,7 +45,23 @@ def start(
     """Wayfix tells a robot where it is on its map."""
 
 
-for module in (demo, sim, doctor, locate, replay, refresh, fit, capture, model, run, status, keys, settings):
+for module in (
+    demo,
+    sim,
+    doctor,
+    locate,
+    replay,
+    refresh,
+    fit,
+    capture,
+    model,
+    run,
+    status,
+    history,
+    link,
+    keys,
+    settings,
+):
     for command in module.COMMANDS:
         app.command()(command)
 

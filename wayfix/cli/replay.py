@@ -34,15 +34,15 @@ def replay(
     from wayfix.files.bags import Recording
     from wayfix.files.floors import load_map
     from wayfix.files.output import staged, tum_line
+    from wayfix.recorder.layout import settings_for
     from wayfix.report import Report
     from wayfix.runs import amcl_audit
     from wayfix.runs.replay import Summary, event_line
     from wayfix.runs.replay import replay as run
-    from wayfix.settings import load_settings
     from wayfix_core.scan import Scan
 
     topics = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic, "ros.image_topic": image_topic}
-    settings = load_settings(settings_file, {"camera.places": places, **topics})
+    settings = settings_for(bag, settings_file, {"camera.places": places, **topics})
     grid, is_recorded = load_map(map_file), tracker is TrackerChoice.recorded
     summary, judgement, report = Summary(), amcl_audit.Judgement(), Report(grid, f"{bag.name} on {map_file.name}")
     with (

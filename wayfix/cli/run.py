@@ -30,6 +30,8 @@ class Name(str, Enum):
     tracker = "tracker"
     lost_detector = "lost_detector"
     explorer = "explorer"
+    recorder = "recorder"
+    page = "page"
     vpr = "vpr"
     capture = "capture"
     ros_bridge = "ros_bridge"
@@ -41,6 +43,7 @@ MapOption = Annotated[
     Path | None, Option("--map", metavar="MAP", help="A map or a folder of floors to publish, or to simulate in.")
 ]
 Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where the manager admits workers over TCP.")]
+Page = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve the operator's page and /metrics.")]
 Keys = Annotated[Path | None, Option(metavar="DIR", help="The folder that `wayfix keys` wrote.")]
 
 
@@ -51,12 +54,14 @@ def run(
     manager: Annotated[str | None, Option(metavar="HOST:PORT", help="Where a csm worker finds its manager.")] = None,
     keys: Keys = None,
     settings_file: SettingsFile = None,
+    page: Page = None,
 ) -> None:
     """Run one service until it is stopped."""
     for flag, value, takers in (
         ("--map", map_file, (Name.map, Name.sim)),
         ("--listen", listen, (Name.manager,)),
         ("--manager", manager, (Name.csm,)),
+        ("--page", page, (Name.page,)),
     ):
         if value and service not in takers:
             raise WayfixError(f"{flag} is for {' and '.join(takers)}, not for {service.value}")
@@ -68,7 +73,8 @@ def run(
     from wayfix.live import processes
     from wayfix.settings import load_settings
 
-    settings, grid, remote = load_settings(settings_file), _load(map_file), _remote(address, keys)
+    settings = load_settings(settings_file, {"page.address": page})
+    grid, remote = _load(map_file), _remote(address, keys)
     processes.run(service.value, stop_on_signals(), settings, grid, remote)
 
 
@@ -80,6 +86,7 @@ def up(
     listen: Listen = None,
     keys: Keys = None,
     settings_file: SettingsFile = None,
+    page: Page = None,
     until_input_ends: Annotated[bool, Option("--until-input-ends", hidden=True)] = False,
 ) -> None:
     """Run every service as a process, and restart any that dies or hangs."""
@@ -93,7 +100,8 @@ def up(
     from wayfix.live.warm_up import warm_up
     from wayfix.settings import load_settings
 
-    settings, grid, remote = load_settings(settings_file), _load(map_file), _remote(listen, keys)
+    settings = load_settings(settings_file, {"page.address": page})
+    grid, remote = _load(map_file), _remote(listen, keys)
     if settings.explore.keepout:
         load_keepout(settings.explore.keepout)  # or the explorer would fail at each of its restarts
     tracker = "builtin" if sim else settings.tracker or ("amcl" if ros else "builtin")

@@ -1,20 +1,16 @@
-"""`wayfix status`, `wayfix relocalize` and `wayfix walk`: asking the running stack."""
+"""`wayfix status`, `wayfix relocalize`, `wayfix walk` and `wayfix record`: asking the running stack."""
 
 import json
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from wayfix_proto.transport.folder import is_alive, run_folder
-
-if TYPE_CHECKING:
-    from wayfix_proto.client import Client
-    from wayfix_proto.messages import Status
-
-PATIENCE, ANSWER = 2.0, 0.5  # s; the second is for a refusal
+from wayfix_proto.transport.folder import is_alive
 
 
 class Action(str, Enum):
@@ -24,42 +20,35 @@ class Action(str, Enum):
     allow = "allow"
 
 
-# What the status may say of the walk once the manager has taken each.
-TAKEN = {
-    Action.start: ("allowed", "walking"),
-    Action.stop: ("off", "stopped", "forbidden"),
-    Action.forbid: ("forbidden",),
-    Action.allow: ("off", "allowed", "walking"),
-}
-
-
 def status(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     alive: Annotated[
         str | None, Option(metavar="SERVICE", help="Only ask whether this host runs that service: a health check.")
     ] = None,
+    ready: Annotated[bool, Option("--ready", help="Exit with 0 only if the robot is ready.")] = False,
 ) -> None:
     """Show what the running stack believes. Exits 1 when no manager answers."""
     if alive is not None:
         found = is_alive(alive)
         print(f"{alive} is {'alive' if found else 'not running'}")
         raise Exit(0 if found else 1)
-    from wayfix_proto.client import Client
+    from wayfix import requests
     from wayfix_proto.status_text import as_plain, as_text
 
-    with Client() as client:
-        answer = _hear_manager(client)
-    print(json.dumps(as_plain(answer)) if as_json else as_text(answer))
+    with _exit_if_refused():
+        answer = requests.status()
+    since = None if answer.lasted is None else round(time.time() - answer.lasted, 1)
+    print(json.dumps({**as_plain(answer), "since": since}) if as_json else as_text(answer, since))
+    if ready and not answer.ready:
+        raise Exit(1)
 
 
 def relocalize() -> None:
     """Ask the running stack to forget its pose and search again."""
-    from wayfix_proto.client import Client
-    from wayfix_proto.messages import Relocalize
+    from wayfix import requests
 
-    with Client() as client:
-        _hear_manager(client)
-        client.publish(Relocalize())
+    with _exit_if_refused():
+        requests.relocalize()
     print("Asked for a new search. `wayfix status` shows what it finds.")
 
 
@@ -67,37 +56,29 @@ def walk(
     action: Annotated[Action, Argument(metavar="start|stop|forbid|allow", case_sensitive=False, show_default=False)],
 ) -> None:
     """Start one walk out of doubt or stop it, or forbid all until they are allowed again."""
-    from wayfix_proto.client import Client
-    from wayfix_proto.messages import Event
-    from wayfix_proto.status_text import walk_text
-    from wayfix_proto.walk_messages import REFUSED, WalkRequest
+    from wayfix import requests
 
-    with Client(listen=[Event]) as client:
-        _hear_manager(client)
-        client.publish(WalkRequest(action.value, "`wayfix walk`"))
-        deadline = time.monotonic() + ANSWER
-        while action is Action.start and (event := client.receive(deadline - time.monotonic())):
-            if isinstance(event, Event) and event.reason.startswith(REFUSED):
-                print(event.reason, file=sys.stderr)
-                raise Exit(1)
-        try:
-            is_moot = action in (Action.start, Action.stop)
-            answer = client.wait_for(lambda said: said.walk in TAKEN[action] or (is_moot and said.ready), PATIENCE)
-        except TimeoutError:
-            print("the manager has not confirmed that. `wayfix status` shows what holds", file=sys.stderr)
-            raise Exit(1) from None
-    print(f"The walk is {walk_text(answer)}." if answer.walk != "walking" else "The robot is walking.")
+    with _exit_if_refused():
+        print(requests.walk(action.value, "`wayfix walk`"))
 
 
-def _hear_manager(client: "Client") -> "Status":
+def record() -> None:
+    """Save the last minute and the next few seconds, and print the recording's folder."""
+    from wayfix import requests
+
+    with _exit_if_refused():
+        print(requests.record())
+
+
+@contextmanager
+def _exit_if_refused() -> Iterator[None]:
+    from wayfix.requests import RefusedError
+
     try:
-        return client.wait_for(lambda _: True, PATIENCE)
-    except TimeoutError:
-        cure = "Start `wayfix up`, which takes a minute the first time, or set WAYFIX_RUN_DIR to the stack's folder"
-        if is_alive("manager", any_host=True):
-            cure = "One is running, but it is still compiling, or hangs"
-        print(f"no manager answers in {run_folder()}. {cure}", file=sys.stderr)
+        yield
+    except RefusedError as refusal:
+        print(refusal, file=sys.stderr)
         raise Exit(1) from None
 
 
-COMMANDS = (status, relocalize, walk)
+COMMANDS = (status, relocalize, walk, record)

@@ -1,6 +1,7 @@
 """Sets the demo up, and plays it in real time on real processes."""
 
 import math
+import secrets
 import tempfile
 import time
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ from wayfix.demo.story import tell
 from wayfix.files.output import staged
 from wayfix.live.processes import services
 from wayfix.live.warm_up import warm_up_walks
+from wayfix.operator_settings import PageSettings
+from wayfix.page.link import PageLink
 from wayfix.settings import Settings
 from wayfix.sim import Building, Camera, Simulator, generate_building
 from wayfix.stack import Stack
@@ -50,6 +53,7 @@ def run_demo(out: Path, console: Console) -> bool:
             manager=ManagerSettings(remember_pose=False),
             explore=ExploreSettings(radius=RADIUS),
             camera=CameraSettings(places=places),
+            page=PageSettings(address="127.0.0.1:0", token=secrets.token_urlsafe(12)),
         )
         names, folder = services(settings, WORKERS), Path(scratch) / "run"
         robot = Simulator(building.grid, building.start, SEED, camera=camera)
@@ -62,10 +66,16 @@ def run_demo(out: Path, console: Console) -> bool:
             client.advertise(Grid, Odometry, Scan, Image)
             stage = Stage(robot, _in_real_time(client, robot.laser.rate), lambda: client.velocity, console)
             try:
-                client.wait_for(lambda status: len(status.services) >= len(names), START_TIMEOUT)
+                client.wait_for(
+                    lambda status: len(status.services) >= len(names) and PageLink.read(folder), START_TIMEOUT
+                )
             except TimeoutError as error:
                 went_well, outcome = False, f"The demo failed. Not every service started ({error})."
             else:
+                if link := PageLink.read(folder):
+                    console.print(
+                        f"Watch it live, as its operator would: {link.urls()[0]}", style="bold", soft_wrap=True
+                    )
                 console.print("Each line below is what Wayfix decided, how far its pose was from the truth, and why.")
                 went_well, outcome = tell(stage, building)
         stage.report.write(results / "report.html")

@@ -12,6 +12,7 @@ from wayfix_core.grid import Grid
 
 # Nav2's costmap filters are saved just as maps are, so only the name tells.
 MASK = re.compile(r"mask|keep.?out|no.?go|(?<![a-z])(speed|filter)(s|limits?|zones?)?(?![a-z])", re.IGNORECASE)
+FILE_NAME = re.compile(r"[\w-][\w .,+()-]{0,59}")  # a client may name a floor anything
 MAP_KEYS = {"image", "resolution", "occupied_thresh", "free_thresh"}
 
 
@@ -30,6 +31,17 @@ def load_floors(folder: Path, warn: Callable[[str], object] | None = None) -> Fl
             raise WayfixError(f"floor {name}: {error}") from error
         check_extent(len(floors), sum(floor.grid.cells.size for floor in floors))
     return Floors(tuple(floors))
+
+
+def save_site(site: Floors, path: Path) -> None:
+    """So that `load_map(path)` gives it again: a lone map as that file, and floors as a folder of that name."""
+    if list(site.grids) == [""]:
+        maps.save_map(site.floors[0].grid, path, ".png")
+        return
+    path.mkdir()
+    are_fit = all(FILE_NAME.fullmatch(name) and not MASK.search(name) for name in site.grids)
+    for number, floor in enumerate(site.floors, 1):
+        maps.save_map(floor.grid, path / f"{floor.name if are_fit else number}.yaml", ".png")
 
 
 def floor_files(folder: Path) -> dict[str, Path]:

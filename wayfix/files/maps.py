@@ -71,9 +71,9 @@ def load_mask(path: Path) -> Grid:
     return _placed(_cell_of_each_shade(described)[shades[::-1]], described)
 
 
-def save_map(grid: Grid, yaml_path: Path) -> None:
-    """Writes the YAML file, and a PGM image beside it. Only the raw mode keeps the costs of a graded map."""
-    image_path = yaml_path.with_suffix(".pgm")
+def save_map(grid: Grid, yaml_path: Path, suffix: str = ".pgm") -> None:
+    """Writes the YAML file, and an image beside it. Only the raw mode keeps the costs of a graded map."""
+    image_path = yaml_path.with_suffix(suffix)
     greys = np.full(grid.cells.shape, UNKNOWN_GREY, np.uint8)
     greys[grid.cells == FREE], greys[grid.cells == OCCUPIED] = FREE_GREY, 0
     is_graded = ((grid.cells > FREE) & (grid.cells < OCCUPIED)).any()

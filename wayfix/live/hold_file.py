@@ -7,7 +7,8 @@ from pathlib import Path
 
 import structlog
 
-from wayfix.live.pose_file import POLL, PRIVATE, RETRY
+from wayfix.files.state import PRIVATE
+from wayfix.live.pose_file import POLL, RETRY
 from wayfix_core.durable import made, sync
 from wayfix_manager.walks.leave import Hold, Leave
 from wayfix_proto.walk_settings import ExploreSettings

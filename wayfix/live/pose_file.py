@@ -7,21 +7,20 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.parse import quote
 
 import msgpack
 import structlog
 
+from wayfix.files.state import PRIVATE
 from wayfix_core.durable import made, put_in_place, sync
 from wayfix_core.errors import WayfixError
 from wayfix_manager.evidence.memory import Memory, Remembered
-from wayfix_proto.transport.folder import is_simulated, run_folder
+from wayfix_proto.transport.folder import is_simulated
 from wayfix_proto.transport.serializers import record
 
 NAME = "last-pose"
 HEADER, VERSION = b"wayfix last pose ", 1
 MAX_BYTES = 1 << 20
-PRIVATE = 0o700
 POLL, RETRY = 0.1, 2.0  # s
 
 _SERIALIZER = record(Remembered, unchecked=("scan",))
@@ -46,12 +45,6 @@ def decode(data: bytes) -> Remembered:
                 remembered: Remembered = _SERIALIZER.read(msgpack.unpackb(body))
                 return remembered
     raise WayfixError("it is corrupt")
-
-
-def default_state_dir() -> Path:
-    """One for each run folder, since two stacks on one machine are two robots."""
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
-    return Path(home, "wayfix", quote(os.fsencode(run_folder()).strip(b"/").replace(b"/", b"-"))[-200:])
 
 
 class PoseFile:

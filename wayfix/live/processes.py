@@ -8,6 +8,7 @@ from contextlib import nullcontext
 
 import structlog
 
+from wayfix.files.state import state_folder
 from wayfix.settings import Settings
 from wayfix.system import build
 from wayfix_core.errors import WayfixError
@@ -30,6 +31,10 @@ def services(settings: Settings, workers: int) -> list[str]:
         names.append("tracker")
     if settings.camera.places:
         names.append("vpr")
+    if settings.recorder.enabled:
+        names.append("recorder")
+    if settings.page.address:
+        names.append("page")
     return names
 
 
@@ -39,7 +44,7 @@ def run(
     """Returns once `stop` is set. `grid` is for `map` and `sim`, and `remote` for `manager` and `csm`."""
     if name != "capture":  # it has a file to finish
         threading.Thread(target=_exit_when_overdue, args=(stop,), daemon=True).start()
-    watchdog = Watchdog()
+    watchdog, state = Watchdog(), state_folder(settings.state_dir)
     watchdog.start()
     if name == "map":
         with Client("map") as client:
@@ -67,14 +72,21 @@ def run(
             serve(capture, stop, watchdog=watchdog)
         finally:
             capture.release()
+    elif name == "recorder":
+        from wayfix.recorder.service import run_recorder
+
+        run_recorder(settings, state, stop, watchdog)
+    elif name == "page":
+        from wayfix.page.service import run_page
+
+        run_page(settings, state, stop, watchdog)
     elif name == "manager":
         from wayfix.live.hold_file import holding
-        from wayfix.live.pose_file import default_state_dir, remembering
+        from wayfix.live.pose_file import remembering
 
-        folder = settings.state_dir.expanduser() if settings.state_dir else default_state_dir()
         with (
-            remembering(folder) if settings.manager.remember_pose else nullcontext() as memory,
-            holding(folder, settings.explore) as leave,
+            remembering(state) if settings.manager.remember_pose else nullcontext() as memory,
+            holding(state, settings.explore) as leave,
         ):
             manager = build(name, settings, settings.tracker or "builtin", joins_late=True, memory=memory, leave=leave)
             serve(manager, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog)

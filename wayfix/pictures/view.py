@@ -16,7 +16,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 
-# The report's style sheet has the same colours.
+# wayfix/drawing/theme.css has the same colours.
 GOOD, DOUBTFUL, BAD, SCAN, RIVAL = "#0a8f6c", "#e8780c", "#c62f3e", "#2563eb", "#8b3fc7"
 NEW, INK, MUTED = "#00a3c4", "#1c2530", "#5b6775"
 

@@ -1,4 +1,4 @@
-// The panel, the list of events and the controls. Text from the run is only ever set as text.
+// The panel, the lists of events and outages, and the controls.
 
 const EVENT_NAMES = { ready: "Ready", not_ready: "Not ready", seed: "Seeded the tracker", accepted: "Pose accepted", rejected: "Pose rejected", forwarded: "Pose forwarded", fault: "Waiting" };
 const EVENT_COLOURS = { ready: "good", not_ready: "doubtful", rejected: "bad", fault: "doubtful" };
@@ -8,24 +8,12 @@ let eventIndex = -1;
 let now = 0; // s
 let isPlaying = false;
 let isFollowing = false;
-let isStale = false;
 
-function element(tag, textContent = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent, className });
-}
-
-const poseText = ([x, y, yaw]) => `${x.toFixed(2)} m, ${y.toFixed(2)} m, ${Math.round((yaw * 180) / Math.PI)}°`;
-
-function redraw() {
-  if (isStale) return;
-  isStale = true;
-  requestAnimationFrame(() => {
-    isStale = false;
-    const event = run.events[eventIndex];
-    map.draw(run.moments[momentIndex], event?.kind === "rejected" && now - event.time < 3 ? event.pose : null);
-    timeline.draw(now);
-  });
-}
+const redraw = onceAFrame(() => {
+  const event = run.events[eventIndex];
+  map.show(run.moments[momentIndex], event?.kind === "rejected" && now - event.time < 3 ? event.pose : null);
+  timeline.draw(now);
+});
 
 function showFacts(moment) {
   Object.assign(byId("ready"), { textContent: moment.ready ? "Ready" : "Not ready", className: readiness(moment) });
@@ -42,13 +30,14 @@ function showFacts(moment) {
     ["Camera", moment.camera],
     ["Scan stamp", moment.stamp?.toFixed(3)],
   ];
-  byId("facts").replaceChildren(...facts.filter(([, value]) => value).flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
+  listFacts(byId("facts"), facts);
 }
 
 /** Goes to a moment. Unless told otherwise, the time is that moment's and the event is the last one before it. */
 function show(index, time, event) {
   momentIndex = clamp(index, 0, run.moments.length - 1);
   const moment = run.moments[momentIndex];
+  map.enter(momentIndex);
   if (!moment) return;
   now = time ?? moment.time;
   eventIndex = event ?? lastWhere(run.events, ({ order }) => order <= moment.order);
@@ -95,7 +84,7 @@ function play(wanted) {
 function follow(wanted) {
   byId("follow").setAttribute("aria-pressed", (isFollowing = wanted));
   if (!wanted) return;
-  map.zoom(Math.max(1, 35 / map.scale));
+  map.zoom(Math.max(1, CLOSE / map.scale));
   show(momentIndex, now, eventIndex);
 }
 
@@ -106,6 +95,32 @@ function listEvents() {
     button.append(element("time", clockText(event.time)), element("b", EVENT_NAMES[event.kind] ?? event.state), element("span", event.reason));
     button.onclick = () => showEvent(index);
     byId("events").appendChild(element("li")).append(button);
+  });
+}
+
+/** The last table has a row for each outage, which leads to its beginning. */
+function listOutages() {
+  const dialog = byId("outages");
+  byId("show-outages").textContent = `${run.outageCount} outage${run.outageCount === 1 ? "" : "s"}`;
+  byId("show-outages").disabled = byId("spot").hidden = !run.outageCount;
+  byId("show-outages").onclick = () => dialog.showModal();
+  for (const [title, headings, rows] of run.tables.filter(([, , rows]) => rows.length)) {
+    const table = dialog.appendChild(element("table"));
+    table.createCaption().textContent = title;
+    table.createTHead().insertRow().append(...headings.map((heading) => element("th", heading)));
+    const body = table.createTBody();
+    for (const cells of rows) body.insertRow().append(...cells.map((cell) => element("td", cell)));
+  }
+  run.outages.forEach((time, index) => {
+    const button = element("button", clockText(time));
+    dialog.lastChild.tBodies[0].rows[index].cells[0].replaceChildren(button);
+    button.onclick = () => {
+      dialog.close();
+      play(false);
+      show(lastWhere(run.moments, (moment) => moment.time < time || (moment.time === time && moment.ready)) + 1);
+      const [pose] = posesOf(run.moments[momentIndex]);
+      if (pose) map.reveal(pose);
+    };
   });
 }
 
@@ -122,8 +137,9 @@ byId("summary").textContent = summary();
 for (const entry of document.querySelectorAll(".changed")) entry.hidden = !run.maps.some((map) => map.hasChanged);
 byId("plan").hidden = !run.moments.some((moment) => moment.plan);
 listEvents();
+listOutages();
 
-const map = new MapView(byId("map"), redraw, () => follow(false));
+const map = new RunMap(byId("map"), redraw, () => follow(false));
 const timeline = new Timeline(byId("timeline"), redraw, (time) => {
   play(false);
   showTime(time);
@@ -139,7 +155,7 @@ byId("follow").onclick = () => follow(!isFollowing);
 byId("play").onclick = () => play(!isPlaying);
 addEventListener("resize", redraw);
 addEventListener("keydown", (event) => {
-  if (event.altKey || event.ctrlKey || event.metaKey || event.target.matches("select")) return;
+  if (event.altKey || event.ctrlKey || event.metaKey || event.target.matches("select, dialog, dialog *")) return;
   const step = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity }[event.key];
   if (step && event.shiftKey) showEvent(eventIndex + step);
   else if (step) show(momentIndex + step);

@@ -1,40 +1,31 @@
 """Gathers a run's messages in bounded memory, and writes them into the page."""
 
-import base64
-import io
 import json
-import math
-from collections import deque
-from importlib import resources
 from pathlib import Path
 from string import Template
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
-from wayfix.pictures.raster import known_part, rasterize
+from wayfix.drawing import part, script_of, style_of
+from wayfix.drawing.scene import Json, Scene, map_json, number_json, pose_json
 from wayfix.refresh.tally import STRIDE, PlacedScan
-from wayfix_core.arrays import Floats
+from wayfix.report.outages import RunOutages
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
-from wayfix_proto.messages import Event, Odometry, State, Status
+from wayfix_proto.messages import Event, State, Status
 from wayfix_proto.service import Message
 from wayfix_proto.status_text import POOR_FIT, walk_text
-from wayfix_proto.walk_messages import Plan
 
 # With these limits, the page stays under about 3 MB beside its map.
 MAX_TRAIL, MAX_MOMENTS, MAX_CHANGES, MAX_EVENTS = 16_000, 1200, 600, 1000
 MAX_VIEWS = 1500  # sure scans, which are compared with the map
 MISFITS = 0.1  # of them must fit poorly, for that to be worth its time
-MAX_POINTS, MAX_WAYPOINTS = 150, 40  # of a scan, and of a plan
-MAX_MAP_SIDE = 4096  # pixels
+MAX_POINTS = 150  # of a scan
 LONGEST_GAP = 60.0  # s; a clock that was set in mid-run must not squeeze the rest off the timeline
 JITTER = 1.0  # s; a stamp that steps back further starts a new stretch of time
 
 Item = TypeVar("Item")
-Json = dict[str, Any]
 
 
 class _Thinned(Generic[Item]):
@@ -59,7 +50,7 @@ class Report:
 
     def __init__(self, site: Grid | Floors, title: str) -> None:
         self._grids, self._title = Floors.of(site).grids, title
-        self._scans: deque[Scan] = deque(maxlen=32)  # live, a status may lag behind its scan
+        self._scene, self._outages = Scene(MAX_POINTS), RunOutages()
         self._stamp: float | None = None
         self._time = self._ready_time = 0.0  # s since the first scan
         self._last: tuple[int, float, Status] | None = None
@@ -69,17 +60,13 @@ class Report:
         self._events = _Thinned[Json](MAX_EVENTS)
         self._views = _Thinned[tuple[PlacedScan, float, str]](MAX_VIEWS)
         self._viewpoint: Pose | None = None
-        self._odom, self._path = Pose(), np.empty((0, 2))  # the second is in the frame of the first
 
     def add(self, message: Message) -> None:
         """Takes any message, in the order of arrival."""
+        self._scene.add(message)
+        self._outages.add(message, self._time)
         if isinstance(message, Scan):
-            self._scans.append(message)
             self._advance(message.stamp)
-        elif isinstance(message, Odometry):
-            self._odom = message.pose
-        elif isinstance(message, Plan):
-            self._path = message.path
         elif isinstance(message, Status):
             self._add_status(message)
         elif isinstance(message, Event) and self._events.wants_next():
@@ -90,18 +77,17 @@ class Report:
                     "kind": message.event,
                     "state": message.state.value,
                     "reason": message.reason,
-                    "pose": _pose(message.pose),
+                    "pose": pose_json(message.pose),
                 }
             )
 
     def write(self, path: Path) -> None:
-        def part(name: str) -> str:
-            return resources.files(__package__).joinpath(name).read_text("utf-8")
-
         # With no `<` left in it, nothing in the data can end its element.
         data = json.dumps(self._data(), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-        script = "\n".join(map(part, ("run.js", "map.js", "timeline.js", "page.js")))
-        page = Template(part("page.html")).substitute(style=part("page.css"), script=script, data=data)
+        script = script_of(__package__, "run.js", "run_map.js", "timeline.js", "page.js")
+        page = Template(part(__package__, "page.html")).substitute(
+            style=style_of(__package__), script=script, data=data
+        )
         path.write_text(page, "utf-8")
 
     def _advance(self, stamp: float) -> None:
@@ -126,35 +112,29 @@ class Report:
             self._changes.items.append((_step(*previous), _step(*now), self._moment(*now)))
         if status.ready and status.pose and not (self._viewpoint and self._viewpoint.distance(status.pose) < STRIDE):
             self._viewpoint = status.pose
-            if (scan := self._scan_of(status)) and status.score is not None and self._views.wants_next():
+            if (scan := self._scene.scan_of(status)) and status.score is not None and self._views.wants_next():
                 self._views.items.append(
                     (PlacedScan(status.pose, scan.beams(), self._time), status.score, status.map or "")
                 )
 
-    def _scan_of(self, status: Status) -> Scan | None:
-        return next((scan for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
-
     def _moment(self, order: int, time: float, status: Status) -> Json:
-        scan, floor = self._scan_of(status), status.map or next((each.map for each in status.candidates), None) or ""
+        floor = status.map or next((each.map for each in status.candidates), None) or ""
         rivals = [place for place in status.candidates if (place.map or "") == floor][:5]
         return {
             "order": order,
             "time": round(time, 3),
-            "stamp": _number(status.stamp),
+            "stamp": number_json(status.stamp),
             "state": status.state.value,
-            "ready": status.ready,
             "reason": status.reason,
             "floor": floor,
-            "pose": _pose(status.pose) if floor == (status.map or "") else None,
-            "score": _number(status.score),
-            "bound": _number(status.error_bound),
-            "rivals": [{"pose": _pose(place.pose), "score": _number(place.score)} for place in rivals],
+            "pose": pose_json(status.pose) if floor == (status.map or "") else None,
+            "score": number_json(status.score),
+            "rivals": [{"pose": pose_json(place.pose), "score": number_json(place.score)} for place in rivals],
             "camera": status.camera,
             "faults": status.faults,
-            "scan": _packed(scan.beams().points, MAX_POINTS) if scan else "",
             "advice": status.advice,
             "walk": walk_text(status) if status.walk != "off" and not status.ready else None,
-            "plan": _packed(self._odom.inverse().apply(self._path[::-1]), MAX_WAYPOINTS) if status.advice else "",
+            **self._scene.drawn(status),
         }
 
     def _data(self) -> Json:
@@ -169,7 +149,7 @@ class Report:
         return {
             "title": self._title,
             "maps": [
-                {"floor": floor, **_map(grid, [(view, score) for view, score, on in self._views.items if on == floor])}
+                _map(floor, grid, [(view, score) for view, score, on in self._views.items if on == floor])
                 for floor, grid in self._grids.items()
                 if floor in shown or not shown
             ],
@@ -180,6 +160,7 @@ class Report:
             "moments": [moment for _, moment in sorted({moment["order"]: moment for moment in moments}.items())],
             "events": self._events.items,
             "eventCount": self._events.offered,
+            **self._outages.as_json(),
         }
 
 
@@ -189,37 +170,15 @@ def _gist(status: Status) -> tuple[object, ...]:
 
 def _step(order: int, time: float, status: Status) -> list[Any]:
     state = list(State).index(status.state)
-    place = (_pose(status.pose) or [])[:2]
-    return [order, round(time, 3), state, int(status.ready), _number(status.score), status.map or "", *place]
+    place = (pose_json(status.pose) or [])[:2]
+    return [order, round(time, 3), state, int(status.ready), number_json(status.score), status.map or "", *place]
 
 
-def _number(value: float | None) -> float | None:
-    return round(float(value), 3) if value is not None and math.isfinite(value) else None
-
-
-def _pose(pose: Pose | None) -> list[float] | None:
-    return [round(float(value), 3) for value in pose] if pose and pose.is_finite() else None
-
-
-def _packed(points: Floats, at_most: int) -> str:
-    """Some of these points of the base frame, as pairs of little-endian centimetres."""
-    points = points[:: math.ceil(len(points) / at_most) or 1]
-    return base64.b64encode((points * 100).round().astype("<i2").tobytes()).decode()
-
-
-def _map(grid: Grid, scored: list[tuple[PlacedScan, float]]) -> Json:
-    window, paint = known_part(grid), None
+def _map(floor: str, grid: Grid, scored: list[tuple[PlacedScan, float]]) -> Json:
+    paint = None
     if sum(score < POOR_FIT for _, score in scored) > MISFITS * len(scored):
         from wayfix.refresh.picture import changed_walls  # SciPy is slow to load
         from wayfix.refresh.redraw import redraw
 
         paint = changed_walls(grid, redraw(grid, [view for view, _ in scored]))
-    raster, png = rasterize(grid, window, MAX_MAP_SIDE, paint), io.BytesIO()
-    raster.image.save(png, "PNG")
-    return {
-        "image": "data:image/png;base64," + base64.b64encode(png.getvalue()).decode(),
-        "resolution": float(raster.resolution),
-        "origin": [float(value) for value in raster.origin],
-        "window": window,
-        "hasChanged": paint is not None,
-    }
+    return {**map_json(floor, grid, paint), "hasChanged": paint is not None}

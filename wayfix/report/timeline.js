@@ -18,9 +18,9 @@ class Timeline {
     canvas.setAttribute("aria-valuemax", run.duration);
     listen(
       canvas,
-      (event) => scrubbed(this.timeAt(event.offsetX)),
-      (event, factor) => {
-        const [time, before] = [this.timeAt(event.offsetX), this.span];
+      ([x]) => scrubbed(this.timeAt(x)),
+      ([x], factor) => {
+        const [time, before] = [this.timeAt(x), this.span];
         this.span = clamp(before / factor, 1, whole);
         this.start = clamp(time - ((time - this.start) * this.span) / before, 0, whole - this.span);
         changed();

@@ -1,6 +1,7 @@
 """Runs the whole system on a recording, on the recording's own time."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Event, Odometry, State, Status
 from wayfix_proto.service import Message
+
+LONG_SILENCE = 5.0  # s; a recorder that is stopped may miss the last scans
 
 Timed = tuple[float, Message]
 
@@ -89,10 +92,14 @@ class Summary:
     began: float | None = None
     first_ready: Status | None = None
     last: Status | None = None
+    silence: float = 0.0  # s for which the recording goes on after its last scan
+    _last_scan: float = math.inf
 
     def add(self, step: Playback) -> None:
         self.recoveries += sum(e.event == "state" and e.state is State.RECOVERING for e in step.events)
         self.has_odometry |= isinstance(step.message, Odometry)
+        self._last_scan = step.now if step.is_scan else self._last_scan
+        self.silence = step.now - self._last_scan
         if not isinstance(step.message, Scan):
             return
         self.scans += 1
@@ -113,3 +120,5 @@ class Summary:
                 f"At the end, ready at {last.pose}{floor}." if last.ready else f"At the end, not ready: {last.reason}."
             )
             yield from (f"Fault: {fault}." for fault in last.faults if fault != last.reason)
+        if self.silence >= LONG_SILENCE:
+            yield f"Then the laser is silent for the last {self.silence:.0f} s of the recording, so nothing is ready."

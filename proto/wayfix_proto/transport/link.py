@@ -18,7 +18,7 @@ from wayfix_core.errors import WayfixError
 from wayfix_proto.messages import STATUS_LIFETIME, Fault, Heartbeat
 from wayfix_proto.service import Message
 from wayfix_proto.topics import Delivery, Topic
-from wayfix_proto.transport.channels import Channel, Context, Dealer, Publisher, Router, Subscriber
+from wayfix_proto.transport.channels import BATCH, QUEUE, Channel, Context, Dealer, Publisher, Router, Subscriber
 from wayfix_proto.transport.codec import encode, topic_of
 from wayfix_proto.transport.folder import RunFolder
 from wayfix_proto.transport.inbox import Arrival
@@ -32,7 +32,10 @@ log = structlog.get_logger()
 
 
 class Link:
-    """`deliver` and `faults` are called on the link's thread. A link with no name sends no heartbeat."""
+    """`deliver` and `faults` are called on the link's thread. A link with no name sends no heartbeat.
+
+    The topics that are `gathered` wake no thread, which costs more than a message does. They wait for `gather`.
+    """
 
     def __init__(
         self,
@@ -42,12 +45,14 @@ class Link:
         faults: Callable[[], tuple[Fault, ...]],
         folder: Path | None = None,
         remote: Remote | None = None,
+        gathered: Iterable[Topic] = (),
     ) -> None:
         self.name, self.dropped = name, 0
         self._deliver, self._faults, self._remote = deliver, faults, remote
         self._complaints, self._skipped = Throttle(), Counter[str]()
         self._lock = threading.Lock()
         self._channels: list[Channel] = []
+        self._gathered: list[Subscriber] = []
         self._publishers: dict[str, Publisher] = {}
         self._routers: list[Router] = []
         self._dealer: Dealer | None = None
@@ -60,6 +65,7 @@ class Link:
             self._resources.callback(self._context.term)
             self._resources.callback(self._close_channels)
             self._open(subscriptions, remote)
+            self._gathered += map(self._subscribe, gathered)
             self._thread = threading.Thread(target=self._loop.run_forever, name="link", daemon=True)
             if name:
                 self._loop.call_soon(self._beat, name)
@@ -95,6 +101,16 @@ class Link:
             self._dealer.send(frame)
         else:
             self._deliver([Arrival(message, time.monotonic())])
+
+    def gather(self) -> list[Arrival]:
+        """All that waits on the gathered topics, however old. Only `sent` tells when each came."""
+        arrivals = []
+        for channel in self._gathered:
+            for _ in range(QUEUE // BATCH):  # a flood must not keep the caller here
+                arrivals += (read := self._read(channel, keeps_old=True))
+                if len(read) < BATCH:
+                    break
+        return arrivals
 
     def beat_now(self) -> None:
         """For a change of faults, which cannot wait for the next heartbeat."""
@@ -132,9 +148,12 @@ class Link:
                 self._dealer.socket.connect(self._folder.endpoint("manager"))
         for topic in subscriptions:
             if topic.delivery in BROADCAST:
-                self._channels.append(Subscriber(self._context, topic, self._folder.endpoint(topic.name)))
+                self._channels.append(self._subscribe(topic))
         for channel in self._channels:
             self._watch(channel)
+
+    def _subscribe(self, topic: Topic) -> Subscriber:
+        return Subscriber(self._context, topic, self._folder.endpoint(topic.name))
 
     def _watch(self, channel: Channel) -> None:
         channel.wake = partial(self._loop.call_soon_threadsafe, self._receive, channel)
@@ -142,7 +161,7 @@ class Link:
         channel.wake()
 
     def _close_channels(self) -> None:
-        for channel in self._channels:
+        for channel in (*self._channels, *self._gathered):
             channel.close()
 
     def _receive(self, channel: Channel) -> None:
@@ -154,7 +173,7 @@ class Link:
         if arrivals:
             self._deliver(arrivals)
 
-    def _read(self, channel: Channel) -> list[Arrival]:
+    def _read(self, channel: Channel, keeps_old: bool = False) -> list[Arrival]:
         arrivals = []
         for frames in channel.read():
             try:
@@ -166,7 +185,7 @@ class Link:
                 # The wall clock is the one that containers share. A step in it costs one message.
                 now = time.monotonic()
                 age = 0.0 if decoded.sent is None else abs(time.time() - decoded.sent)
-                if age < STATUS_LIFETIME or _delivery(channel) is not Delivery.NEWEST:
+                if keeps_old or age < STATUS_LIFETIME or _delivery(channel) is not Delivery.NEWEST:
                     arrivals.append(Arrival(decoded.message, now, age, self._skipped.pop(channel.name, 0)))
                 else:
                     self._skipped[channel.name] += 1

@@ -35,6 +35,7 @@ from wayfix_manager.walks.leave import Leave
 from wayfix_proto import messages as m
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
+from wayfix_proto.record_messages import RecordOrder, RecordRequest
 from wayfix_proto.search_messages import ShareResult, WorkerReady
 from wayfix_proto.service import Message, Service
 from wayfix_proto.walk_messages import REFUSED, Plan, WalkRequest
@@ -114,6 +115,8 @@ class Manager(Service):
                 self._lost_status = message.status
             case m.ResetRequest():
                 self._reporter.outbox.append(m.ResetDetector())
+            case RecordRequest():
+                self._reporter.outbox.append(RecordOrder())
             case m.Heartbeat():
                 self._roster.add(message, now)
                 if message.name == m.BRIDGE:
@@ -290,7 +293,8 @@ class Manager(Service):
 
     def _on_initial_pose(self, message: m.InitialPose) -> None:
         blocking = first_doubt((inputs.amcl_can_work, inputs.nothing_blocks), self._situation())
-        if flaw := click.malformed(message, self._map_frame) or (blocking.reason if blocking else None):
+        flaw = click.malformed(message, self._map_frame, self._site.fields)
+        if flaw := flaw or (blocking.reason if blocking else None):
             self._reporter.event("rejected", f"an outside pose was rejected: {flaw}")
             return
         newest, step = self._front_end.odometry.newest, self._front_end.trail.latest

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from wayfix_core.localization.trail import Step
 from wayfix_core.pose import Pose
+from wayfix_core.release import version
 from wayfix_manager.readiness import Verdict
 from wayfix_manager.situation import Situation
 from wayfix_manager.walks.escort import WalkState
@@ -22,11 +23,14 @@ class Reporter:
         self._announced: object = None
         self._said: tuple[object, float] = None, -math.inf
         self._announced_walk = "off"
+        self._since: float | None = None
 
     def note(self, state: State, seen: Situation, verdict: Verdict, entered_for: str | None = None) -> None:
         """Takes each verdict, with the reason for the state if that is new."""
         was_ready, doubt = self._verdict.doubt is None, verdict.doubt
         self._state, self._seen, self._verdict = state, seen, verdict
+        if self._since is None or was_ready == bool(doubt):
+            self._since = seen.now
         if doubt and was_ready:
             self.event("not_ready", doubt.reason, *self._subject()[1:])
         if entered_for is not None:
@@ -81,6 +85,9 @@ class Reporter:
             advice=walk.advice,
             walk=walk.walk,
             walk_reason=walk.reason,
+            lasted=None if self._since is None else seen.now - self._since,
+            map_id=seen.site.floors.identity if seen.site.floors else None,
+            version=version(),
         )
         self.outbox.append(status)
 

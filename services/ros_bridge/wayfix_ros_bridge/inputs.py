@@ -20,6 +20,7 @@ from wayfix_core.grid import Grid
 from wayfix_core.scan import Scan
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Correction, Fault, Image, Odometry, Relocalize, ResetRequest, TrackedPose
+from wayfix_proto.record_messages import RecordRequest
 from wayfix_proto.ros import translation
 from wayfix_proto.ros.lidar import is_cloud
 from wayfix_proto.ros.settings import RosSettings
@@ -40,6 +41,7 @@ DISCOVERY_TIME = 3.0  # s in which DDS finds a running robot; until then, silenc
 SURVEY_PERIOD = 1.0  # s between looks at the graph
 ODOMETRY_STEP = 0.015  # s; readings that are closer tell nothing that interpolation does not
 QUERY_RATE, CAPTURE_RATE = 2.0, 10.0  # images a second
+SEARCHING, RECORDING = "searching the whole map", "asked. `wayfix history` lists the recordings"
 LIDARS = sensor.LaserScan, sensor.MultiEchoLaserScan, sensor.PointCloud2
 
 log = structlog.get_logger()
@@ -107,7 +109,8 @@ class Inputs:
         self._subscribe(names.scan, sensor.LaserScan, qos.SENSOR, self._on_scan, "ros.scan_topic")
         self._subscribe(names["initialpose"], PoseWithCovarianceStamped, qos.RELIABLE, self._on_initial_pose)
         self._subscribe(names["lost_detector/reset"], Empty, qos.RELIABLE, lambda _: client.publish(ResetRequest()))
-        node.create_service(Trigger, names["wayfix/relocalize"], self._relocalize)
+        node.create_service(Trigger, names["wayfix/relocalize"], partial(self._ask, Relocalize(), SEARCHING))
+        node.create_service(Trigger, names["wayfix/record"], partial(self._ask, RecordRequest(), RECORDING))
 
     def poll(self) -> None:
         """Takes in the topics that are too busy for the executor. An image that is not due is never taken."""
@@ -246,11 +249,11 @@ class Inputs:
         self._next_image = max(self._next_image + period, now + period / 2)
         self._client.publish(translation.image(message))
 
-    def _relocalize(self, _: Any, response: Any) -> Any:
+    def _ask(self, request: Relocalize | RecordRequest, answer: str, _: Any, response: Any) -> Any:
         response.success = self._client.status is not None
-        response.message = "searching the whole map" if response.success else "no manager answers"
+        response.message = answer if response.success else "no manager answers"
         if response.success:
-            self._client.publish(Relocalize())
+            self._client.publish(request)
         return response
 
     def _find_lidar(self) -> None:

@@ -14,9 +14,10 @@ from std_msgs.msg import Bool, String
 from tf2_msgs.msg import TFMessage
 
 from wayfix_proto.camera_messages import CameraStatus, Hints
-from wayfix_proto.messages import Correction, Event, Fault, LostStatus, Seed, SentTransform, State, Status, TrackedPose
+from wayfix_proto.messages import Correction, Event, Fault, LostStatus, Seed, SentTransform, Status, TrackedPose
 from wayfix_proto.ros import translation
 from wayfix_proto.service import Message
+from wayfix_proto.standing import NO_MANAGER
 from wayfix_proto.status_text import as_plain
 from wayfix_proto.walk_messages import REFUSED
 from wayfix_ros_bridge import qos, to_ros
@@ -27,7 +28,6 @@ from wayfix_ros_bridge.repeater import Repeater
 
 STATUS_REPEAT, DIAGNOSTICS_REPEAT = 0.2, 1.0  # s; a change goes out at once
 HINT_HEADING_SIGMA = math.pi / 4  # rad; a place looks alike over about a camera's field of view
-NO_MANAGER = Status(State.WAITING_FOR_MAP, False, "no manager answers", cause="no_manager")
 
 
 def _publisher(node: Any, kind: Any, topic: str, quality: Any) -> Any:
@@ -99,7 +99,9 @@ def _with_faults(status: Status, faults: Sequence[Fault]) -> Status:
     unheard = [fault.text for fault in faults if not any(fault.text in text for text in status.faults)]
     status = dataclasses.replace(status, faults=(*status.faults, *unheard))
     if status.ready and (blocking := next((fault for fault in faults if fault.blocks), None)):
-        return dataclasses.replace(status, ready=False, reason=blocking.text, cause="blocked", ready_for=None)
+        return dataclasses.replace(
+            status, ready=False, reason=blocking.text, cause="blocked", ready_for=None, lasted=0.0
+        )
     return status
 
 

@@ -24,6 +24,7 @@ Name = Literal[
     "wayfix/candidates",
     "wayfix/scan",
     "wayfix/relocalize",
+    "wayfix/record",
     "wayfix/lock",
     "wayfix/cmd_vel",
     "cmd_vel",

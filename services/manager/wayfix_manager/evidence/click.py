@@ -1,6 +1,6 @@
 """Judges a pose from outside, such as a click in RViz, before the tracker may have it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from wayfix_core.candidate import Candidate
@@ -20,10 +20,11 @@ DEFAULT_POSE = "it is exactly the map's origin, which scripts send when they kno
 class Click(NamedTuple):
     claim: Belief  # its `odom` is odometry's
     since: int  # the number of the first step whose search can judge it
+    floor: str | None
 
     @classmethod
     def of(cls, message: InitialPose, odom: Pose, since: int) -> "Click":
-        return cls(Belief(message.pose.planar(), CLICK_SPREAD.covariance(), odom), since)
+        return cls(Belief(message.pose.planar(), CLICK_SPREAD.covariance(), odom), since, message.map or None)
 
 
 class Ruling(NamedTuple):
@@ -33,7 +34,9 @@ class Ruling(NamedTuple):
     vote: Vote | None = None  # if it is accepted
 
 
-def malformed(message: InitialPose, map_frame: str) -> str | None:
+def malformed(message: InitialPose, map_frame: str, floors: Collection[str]) -> str | None:
+    if message.map and message.map not in floors:
+        return f"there is no floor {message.map[:80]!r}"
     if message.frame.lstrip("/") != map_frame.lstrip("/"):
         return f"its frame is {message.frame[:80]!r}, and must be {map_frame!r}"
     if not message.pose.is_valid():
@@ -41,8 +44,8 @@ def malformed(message: InitialPose, map_frame: str) -> str | None:
     return None
 
 
-def judge(click: Click, estimate: Estimate, floors: Sequence[str], can_search: bool) -> Ruling | None:
-    """On the one of `floors` where it fits best. None while a search can say more.
+def judge(click: Click, estimate: Estimate, shown: Sequence[str], can_search: bool) -> Ruling | None:
+    """On its own floor, or else on the one of those `shown` where it fits best. None while a search can say more.
 
     A twin of the best place passes, as the operator knows more. With no search, the fit must speak for itself.
     """
@@ -51,6 +54,7 @@ def judge(click: Click, estimate: Estimate, floors: Sequence[str], can_search: b
     if can_search and not searched:
         return None
     now = click.claim.carried(known.step.observation.odom)
+    floors = [click.floor] if click.floor and click.floor in known.fields else shown
     floor, found = max(((name, known.match(name, now, widely=True)) for name in floors), key=lambda on: on[1].evidence)
     rivals = [*(each.fit for each in known.hypotheses), *([searched.best] if searched and searched.best else [])]
     best = max(rivals, key=lambda each: each.evidence, default=found)

@@ -1,0 +1,1 @@
+"""The operator's live page, and /metrics."""
