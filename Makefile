@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking bench-walks weights pins
+.PHONY: install demo test lint test-browser test-prometheus test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking bench-walks weights pins
 
 install: .venv/installed
 
@@ -25,6 +25,9 @@ lint: install
 
 test-browser: install
 	$(BIN)/pytest tests/browser
+
+test-prometheus: install
+	$(BIN)/pytest tests/prometheus
 
 test-ros:
 	PYTHON=$(PYTHON) bash tests/ros/run

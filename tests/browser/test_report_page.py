@@ -9,6 +9,7 @@ from tests.report.runs import BUILDING, SCAN, report_of
 from wayfix.pictures.view import DOUBTFUL, GOOD, RIVAL
 from wayfix.pictures.view import SCAN as SCAN_COLOUR
 from wayfix.report import Report
+from wayfix_core.floors import Floor, Floors
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
 from wayfix_proto.messages import State, Status
@@ -146,3 +147,40 @@ def test_one_lost_scan_shows_in_an_hour(open_report, tmp_path):
     page.get_by_role("button", name="Not ready").click()
     expect(page.locator("#clock")).to_have_text("33:20.1 of 1:00:00.0")
     expect(page.locator("#ready")).to_have_text("Not ready")
+
+
+def test_the_outages_are_listed_by_cause_and_by_place_and_lead_to_their_moment(open_report):
+    page = open_report(report_of(201, lambda index: 50 <= index < 100 or 150 <= index < 160))
+    page.get_by_role("button", name="2 outages").click()
+    expect(page.get_by_role("table", name="By cause")).to_contain_text("ambiguous26.0 s5.0 s")
+    expect(page.get_by_role("table", name="By place")).to_contain_text("26.0 sambiguous")
+    page.get_by_role("table", name="Outages").get_by_role("button", name="0:15.0").click()
+    expect(page.locator("#clock")).to_contain_text("0:15.0 of")
+    expect(page.locator("#ready")).to_have_text("Not ready")
+
+
+def vast():
+    cells = np.zeros((500, 500), np.int8)
+    return Grid(cells, 0.5, Pose(-5, -5))
+
+
+@pytest.mark.parametrize(
+    ("site", "pose"),
+    [
+        (BUILDING.grid, Pose(300, -40)),
+        (vast(), Pose(240, 2)),
+        (Floors((Floor("1", vast()), Floor("2", BUILDING.grid))), Pose(-60, 2)),
+        (Grid(np.zeros((200, 280), np.int8), 0.1, Pose()), Pose(27.5, 1)),
+    ],
+    ids=["off the map", "on a vast map", "on another floor", "under the legend"],
+)
+def test_it_opens_with_the_robot_in_view(open_report, site, pose):
+    report = Report(site, "far")
+    report.add(SCAN)
+    report.add(Status(State.MONITORING, True, "", SCAN.stamp, pose, map="2" if isinstance(site, Floors) else None))
+    page = open_report(report)
+    canvas(page, "#map")
+    seen = np.asarray(Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("RGB"))
+    robot = page.evaluate("([x, y]) => map.toScreen(x, y)", list(pose[:2]))
+    assert (np.hypot(*(where(seen, GOOD) - robot).T) < 15).sum() > 60
+    assert np.ptp(where(seen, SCAN_COLOUR)[:, 0]) > 80

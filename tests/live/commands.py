@@ -33,10 +33,10 @@ class Commands:
             finally:
                 process.kill()
 
-    def start(self, *arguments, **environment):
+    def start(self, *arguments, stdout=None, **environment):
         line = [*self._python, "-m", "wayfix", *map(str, arguments)]
         with self.log.open("a") as log:
-            self._started.append(subprocess.Popen(line, env=self._environment | environment, stderr=log))
+            self._started.append(subprocess.Popen(line, env=self._environment | environment, stdout=stdout, stderr=log))
         return self._started[-1]
 
     def run(self, *arguments):

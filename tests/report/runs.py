@@ -32,7 +32,7 @@ def report_of(scans, is_lost, title="a run", reason="carried away", grid=BUILDIN
         if lost:
             rivals = tuple(Place(twin.centre, 0.9) for twin in BUILDING.twins)
             status = Status(State.RECOVERING, False, reason, stamp, pose_at(index), 0.2, rivals, faults=(reason,))
-            status = replace(status, advice="walk 2 m ahead", walk="walking")
+            status = replace(status, advice="walk 2 m ahead", walk="walking", cause="ambiguous")
             report.add(Odometry(stamp, ODOM))
             report.add(Plan(stamp, status.advice, ODOM.apply(np.linspace((0, 0), (2, 0), 21))))
         else:

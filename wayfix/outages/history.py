@@ -20,6 +20,7 @@ NAME = "history.db"
 MARK, VERSION = int.from_bytes(b"WFHI", "big"), 1  # SQLite's application id and user version
 MAX_OUTAGES = 100_000  # about 30 MB
 LONGEST_PAUSE = 60.0  # s between two notes on an outage that goes on
+LAST_TIME = 1e11  # s; no clock shows a later one
 PATIENCE = 2.0  # s for another process to let go of the file
 
 SCHEMA = f"""
@@ -169,6 +170,8 @@ def _outage(row: Any) -> Outage:
         None if x is None else Spot(Pose(*map(float, (x, *rest))), on) for x, *rest, on in (spots[:4], spots[4:])
     )
     held = {name: float(span) for name, span in json.loads(causes).items()}
+    if not (abs(began) + abs(seconds) < LAST_TIME and all(isinstance(text, str) for text in (cause, reason))):
+        raise ValueError
     return Outage(
         float(began), float(seconds), cause, reason, held, bool(is_start), lost, found, map_id, ended, recording, number
     )
