@@ -5,10 +5,12 @@ python -m benchmarks.live [--only PART ...] [--soak MINUTES]
 
 import argparse
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -76,9 +78,9 @@ class Site:
         return Robot(self.building, self.folder, self._camera, seed)
 
     @contextmanager
-    def up(self) -> Iterator[psutil.Process]:
+    def up(self, *options: str) -> Iterator[psutil.Process]:
         with Commands(self._home) as commands:
-            yield psutil.Process(commands.start("up", *self._options).pid)
+            yield psutil.Process(commands.start("up", *self._options, *options, stdout=subprocess.DEVNULL).pid)
 
     def _capture(self, places: Path) -> None:
         robot = Simulator(self.building.grid, self.building.start, seed=1, camera=Camera(self.building))
@@ -144,6 +146,22 @@ def monitoring(site: Site) -> Iterator[Figure]:
     yield Figure(f"memory (PSS){site.label}", sum(megabytes.values()), "MB", 1000, itemised(megabytes, 0))
 
 
+def onlookers(site: Site) -> Iterator[Figure]:
+    """The recorder and the page with no browser, also with odometry as fast as the bridge lets it through."""
+    with walking(site, "--page", "127.0.0.1:0") as (robot, up):
+        time.sleep(SETTLING)
+        processes = {process: name for process, name in family(up).items() if name in ("recorder", "page")}
+        for rate in (10, 66):
+            with ThreadPoolExecutor(1) as thread:
+                watch = thread.submit(load, processes, WATCH)
+                while rate > 10 and not wait([watch], 1 / (rate - 10)).done:
+                    robot.client.publish(Odometry(robot.simulator.time, robot.simulator.odometry))
+            percent, name = watch.result(), f"onlookers, odometry at {rate} Hz{site.label}"
+            yield Figure(name, sum(percent.values()), "%", 2, itemised(percent, 2))
+        megabytes = memory(processes)
+    yield Figure(f"onlookers' memory (PSS){site.label}", sum(megabytes.values()), "MB", 200, itemised(megabytes, 0))
+
+
 def soak(site: Site, minutes: float) -> Iterator[Figure]:
     """The trend of the heaps, which unlike PSS does not move with other programs' use of the same libraries."""
     with walking(site) as (robot, up):
@@ -183,8 +201,8 @@ def two_workers(folder: Path) -> Iterator[Figure]:
 
 
 @contextmanager
-def walking(site: Site) -> Iterator[tuple[Robot, psutil.Process]]:
-    with site.robot() as robot, site.up() as up:
+def walking(site: Site, *options: str) -> Iterator[tuple[Robot, psutil.Process]]:
+    with site.robot() as robot, site.up(*options) as up:
         robot.walk()
         robot.client.wait_for(robot.is_found(), PATIENCE)
         yield robot, up
@@ -217,7 +235,13 @@ def itemised(values: dict[str, float], digits: int) -> str:
     return ", ".join(f"{name} {value:.{digits}f}" for name, value in values.items())
 
 
-BUDGETS = {"start": start_to_ready, "seed": scan_to_seed, "kidnap": kidnapping_to_ready, "load": monitoring}
+BUDGETS = {
+    "start": start_to_ready,
+    "seed": scan_to_seed,
+    "kidnap": kidnapping_to_ready,
+    "load": monitoring,
+    "onlookers": onlookers,
+}
 
 
 def measure(parts: list[str], cameras: list[bool], minutes: float, folder: Path) -> Iterator[Figure]:

@@ -25,7 +25,11 @@ TAKEN = {
 
 
 class RefusedError(Exception):
-    """The request was sound, and the stack has refused it or has not answered."""
+    """The request was sound, and the stack has refused it or is not there."""
+
+
+class UnansweredError(RefusedError):
+    """It may or may not have been done."""
 
 
 def status() -> Status:
@@ -43,11 +47,11 @@ def give_pose(pose: InitialPose) -> str:
     with _connected(Event) as (client, _):
         client.publish(pose)
         if not (verdict := _await(client, lambda event: event.is_verdict, VERDICT)):
-            raise RefusedError("no verdict has come, so the pose may or may not have been taken")
+            raise UnansweredError("no verdict on the pose has come")
     reason: str = verdict.reason.partition(": ")[2]
-    if verdict.event != "accepted":
-        raise RefusedError(reason)
-    return reason
+    if verdict.event == "accepted":
+        return f"the scan fits there: {reason}"
+    raise RefusedError(reason if verdict.score is None else f"the scan does not bear that pose out: {reason}")
 
 
 def walk(action: WalkAction, by: str) -> str:
@@ -60,7 +64,7 @@ def walk(action: WalkAction, by: str) -> str:
             is_moot = action in ("start", "stop")
             answer = client.wait_for(lambda said: said.walk in TAKEN[action] or (is_moot and said.ready), PATIENCE)
         except TimeoutError:
-            raise RefusedError("the manager has not confirmed that. `wayfix status` shows what holds") from None
+            raise UnansweredError("the manager has not confirmed that. `wayfix status` shows what holds") from None
     return f"The walk is {walk_text(answer)}." if answer.walk != "walking" else "The robot is walking."
 
 
@@ -71,8 +75,10 @@ def record() -> str:
             raise RefusedError("no recorder is running. Start one with `wayfix run recorder`")
         client.publish(RecordRequest())
         answer: Recorded | None = _await(client, lambda _: True, SAVING)
-    if not (answer and answer.folder):
-        raise RefusedError(answer.refusal if answer else "the recorder has not answered")
+    if answer is None:
+        raise UnansweredError("the recorder has not answered")
+    if not answer.folder:
+        raise RefusedError(answer.refusal)
     return answer.folder
 
 

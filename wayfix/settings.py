@@ -77,10 +77,10 @@ def load_settings(file: Path | None = None, flags: dict[str, Any] | None = None)
 
 
 def as_yaml(section: Section) -> str:
-    """Each setting under its meaning, as a file that loads again from any folder."""
+    """Each setting under its meaning, as a file that loads again from any folder. Secrets are left out."""
     blocks = []
     for key, field in type(section).model_fields.items():
-        value = getattr(section, key)
+        value = getattr(section, key) if field.repr else None
         if isinstance(value, Section):
             blocks.append(f"\n{key}:\n" + textwrap.indent(as_yaml(value), "  "))
         else:

@@ -88,7 +88,7 @@ def test_a_robot_wakes_in_a_twin_room_and_a_tap_on_the_right_place_makes_it_read
         page = phone(rig)
         shows(page, "#todo", "Tap the place where the robot is")
         shows(page, "#since", "Not ready since")
-        drawn = soon(lambda: len(found := where(canvas(page, "#map"), RIVAL)) and found.tolist())
+        drawn = soon(lambda: len(found := where(canvas(page, "#map", style=None), RIVAL)) and found.tolist())
         assert page.evaluate("() => document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
         for twin in BUILDING.twins:
             spot = page.evaluate("([x, y]) => map.toScreen(x, y)", list(twin.centre[:2]))
@@ -99,7 +99,7 @@ def test_a_robot_wakes_in_a_twin_room_and_a_tap_on_the_right_place_makes_it_read
         shows(page, "#verdict", "Accepted.")
         shows(page, "#headline", "All is well")
         assert rig.wait_for(rig.robot.is_found()) and not rig.robot.lies
-        soon(lambda: all(len(where(canvas(page, "#map"), colour)) > 30 for colour in (GOOD, SCAN)))
+        soon(lambda: all(len(where(canvas(page, "#map", style=None), colour)) > 30 for colour in (GOOD, SCAN)))
         shows(page, "#facts", "Error bound0.")
 
 
@@ -110,7 +110,7 @@ def test_a_tap_on_a_wrong_room_is_refused_and_a_dragged_pose_is_judged_too(phone
         shows(page, "#headline", "Several places look alike")
         page.touchscreen.tap(*on_screen(page, wrong))
         press(page, "The robot is here")
-        shows(page, "#verdict", "Refused. It scores 0.")
+        shows(page, "#verdict", "Refused. The scan does not bear that pose out")
         shows(page, "#since", "Not ready")
         assert not any(event.event == "ready" for _, event in rig.robot.events)
 
@@ -143,7 +143,8 @@ def test_a_place_on_another_floor_is_chosen_by_its_floor(phone, tmp_path):
 def test_a_walk_starts_on_a_second_word_and_stops_on_the_first_and_its_recording_downloads(phone, tmp_path):
     with serving(tmp_path, WAYFIX_EXPLORE__RADIUS="0.25", WAYFIX_RECORDER__AFTER="2") as rig:
         page = phone(rig)
-        press(page, "Start a walk")
+        expect(page.locator("#walk")).to_be_visible(**WAIT)
+        assert page.evaluate("() => (byId('walk').click(), byId('confirm').disabled)"), "a double tap would start it"
         assert rig.wait_for(bool).walk == "off"
         press(page, "Walk")
         rig.wait_for(lambda status: status.walk in ("allowed", "walking"))
@@ -165,7 +166,7 @@ def well(tmp_path_factory):
 
 def assert_not_ready(page, headline="No connection"):
     shows(page, "#headline", headline)
-    assert not page.title().startswith("Ready") and not len(where(canvas(page, "#map"), GOOD))
+    assert not page.title().startswith("Ready") and not len(where(canvas(page, "#map", style=None), GOOD))
     expect(page.locator("#set-pose")).to_be_disabled()
 
 
@@ -214,14 +215,18 @@ def test_names_stay_text_and_two_fingers_zoom(phone, well):
     touch(page, ((170, 250), (145, 250)), ((220, 250), (245, 250)))
     assert page.evaluate("() => map.scale") == pytest.approx(2 * before, rel=0.1)
     assert page.evaluate("() => map.proposal") is None
+    touch(page, ((100, 250), (300, 250)))
+    press(page, "Set pose")
+    expect(page.locator("#question"), "a tap straight after a drag must count").to_be_visible(**WAIT)
 
 
 def test_twins_keep_their_numbers_when_their_ranks_swap(phone, well):
     numbers = phone(well).evaluate(
         """() => {
           const [a, b, c] = [[0, 0, 0], [0, 0, Math.PI], [9, 0, 0]].map((pose) => ({ pose, floor: "" }));
-          const first = followPlaces([], [a, b]);
-          return followPlaces(first, [c, { ...b, pose: [0.2, 0, -3.1] }, a]).map(({ label }) => label);
+          const beside = { pose: [0.1, 0, 0.3], floor: "" };
+          const first = followPlaces([], [a, b, c]);
+          return followPlaces(first, [beside, { ...b, pose: [0.2, 0, -3.1] }, a]).map(({ label }) => label);
         }"""
     )
-    assert numbers == ["3", "2", "1"]
+    assert numbers == ["4", "2", "1"]

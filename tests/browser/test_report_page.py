@@ -23,10 +23,10 @@ def page(open_report):
     return open_report(report_of(201, lambda index: 50 <= index < 100))
 
 
-def canvas(page, name):
-    """Its pixels, without what lies over it."""
+def canvas(page, name, style="nav, #legend { display: none }"):
+    """Its pixels, by default without what lies over it."""
     page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    png = page.locator(name).screenshot(style="nav, #legend { display: none }")
+    png = page.locator(name).screenshot(style=style)
     return np.asarray(Image.open(io.BytesIO(png)).convert("RGB"))
 
 
@@ -179,8 +179,7 @@ def test_it_opens_with_the_robot_in_view(open_report, site, pose):
     report.add(SCAN)
     report.add(Status(State.MONITORING, True, "", SCAN.stamp, pose, map="2" if isinstance(site, Floors) else None))
     page = open_report(report)
-    canvas(page, "#map")
-    seen = np.asarray(Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("RGB"))
+    seen = canvas(page, "#map", style=None)
     robot = page.evaluate("([x, y]) => map.toScreen(x, y)", list(pose[:2]))
     assert (np.hypot(*(where(seen, GOOD) - robot).T) < 15).sum() > 60
     assert np.ptp(where(seen, SCAN_COLOUR)[:, 0]) > 80

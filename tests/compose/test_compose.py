@@ -75,6 +75,23 @@ def test_it_runs_on_the_simulator_and_a_frozen_service_is_replaced(docker):
         project.wait_ready(workers=2)
 
 
+def test_the_page_has_a_profile_and_its_token_and_the_recordings_outlast_the_containers(docker):
+    scrape = """import urllib.request as web, wayfix.page.link as page
+headers = {"Authorization": "Bearer " + page.PageLink.read().token}
+print(web.urlopen(web.Request("http://127.0.0.1:8080/metrics", headers=headers)).read().decode())"""
+    with Project(docker, "deploy/sim.yml", WAYFIX_PAGE__ADDRESS="127.0.0.1:8080") as project:
+        project("up", "--detach", "--wait")
+        assert "page" not in project("ps", "--services").split()
+        links = []
+        for _ in range(2):
+            project("--profile", "page", "up", "--detach", "--wait", "--force-recreate", "page", "recorder")
+            links.append(wait_for(lambda: project("exec", "-T", "page", "wayfix", "link", check=False)))
+            wait_for(lambda: "wayfix_ready 1" in project("exec", "-T", "page", "python", "-c", scrape))
+            wait_for(lambda: "/state/recordings/" in project("exec", "-T", "manager", "wayfix", "record", check=False))
+        assert links[0] == links[1] and "http://127.0.0.1:8080/?token=" in links[0]
+        assert project("exec", "-T", "recorder", "wayfix", "history").count("_asked") == 2
+
+
 def test_a_capture_starts_only_itself_and_the_bridge_and_writes_to_the_users_folder(docker, robot, tmp_path):
     os.chown(tmp_path, 1000, 1000)
     settings = tmp_path / "settings.yaml"

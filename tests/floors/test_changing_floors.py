@@ -131,3 +131,14 @@ def test_a_hint_counts_although_it_comes_while_the_laser_is_silent_and_relocaliz
     assert scene.until_ready().status.map == "copy"
     scene.publish(Relocalize())
     assert not any(scene.run(3))
+
+
+@pytest.mark.parametrize("floor", ["1", "copy"])
+def test_a_pose_that_names_its_floor_chooses_between_floors_that_are_alike(floor):
+    scene = on_floor("1", with_copy_of("1"))
+    scene.until(lambda: scene.status.cause == "ambiguous", within=2)
+    scene.publish(InitialPose(scene.robot.pose, map="attic"))
+    assert "no floor 'attic'" in scene.events("rejected")[0].reason and scene.events("rejected")[0].is_verdict
+    scene.publish(InitialPose(scene.robot.pose, map=floor))
+    assert scene.until_ready().status.map == floor
+    assert scene.status.map_id == with_copy_of("1").identity != Floors.of(scene.robot.world).identity

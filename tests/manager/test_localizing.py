@@ -150,3 +150,12 @@ def test_a_rotated_map_origin_is_one_plain_error_with_amcl_and_fine_without():
     assert not any(scene.run(40))
     (fault,) = [event for event in scene.events("fault") if event.cause != "no_map"]
     assert "AMCL ignores" in fault.reason and not scene.seeds
+
+
+def test_the_status_says_for_how_long_it_has_been_ready_or_not():
+    scene = Scenario().until_ready()
+    scene.run(5)
+    assert scene.status.lasted == pytest.approx(5, abs=0.21) and scene.status.map_id == scene.grid.digest
+    scene.robot.kidnap(building().twins[0].centre)
+    scene.run(3)
+    assert not scene.status.ready and scene.status.lasted == pytest.approx(3, abs=0.21)

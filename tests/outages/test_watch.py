@@ -16,7 +16,7 @@ def outages_of(*spells):
     watch, now, ended = OutageWatch(LASTING), 0.0, []
     for cause, seconds in spells:
         if cause == "click":
-            watch.note(Event(now, "accepted", State.RECOVERING, ""))
+            watch.note(Event(now, "accepted", State.RECOVERING, ""), now)
             continue
         walk = "walking" if cause == "walking" else "off"
         status = Status(State.MONITORING, not cause, f"{cause} at {now:g}", pose=Pose(now), cause=cause, walk=walk)
@@ -45,6 +45,10 @@ def test_the_last_help_is_how_it_ended(help_, ending):
         ("late", 1),
     ]
     assert [outage.ended for outage in outages_of(*spells)] == [ending, "itself", "stop"]
+
+
+def test_help_that_led_to_nothing_gets_no_credit():
+    assert outages_of((None, 1), ("ambiguous", 5), ("click", 0), ("ambiguous", 190), (None, 1))[0].ended == "itself"
 
 
 def test_a_prompt_start_is_no_outage_and_a_long_one_is_not_named_for_its_booting():

@@ -13,9 +13,10 @@ from structlog.testing import capture_logs
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE
 from tests.page.rig import Rig, soon
-from wayfix.operator_settings import Address
+from wayfix.operator_settings import Address, PageSettings
 from wayfix.page.link import PageLink
 from wayfix.page.token import NAME, keep_token
+from wayfix.settings import Settings, as_yaml
 
 STORED = Path(__file__).with_name("version-1.page-token")
 ITS_TOKEN = "only-a-fixture-0123456789"
@@ -83,3 +84,20 @@ def test_a_port_that_is_taken_ends_up_with_one_message(tmp_path):
         done = Commands(tmp_path).run("up", "--workers", 0, "--page", f"127.0.0.1:{taken.getsockname()[1]}")
     assert done.returncode == 2 and "Traceback" not in done.stderr
     assert "Address already in use. Choose another address" in done.stderr.splitlines()[-1]
+
+
+def test_an_address_that_the_network_has_yet_to_bring_is_waited_for(tmp_path):
+    """In a network of its own, whose loopback is down at first."""
+    if subprocess.run(["unshare", "--map-root-user", "--net", "ip", "link"], capture_output=True).returncode:
+        pytest.skip("this machine gives no network namespace")
+    with Commands(tmp_path, ["unshare", "--map-root-user", "--net"]) as commands:
+        page = commands.start("run", "page", "--page", "[::1]:0")
+        soon(lambda: "The page waits" in commands.log.read_text())
+        inside = ["nsenter", f"--target={page.pid}", "--user", "--net", "--preserve-credentials"]
+        subprocess.run([*inside, "ip", "link", "set", "lo", "up"], check=True)
+        soon(lambda: commands.logged("started"))
+    assert commands.log.read_text().count("The page waits") == 1
+
+
+def test_the_list_of_settings_keeps_the_token_to_itself():
+    assert "hush" not in as_yaml(Settings(page=PageSettings(token="hush")))

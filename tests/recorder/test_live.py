@@ -100,7 +100,7 @@ def test_a_full_disk_costs_one_warning_and_the_outage_is_saved_once_there_is_roo
         assert refused.returncode == 1 and "No space left" in refused.stderr
         assert "wayfix_ready 0" in rig.request("/metrics", token=rig.link.token).text
         disk.free()
-        soon(lambda: any(each.recording for each in History(disk.seen / "state").outages()))
+        soon(lambda: any(each["recording"] for each in history(Commands(disk.path, disk.prefix))))
         robot.client.wait_for(lambda status: not status.faults, PATIENCE)
         assert Shelf(disk.seen / "state").names()
     entries = [json.loads(line) for line in commands.log.read_text().splitlines()]

@@ -119,6 +119,24 @@ def test_a_laser_that_falls_silent_replays_as_silent(commands):
     assert "laser_silent" in [each.get("cause") for each in events[-2:]]
 
 
+def test_a_later_cause_that_takes_over_the_name_has_a_recording_of_its_own(tmp_path):
+    (scene := lost_in_twin(tmp_path)).run(10 + LONGEST + 10)
+    scene.tamper = lambda message: []
+    scene.run(LONGEST + 60)
+    [outage] = scene.history.outages()
+    assert outage.cause in outage.recording and outage.cause != "ambiguous" and len(scene.shelf.names()) == 2
+
+
+def test_a_recorder_that_was_held_up_does_not_bring_a_dead_manager_back(tmp_path):
+    scene = Recorded(tmp_path, laser=SLOW).until_ready(5)
+    scene.stop("manager")
+    for _ in range(2):
+        scene.run(5)
+        scene.recorder.excuse(scene.now)
+    scene.close()
+    assert [(each.cause, each.ended) for each in scene.history.outages()] == [("no_manager", "stop")]
+
+
 def test_a_start_is_recorded_once_it_has_scans_to_show(tmp_path):
     scene = Recorded(tmp_path, start=building().twins[0].centre, laser=SLOW)
     scene.tamper = lambda message: []
@@ -229,6 +247,8 @@ def test_a_replay_takes_the_robots_settings_but_not_its_topics_or_files(tmp_path
     recorder.hear(Scan([1.0], 0.0, 0.1), 0.0, 0.0)
     folder = Path(recorder.record(0.0).folder)
     assert load_settings(folder / "settings.yaml") == load_settings(None, flags)
+    text = (folder / "settings.yaml").read_text("utf-8")
+    (folder / "settings.yaml").write_text(text.replace("\nmanager:\n", "\nnewer: 1\nmanager:\n  newer: 1\n"), "utf-8")
     for file in (None, folder / "settings.yaml"):
         assert settings_for(folder / "run", file, {}) == load_settings(None, {"manager.max_jump": 0.9})
     (tmp_path / "other.yaml").write_text("manager.max_jump: 0.3\nros.scan_topic: cloud\n")

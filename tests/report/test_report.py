@@ -20,7 +20,7 @@ def page(tmp_path):
 
 @pytest.fixture
 def small_limits(monkeypatch):
-    for name in ("MAX_TRAIL", "MAX_MOMENTS", "MAX_CHANGES", "MAX_EVENTS", "MAX_VIEWS"):
+    for name in ("MAX_TRAIL", "MAX_MOMENTS", "MAX_CHANGES", "MAX_EVENTS", "MAX_VIEWS", "MAX_OUTAGES"):
         monkeypatch.setattr(limits, name, 20)
 
 

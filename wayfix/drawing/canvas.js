@@ -70,6 +70,8 @@ function listen(canvas, dragged, zoomed, tapped = () => {}) {
   });
   canvas.addEventListener("pointerup", (event) => pointers.delete(event.pointerId) && !press.isDrag && tapped(press.start));
   canvas.addEventListener("pointercancel", (event) => pointers.delete(event.pointerId));
+  // Or Chromium takes a quick drag for a fling, and swallows the next tap, which may be on a button.
+  canvas.addEventListener("touchmove", (event) => event.preventDefault(), { passive: false });
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
     zoomed(pointOf(event), Math.exp(-event.deltaY * (event.deltaMode ? 0.06 : 0.002)));

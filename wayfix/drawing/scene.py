@@ -19,7 +19,7 @@ from wayfix_proto.walk_messages import Plan
 
 MAX_WAYPOINTS = 40
 MAX_MAP_SIDE = 4096  # pixels
-NIGHT = (17, 21, 27), (39, 47, 58), (176, 187, 201)  # the unseen, the floor and walls
+NIGHT = (17, 21, 27), (50, 60, 74), (205, 214, 226)  # the unseen, the floor and walls
 
 Json = dict[str, Any]
 

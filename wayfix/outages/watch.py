@@ -1,10 +1,13 @@
 """Turns what a client hears into outages. It needs no clock, so the recorder and the report share it."""
 
+import math
+
 from wayfix.outages.outage import Outage, Spot
 from wayfix_proto.messages import Event, Status
 
 BOOTING = {"no_manager", "no_map", "no_scan", "no_odometry"}  # what any start waits through
 MAX_REASON = 400
+CREDIT = 30.0  # s for which a pose or a walk is taken to have ended an outage, as seeding can take that long
 
 
 class OutageWatch:
@@ -13,7 +16,7 @@ class OutageWatch:
     def __init__(self, lasting: float) -> None:
         self._lasting = lasting
         self._spell: Outage | None = None
-        self._cause, self._ending = "", "itself"
+        self._cause, self._help = "", ("", -math.inf)
         self._reasons: dict[str, str] = {}
         self._last_ready: Status | None = None
 
@@ -27,22 +30,22 @@ class OutageWatch:
         self._pass_time(now)
         if status.ready:
             self._last_ready = status
-            return self._end(self._ending, _spot(status))
+            return self._end(self._help[0] if now < self._help[1] + CREDIT else "itself", _spot(status))
         if self._spell is None:
             self._spell = Outage(now, is_start=self._last_ready is None, lost=_spot(self._last_ready))
-            self._ending, self._reasons = "itself", {}
+            self._help, self._reasons = ("", -math.inf), {}
         spell, self._cause = self._spell, status.cause or "unknown"
         spell.causes.setdefault(self._cause, 0.0)
         spell.map_id = spell.map_id or status.map_id
         self._reasons.setdefault(self._cause, status.reason[:MAX_REASON])  # the last may only say that it has passed
         if status.walk == "walking":
-            self._ending = "walk"
+            self._help = "walk", now
         self._name(spell)
         return None
 
-    def note(self, event: Event) -> None:
+    def note(self, event: Event, now: float) -> None:
         if event.event == "accepted":
-            self._ending = "pose"
+            self._help = "pose", now
 
     def stop(self, now: float) -> Outage | None:
         self._pass_time(now)

@@ -1,6 +1,6 @@
 // The live map: its floors, the open places, and a pose that a finger sets.
 
-const SAME_PLACE = [1, 0.5]; // m and rad by which a place may move between two answers
+const SAME_PLACE = [0.5, 0.5]; // m and rad by which a place may move between two answers
 const FINGER = 32; // pixels
 const MAX_DETAILED = 6; // places at which the scan is drawn
 const night = matchMedia("(prefers-color-scheme: dark)");
@@ -10,14 +10,14 @@ const turn = (one, other) => Math.abs(Math.atan2(Math.sin(one[2] - other[2]), Ma
 
 /** Twins swap their ranks from scan to scan. Each keeps its object and its number, or it would change under a finger. */
 function followPlaces(known, heard) {
-  const left = new Set(known);
-  const places = heard.map(({ pose, floor }) => {
-    const near = [...left].filter((each) => each.floor === floor && distance(each.pose, pose) < SAME_PLACE[0] && turn(each.pose, pose) < SAME_PLACE[1]);
-    const [same = {}] = near.sort((one, other) => distance(one.pose, pose) - distance(other.pose, pose));
-    left.delete(same);
-    return Object.assign(same, { pose, floor });
-  });
-  const taken = new Set(places.map(({ label }) => label));
+  const gap = (one, other) => Math.max(distance(one, other) / SAME_PLACE[0], turn(one, other) / SAME_PLACE[1]);
+  const pairs = heard.flatMap(({ pose, floor }, index) => known.filter((each) => each.floor === floor).map((each) => [gap(each.pose, pose), index, each]));
+  const [same, left] = [[], new Set(known)];
+  for (const [, index, each] of pairs.filter(([apart]) => apart < 1).sort(([one], [other]) => one - other)) {
+    if (!same[index] && left.delete(each)) same[index] = each;
+  }
+  const places = heard.map(({ pose, floor }, index) => Object.assign(same[index] ?? {}, { pose, floor }));
+  const taken = new Set(known.map(({ label }) => label)); // also by those that have just gone
   let next = 1;
   for (const place of places.filter(({ label }) => !label)) {
     while (taken.has(String(next))) next++;

@@ -2,8 +2,12 @@
 
 const MAX_LISTED = 6; // places that have a button
 const VERDICT_SHOWN = 30_000; // ms
+const READING = 600; // ms before a question can be confirmed, or a double tap would do that unseen
+const STOP_PATIENCE = 3000; // ms, after which a stop is sent again
+const STOP_TRIES = 10;
 
 let question = null; // what waits to be confirmed: its `text`, the button's word `yes`, and `act`
+let walkAsked = -Infinity; // until the robot has been heard since, it may be walking
 let verdictTimer;
 
 const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1).replace(/\.?$/, ".");
@@ -40,7 +44,7 @@ function showHelp(moment) {
   byId("set-pose").disabled = !(isAnswering && map.map);
   byId("search").disabled = !isAnswering;
   // The stop outlasts the connection, as it may still get through.
-  const mayMove = line.moment && !line.moment.ready && ["allowed", "walking"].includes(line.moment.walk);
+  const mayMove = (line.heard ?? 0) < walkAsked + LIFETIME || (line.moment && !line.moment.ready && ["allowed", "walking"].includes(line.moment.walk));
   byId("stop").hidden = !mayMove;
   byId("walk").hidden = mayMove || !moment?.advice || moment.ready;
 }
@@ -53,7 +57,6 @@ function placeButton(entry) {
     const place = map.places.find((each) => each.label === label && each.floor === floor);
     if (!place) return;
     map.showFloor(floor);
-    if (map.map) map.reveal(place.pose);
     propose(place);
   };
   return button;
@@ -97,7 +100,8 @@ function render() {
   showFacts(moment);
   byId("question").hidden = !question;
   byId("help").hidden = Boolean(question);
-  byId("confirm").disabled = !(moment && question?.act);
+  const isInView = !map.proposal || (map.map && map.proposal.floor === map.floor);
+  byId("confirm").disabled = !(moment && question?.act && isInView && performance.now() > question.asked + READING);
   byId("follow").setAttribute("aria-pressed", map.isFollowing);
   redraw();
 }
@@ -125,22 +129,36 @@ function showFailure(error) {
   else showVerdict("doubtful", "No answer.", sentence(`that may or may not have been done: ${error.message}`));
 }
 
-async function command(path, title, body) {
+/** Gives whether it was done. */
+async function command(path, title, options = {}) {
   propose(null);
   showVerdict("", "", "Asking the robot…");
   try {
-    showVerdict("good", title, sentence(await (await ask(path, { method: "POST", body: JSON.stringify(body) })).text()));
-    map.isFollowing = true;
+    showVerdict("good", title, sentence(await (await ask(path, { method: "POST", ...options })).text()));
+    return (map.isFollowing = true);
   } catch (error) {
     showFailure(error);
+    return false;
   }
 }
 
-function confirmFirst(asked, proposal = null) {
-  [question, map.proposal] = [asked, proposal];
-  if (asked) {
-    setText("question-text", asked.text);
-    setText("confirm", asked.yes);
+function startWalk() {
+  walkAsked = Date.now();
+  command("walk", "");
+}
+
+/** A stop can do no harm twice, so it is sent until the robot has it. */
+async function stopWalk() {
+  for (let tries = 1; !(await command("stop", "", { patience: STOP_PATIENCE })) && tries < STOP_TRIES; tries++) {
+    await new Promise((done) => setTimeout(done, 2 * POLL));
+  }
+}
+
+function confirmFirst(next, proposal = null) {
+  [question, map.proposal] = [next && { ...next, asked: performance.now() }, proposal];
+  if (next) {
+    setText("question-text", next.text);
+    setText("confirm", next.yes);
     byId("verdict").hidden = true;
     byId("verdict").parentNode.scrollTop = 0;
   }
@@ -151,9 +169,10 @@ function confirmFirst(asked, proposal = null) {
 function propose(proposal) {
   if (!proposal) return confirmFirst(null);
   map.panned();
+  if (proposal.label && map.map && (map.scale < LEGIBLE || !map.isInSight(proposal.pose))) map.frame([proposal.pose]);
   const send = () => {
     const [x, y, yaw] = proposal.pose;
-    command("pose", "Accepted.", { x, y, yaw, floor: proposal.floor, map_id: map.mapId });
+    command("pose", "Accepted.", { body: JSON.stringify({ x, y, yaw, floor: proposal.floor, map_id: map.mapId }) });
   };
   const text = proposal.isDrawn
     ? "Press where the robot is, and drag the way it faces. The blue dots should lie on the walls."
@@ -181,8 +200,8 @@ byId("set-pose").onclick = () => propose({ isDrawn: true });
 byId("search").onclick = () =>
   confirmFirst({ text: "The robot forgets its pose, and is not ready until it has been found again.", yes: "Search", act: () => command("search", "") });
 byId("walk").onclick = () =>
-  confirmFirst({ text: "The robot will move by itself. It cannot see stairs or glass that its map lacks, so stay with it.", yes: "Walk", act: () => command("walk", "") });
-byId("stop").onclick = () => command("stop", "");
+  confirmFirst({ text: "The robot will move by itself. It cannot see stairs or glass that its map lacks, so stay with it.", yes: "Walk", act: startWalk });
+byId("stop").onclick = stopWalk;
 byId("record").onclick = () => command("record", "Saved.").then(() => past.load());
 byId("confirm").onclick = () => line.live && question.act();
 byId("cancel").onclick = () => propose(null);

@@ -48,7 +48,7 @@ class Routes:
     def __init__(self, lookout: Lookout, state: Path, map_frame: str) -> None:
         self._lookout, self._map_frame = lookout, map_frame
         self._history, self._shelf = History(state), Shelf(state)
-        # Each has its own thread, so that nothing can hold a stop up. One command at a time also keeps verdicts apart.
+        # Stops have threads of their own, so that nothing holds one up.
         self._commands, self._stops = ThreadPoolExecutor(1), ThreadPoolExecutor(4)
         self._is_commanding, self._downloads = False, 0
         style, script = style_of(__package__), script_of(__package__, "line.js", "live_map.js", "past.js", "page.js")
@@ -149,7 +149,7 @@ class Routes:
         return await self._command(partial(requests.give_pose, InitialPose(pose, self._map_frame, given.floor or None)))
 
     async def _command(self, command: Callable[[], str]) -> web.Response:
-        """None waits for its turn, as by then it might no longer be meant."""
+        """One at a time, which keeps verdicts apart. None waits for its turn, when it might no longer be meant."""
         if self._is_commanding:
             raise web.HTTPTooManyRequests(text="another request is being answered. Try again in a moment\n")
         self._is_commanding = True
@@ -173,6 +173,8 @@ def _limited(allowance: Allowance, handler: Handler) -> Handler:
 async def _answer(threads: ThreadPoolExecutor, command: Callable[[], str]) -> web.Response:
     try:
         return web.Response(text=await asyncio.get_running_loop().run_in_executor(threads, command))
+    except requests.UnansweredError as silence:
+        raise web.HTTPGatewayTimeout(text=str(silence)) from None
     except requests.RefusedError as refusal:
         raise web.HTTPConflict(text=str(refusal)) from None
 

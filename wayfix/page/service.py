@@ -1,8 +1,10 @@
 """Runs the page's server."""
 
 import asyncio
+import errno
 import logging
 import os
+import socket
 import sys
 import threading
 import time
@@ -63,24 +65,36 @@ async def _serve(address: Address, settings: Settings, state: Path, stop: thread
             shutdown_timeout=LAST_ANSWERS,
         )
         await runner.setup()
-        with closing(await _listen(address, door, runner)) as server:
-            _announce(PageLink(address._replace(port=server.sockets[0].getsockname()[1]), token), is_new)
-            while not stop.is_set():
-                watchdog.pet()
-                lookout.rest(time.monotonic())
-                await asyncio.sleep(PERIOD)
+        server, has_warned = None, False
+        while not stop.is_set():
+            watchdog.pet()
+            if server is None and (server := await _listen(address, door, runner)):
+                _announce(PageLink(address._replace(port=server.sockets[0].getsockname()[1]), token), is_new)
+            elif not (server or has_warned):
+                has_warned = True
+                log.warning(f"this computer does not have the address {address.host}. The page waits until it does")
+            lookout.rest(time.monotonic())
+            await asyncio.sleep(PERIOD)
+        if server:
+            server.close()
         await runner.cleanup()
 
 
-async def _listen(address: Address, door: Door, runner: web.AppRunner) -> asyncio.Server:
+async def _listen(address: Address, door: Door, runner: web.AppRunner) -> asyncio.Server | None:
+    """None while the network may yet come up, which must not keep the robot from starting."""
     server = runner.server
     assert server
     try:
-        return await asyncio.get_running_loop().create_server(lambda: door.admit(server), *address)
-    except (OSError, UnicodeError) as error:
-        number = getattr(error, "errno", None) or 0
-        cause = os.strerror(number) if number > 0 else "no such host is known"
+        family, *_, where = (await asyncio.get_running_loop().getaddrinfo(*address, type=socket.SOCK_STREAM))[0]
+        listener = socket.create_server(where, family=family)
+    except (socket.gaierror, UnicodeError):
+        return None
+    except OSError as error:
+        if error.errno == errno.EADDRNOTAVAIL:
+            return None
+        cause = os.strerror(error.errno or 0)
         raise WayfixError(f"cannot serve the page on {address}: {cause}. Choose another address") from error
+    return await asyncio.get_running_loop().create_server(lambda: door.admit(server), sock=listener)
 
 
 def _announce(link: PageLink, is_new: bool) -> None:

@@ -14,7 +14,6 @@ WAIT = "Wait a moment."
 CALL = "Call whoever looks after the robot."
 WAIT_OR_CALL = "Wait a minute. If it stays, call whoever looks after the robot."
 WAIT_OR_RESTART = "Wait a minute. If it stays, restart the robot."
-WELL = Words("All is well", "The robot knows where it is.")
 UNKNOWN = Words("The robot is not ready", WAIT_OR_CALL)
 
 WORDS: dict[str | None, Words] = {
@@ -61,6 +60,9 @@ def words_for(cause: str | None) -> Words:
 
 def words_of(status: Status) -> Words:
     if status.ready:
-        return WELL._replace(todo="The robot knows where it is, but has a fault.") if status.faults else WELL
+        within = f", to within {100 * status.error_bound:.0f}\N{NO-BREAK SPACE}cm" if status.error_bound else ""
+        return Words(
+            "Ready, but it has a fault" if status.faults else "All is well", f"The robot knows where it is{within}."
+        )
     words = words_for(status.cause)
     return words._replace(todo="It is walking to find out. Keep its way clear.") if status.walk == "walking" else words

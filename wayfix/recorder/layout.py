@@ -4,13 +4,17 @@ import json
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
+from wayfix.files.yaml_file import read_yaml
+from wayfix.logs import log_warning
 from wayfix.settings import Settings, load_settings
 from wayfix_core.errors import WayfixError
 from wayfix_proto.ros.settings import RosSettings
 
 ABOUT, FORMAT = "wayfix-recording.json", 1
 BAG, MAP, SETTINGS = "run", "map.yaml", "settings.yaml"
-JUDGING = ("manager", "builtin_tracker", "modified_prob_classifier", "lost_detector")  # sections that name no file
+JUDGING = ("manager", "builtin_tracker", "modified_prob_classifier", "lost_detector", "explore")
 
 
 def settings_for(bag: Path, file: Path | None, flags: dict[str, Any]) -> Settings:
@@ -24,11 +28,20 @@ def settings_for(bag: Path, file: Path | None, flags: dict[str, Any]) -> Setting
     is_named = file is not None and file.expanduser().resolve() != own
     settings = load_settings(file if is_named else None, flags)
     if not is_named and own.exists():
-        recorded = load_settings(own)
-        sections = {name: getattr(recorded, name) for name in JUDGING}
-        sections["explore"] = recorded.explore.model_copy(update={"keepout": settings.explore.keepout})
-        settings = settings.model_copy(update=sections)
+        try:
+            settings = _overlaid(settings, read_yaml(own, "settings file"))
+        except (WayfixError, ValidationError, AttributeError):
+            log_warning(f"{own} cannot be used, so the recording plays without the robot's settings")
     return settings.model_copy(update={"ros": RosSettings()})
+
+
+def _overlaid(settings: Settings, recorded: dict[str, Any]) -> Settings:
+    """A newer Wayfix may have had settings that this one lacks."""
+    values = settings.model_dump()
+    for name in JUDGING:
+        known = values[name].keys() - {"keepout"}
+        values[name] |= {key: value for key, value in recorded.get(name, {}).items() if key in known}
+    return Settings.model_validate(values)
 
 
 def _recording_of(bag: Path) -> Path | None:

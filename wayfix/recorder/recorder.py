@@ -61,11 +61,11 @@ class Recorder:
             self._standing = self._standing.after(message, sent, when)
             self._look(when)
         elif isinstance(message, Event):
-            self._watch.note(message)
+            self._watch.note(message, when)
 
     def excuse(self, now: float) -> None:
         """This process has been held up, so the manager's silence meanwhile says nothing."""
-        if said := self._standing.said:
+        if said := self._standing.at(self._now):
             self._standing = Standing(replace(said, ready_for=None), now)
 
     def record(self, now: float) -> Recorded:
@@ -108,13 +108,15 @@ class Recorder:
             self._ended.append(outage)
 
     def _see_it_recorded(self, outage: Outage, now: float) -> None:
-        """Once for each cause that it is named for, so that its recording shows that cause."""
+        """Once for each cause that lasts, so that there is a recording of whichever it is named for in the end."""
         if self._recordings[0] is not outage:
             self._recordings = outage, {}
         names = self._recordings[1]
-        is_due = outage.cause not in names and not self._box.refusal and self._disk.may_try("recording", now)
-        if is_due and (name := self._save(outage.cause, now)):
-            names[outage.cause] = name
+        lasting = [outage.cause, *(cause for cause, seconds in outage.causes.items() if seconds >= self._after)]
+        new = [cause for cause in lasting if cause not in names]
+        is_due = new and not self._box.refusal and self._disk.may_try("recording", now)
+        if is_due and (name := self._save(new[0], now)):
+            names |= dict.fromkeys(new, name)
         outage.recording = names.get(outage.cause, outage.recording)
 
     def _save(self, trigger: str, now: float) -> str | None:

@@ -1,7 +1,9 @@
 """The folder of recordings. Each is a folder that holds a bag, its map and the settings."""
 
+import errno
 import io
 import json
+import os
 import re
 import shutil
 import time
@@ -20,6 +22,7 @@ from wayfix_core.release import version
 
 NAME = re.compile(r"(\d{4,})_[\d-]+_[\d-]+Z_[a-z_]+", re.ASCII)  # nothing else in the folder is ours to touch
 SCRATCH = ".new"
+RESERVE = 16 << 20  # bytes; the last room is for the history, the pose and a ban on walks
 
 
 class Shelf:
@@ -58,12 +61,13 @@ class Shelf:
         word = re.sub(r"[^a-z_]", "_", trigger)[:40]
         name = f"{number:04}_{time.strftime('%Y-%m-%d_%H-%M-%SZ', time.gmtime())}_{word}"
         with self._scratch() as scratch:
+            if shutil.disk_usage(scratch).free < RESERVE:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             (draft := scratch / name).mkdir()
             (draft / BAG).mkdir()
             about = {"format": FORMAT, "version": version(), "trigger": trigger, "map_id": site and site.identity}
             (draft / ABOUT).write_text(json.dumps(about) + "\n")
-            public = settings.model_copy(update={"page": settings.page.model_copy(update={"token": None})})
-            (draft / SETTINGS).write_text(as_yaml(public), "utf-8", "replace")
+            (draft / SETTINGS).write_text(as_yaml(settings), "utf-8", "replace")
             if site:
                 save_site(site, draft / MAP)
             yield name, draft

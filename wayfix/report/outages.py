@@ -10,16 +10,17 @@ from wayfix.outages.watch import OutageWatch
 from wayfix_proto.messages import Event, Status
 from wayfix_proto.service import Message
 
-MAX_OUTAGES, MAX_LISTED = 5000, 500  # the latest
+MAX_LISTED = 500
 
 
 class RunOutages:
-    def __init__(self) -> None:
-        self._watch, self._ended = OutageWatch(RecorderSettings().after), deque[Outage](maxlen=MAX_OUTAGES)
+    def __init__(self, limit: int) -> None:
+        """Past the limit it keeps the latest."""
+        self._watch, self._ended = OutageWatch(RecorderSettings().after), deque[Outage](maxlen=limit)
 
     def add(self, message: Message, time: float) -> None:
         if isinstance(message, Event):
-            self._watch.note(message)
+            self._watch.note(message, time)
         elif isinstance(message, Status) and (outage := self._watch.see(message, time)):
             self._ended.append(outage)
 

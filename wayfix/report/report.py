@@ -19,6 +19,7 @@ from wayfix_proto.status_text import POOR_FIT, walk_text
 
 # With these limits, the page stays under about 3 MB beside its map.
 MAX_TRAIL, MAX_MOMENTS, MAX_CHANGES, MAX_EVENTS = 16_000, 1200, 600, 1000
+MAX_OUTAGES = 5000
 MAX_VIEWS = 1500  # sure scans, which are compared with the map
 MISFITS = 0.1  # of them must fit poorly, for that to be worth its time
 MAX_POINTS = 150  # of a scan
@@ -50,7 +51,7 @@ class Report:
 
     def __init__(self, site: Grid | Floors, title: str) -> None:
         self._grids, self._title = Floors.of(site).grids, title
-        self._scene, self._outages = Scene(MAX_POINTS), RunOutages()
+        self._scene, self._outages = Scene(MAX_POINTS), RunOutages(MAX_OUTAGES)
         self._stamp: float | None = None
         self._time = self._ready_time = 0.0  # s since the first scan
         self._last: tuple[int, float, Status] | None = None
