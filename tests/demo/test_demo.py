@@ -63,6 +63,7 @@ def test_the_demo_runs_on_real_processes_with_the_real_model(tmp_path, monkeypat
     assert result.returncode == 0, result.stdout + result.stderr
     rest = result.stdout
     for words in (
+        "http://127.0.0.1:",
         "GLOBAL_LOCALIZING",
         "rejected",
         "RECOVERING",

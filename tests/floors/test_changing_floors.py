@@ -11,7 +11,7 @@ from wayfix.sim import generate_tower
 from wayfix_core.floors import Floor, Floors
 from wayfix_core.pose import Pose
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
-from wayfix_proto.messages import Relocalize, State
+from wayfix_proto.messages import InitialPose, Relocalize, State
 from wayfix_proto.search_messages import SearchShare
 
 OUTSIDE = Pose(1.6)  # from the middle of the cabin

@@ -3,14 +3,18 @@
 import math
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from std_srvs.srv import Trigger
 
 from tests.ros.robot import BUILDING, Robot, tf_message
+from wayfix.files.bags import Recording
 from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.scan import Scan
 from wayfix_proto.client import Client
-from wayfix_proto.messages import Event
+from wayfix_proto.messages import Correction, Event, Odometry
+from wayfix_proto.record_messages import Recorded
 
 UNIQUE_ROOMS = [room for room in BUILDING.rooms if room not in BUILDING.twins]
 
@@ -75,6 +79,18 @@ def test_the_service_asks_for_a_new_search(robot, system):
         robot.run_until(lambda: (event := client.receive(0)) and event.reason == "a new search was asked for")
     robot.run_until(lambda: answer.done() and robot.is_right)
     assert answer.result().success
+
+
+def test_the_service_asks_for_a_recording_that_holds_what_came_through_the_bridge(robot, system):
+    service = robot.node.create_client(Trigger, "wayfix/record")
+    with Client(listen=[Recorded], folder=system[1]) as client:
+        robot.run_until(lambda: service.service_is_ready() and client.status)
+        robot.run(1)
+        service.call_async(Trigger.Request())
+        answers = []
+        robot.run_until(lambda: answers.append(client.receive(0)) or any(answers))
+    with Recording(Path(answers[-1].folder) / "run", localizer=True, warn=lambda _: None) as recording:
+        assert {Scan, Odometry, Correction} <= {type(message) for _, message in recording}
 
 
 def test_a_second_localizer_is_named_and_stops_the_seeding(robot):

@@ -21,7 +21,7 @@ from wayfix_proto.transport.link import Link
 from wayfix_proto.transport.watchdog import Watchdog
 
 NAME = "recorder"
-PERIOD = 0.4  # s between two looks at the sockets
+PERIOD = 1.0  # s between two looks at the sockets
 HELD_UP = 0.4  # s of oversleeping, after which the fault is this process's
 SCAN_DELAY = 0.002  # s, so that a scan follows the odometry that was sent with it
 HEARD_AT_ONCE = (Status, Event, RecordOrder)
