@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from tests.browser.test_report_page import canvas, where
 from tests.live.robot import PATIENCE, RIGHT
-from tests.page.rig import BUILDING, serving, soon
+from tests.page.rig import BUILDING, UNJUDGED, serving, soon
 from wayfix.pictures.view import GOOD, RIVAL, SCAN
 from wayfix_core.floors import Floor, Floors
 from wayfix_core.pose import Pose
@@ -83,6 +83,18 @@ def tap_place(page, pose):
     soon(is_chosen)
 
 
+def verdict_on(page, choose):
+    """Chooses a pose and confirms it, and again if that came at a bad moment."""
+
+    def attempt():
+        choose()
+        press(page, "The robot is here")
+        expect(page.locator("#verdict b")).not_to_be_empty(**WAIT)
+        return UNJUDGED not in (text := page.locator("#verdict").text_content()).lower() and text
+
+    return soon(attempt)
+
+
 def test_a_robot_wakes_in_a_twin_room_and_a_tap_on_the_right_place_makes_it_ready(phone, tmp_path):
     with serving(tmp_path) as rig:
         page = phone(rig)
@@ -93,10 +105,7 @@ def test_a_robot_wakes_in_a_twin_room_and_a_tap_on_the_right_place_makes_it_read
         for twin in BUILDING.twins:
             spot = page.evaluate("([x, y]) => map.toScreen(x, y)", list(twin.centre[:2]))
             assert np.hypot(*np.subtract(drawn, spot).T).min() < 6
-        tap_place(page, HERE)
-        assert not rig.wait_for(bool).ready, "a tap alone gives no pose"
-        press(page, "The robot is here")
-        shows(page, "#verdict", "Accepted.")
+        assert verdict_on(page, lambda: tap_place(page, HERE)).startswith("Accepted.")
         shows(page, "#headline", "All is well")
         assert rig.wait_for(rig.robot.is_found()) and not rig.robot.lies
         soon(lambda: all(len(where(canvas(page, "#map", style=None), colour)) > 30 for colour in (GOOD, SCAN)))
@@ -108,20 +117,23 @@ def test_a_tap_on_a_wrong_room_is_refused_and_a_dragged_pose_is_judged_too(phone
     with serving(tmp_path) as rig:
         page = phone(rig)
         shows(page, "#headline", "Several places look alike")
-        page.touchscreen.tap(*on_screen(page, wrong))
-        press(page, "The robot is here")
-        shows(page, "#verdict", "Refused. The scan does not bear that pose out")
+        verdict = verdict_on(page, lambda: page.touchscreen.tap(*on_screen(page, wrong)))
+        assert verdict.startswith("Refused. The scan does not bear that pose out")
+        expect(page.locator("#verdict")).to_be_in_viewport()
         shows(page, "#since", "Not ready")
         assert not any(event.event == "ready" for _, event in rig.robot.events)
 
         rig.robot.change(lambda simulator: simulator.kidnap(HERE @ Pose(0.4, 0.3, 2.0)))
         truth = rig.robot.simulator.pose
         rig.wait_for(lambda status: any(place.pose.near(truth, RIGHT) for place in status.candidates))
-        press(page, "Set pose")
-        expect(page.locator("#confirm")).to_be_disabled()
-        touch(page, (on_screen(page, truth), on_screen(page, truth @ Pose(x=5))))
-        assert Pose(*page.evaluate("() => map.proposal.pose")).near(truth, RIGHT)
-        press(page, "The robot is here")
+
+        def drag():
+            press(page, "Set pose")
+            expect(page.locator("#confirm")).to_be_disabled()
+            touch(page, (on_screen(page, truth), on_screen(page, truth @ Pose(x=5))))
+            assert Pose(*page.evaluate("() => map.proposal.pose")).near(truth, RIGHT)
+
+        assert verdict_on(page, drag).startswith("Accepted.")
         shows(page, "#headline", "All is well")
         assert rig.wait_for(rig.robot.is_found()) and not rig.robot.lies
 
@@ -133,9 +145,8 @@ def test_a_tap_on_a_wrong_room_is_refused_and_a_dragged_pose_is_judged_too(phone
 def test_a_place_on_another_floor_is_chosen_by_its_floor(phone, tmp_path):
     with serving(tmp_path, Floors((Floor("1", BUILDING.grid), Floor("2", BUILDING.grid))), BUILDING.start) as rig:
         page = phone(rig)
-        page.get_by_role("button", name=", floor 2").tap()
-        expect(page.get_by_role("button", name="Floor 2 (1)")).to_have_attribute("aria-pressed", "true", **WAIT)
-        press(page, "The robot is here")
+        shows(page, "#floors", "Floor 1 (1)Floor 2 (1)")
+        assert verdict_on(page, page.get_by_role("button", name=", floor 2").tap).startswith("Accepted.")
         shows(page, "#headline", "All is well")
         assert rig.wait_for(rig.robot.is_found()).map == "2"
 

@@ -17,6 +17,7 @@ from wayfix_core.floors import Floors
 
 BUILDING = generate_building()
 TOKEN = "a/token+with&signs=0123456789"
+UNJUDGED = "cannot be judged"  # a pose, while a busy machine holds the scans up
 
 
 class Answer(NamedTuple):

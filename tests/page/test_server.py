@@ -14,7 +14,7 @@ import pytest
 from rosbags.rosbag2 import Reader
 
 from tests.live.robot import PATIENCE
-from tests.page.rig import BUILDING, TOKEN, serving, soon
+from tests.page.rig import BUILDING, TOKEN, UNJUDGED, serving, soon
 from tests.proto.samples import STATUS
 from wayfix.outages.history import History
 from wayfix.page.door import MAX_CONNECTIONS
@@ -108,9 +108,12 @@ def test_a_bad_pose_gets_one_line(rig, body, status):
 
 
 def test_every_pose_passes_the_gate(rig):
-    refused = rig.ask("/api/pose", "POST", pose_of(BUILDING.twins[0].centre))
+    def judged(pose):
+        return soon(lambda: UNJUDGED not in (answer := rig.ask("/api/pose", "POST", pose_of(pose))).text and answer)
+
+    refused = judged(BUILDING.twins[0].centre)
     assert refused.status == 409 and "it scores" in refused.text
-    assert rig.ask("/api/pose", "POST", pose_of(BUILDING.start)).status == 200
+    assert judged(BUILDING.start).status == 200
     rig.wait_for(rig.robot.is_found())
 
 
@@ -126,9 +129,9 @@ def test_a_recording_that_is_still_running_downloads_whole(rig, tmp_path):
 
 
 def test_floods_are_limited_and_hold_up_neither_the_operator_nor_a_stop(rig):
-    soon(lambda: rig.request("/metrics", token="guess").status == 429)
+    assert any(rig.request("/metrics", token="guess").status == 429 for _ in range(1000))
     assert rig.request("/api/moment").status == 200
-    soon(lambda: rig.request("/api/pose", "POST", b"").status == 429)
+    assert any(rig.request("/api/pose", "POST", b"").status == 429 for _ in range(100))
     assert rig.request("/api/stop", "POST").status != 429
 
 

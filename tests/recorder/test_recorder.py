@@ -107,10 +107,11 @@ def test_a_night_in_one_outage_takes_one_recording_and_few_writes(tmp_path):
     assert 60 < len(writes) < 100
 
 
-def test_a_laser_that_falls_silent_replays_as_silent(commands):
+@pytest.mark.parametrize("silent", [Scan, Scan | Odometry], ids=["alone", "with odometry"])
+def test_a_laser_that_falls_silent_replays_as_silent(commands, silent):
     scene = Recorded(commands.state, laser=SLOW).until_ready(5)
     scene.run(3)
-    scene.tamper = lambda message: [] if isinstance(message, Scan) else [message]
+    scene.tamper = lambda message: [] if isinstance(message, silent) else [message]
     scene.run(15)
     scene.close()
     [outage] = scene.history.outages()

@@ -18,7 +18,7 @@ from wayfix_core.pose import Pose
 
 NAME = "history.db"
 MARK, VERSION = int.from_bytes(b"WFHI", "big"), 1  # SQLite's application id and user version
-MAX_OUTAGES = 100_000  # about 30 MB
+MAX_OUTAGES = 100_000  # about 20 MB
 LONGEST_PAUSE = 60.0  # s between two notes on an outage that goes on
 LAST_TIME = 1e11  # s; no clock shows a later one
 PATIENCE = 2.0  # s for another process to let go of the file

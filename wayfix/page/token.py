@@ -1,5 +1,6 @@
 """The page's token, which is made at the first start and kept on file."""
 
+import json
 import os
 import secrets
 from contextlib import suppress
@@ -45,7 +46,7 @@ def _load(path: Path) -> str | None:
             data = file.read(MAX_BYTES)
     except FileNotFoundError:
         return None
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    text = data.decode(json.detect_encoding(data), "replace")
     header, *rest = [line.strip() for line in text.splitlines() if line.strip()] or [""]
     if header == f"{HEADER}{VERSION}" and len(rest) == 1 and TOKEN.fullmatch(rest[0]):
         return rest[0]

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from wayfix.files.bags.recording import LONG_SILENCE
 from wayfix.runs.believer import Believer
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
@@ -13,8 +14,6 @@ from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Event, Odometry, State, Status
 from wayfix_proto.service import Message
-
-LONG_SILENCE = 5.0  # s; a recorder that is stopped may miss the last scans
 
 Timed = tuple[float, Message]
 

@@ -23,6 +23,8 @@ Message = Scan | Odometry | Image | Correction | TrackedPose | Heartbeat
 SURVEY = 5.0  # s of odometry that are read to choose its source
 PATIENCE = 60.0  # s for which TF may lack odometry before a topic takes its place
 UNSTEADY = 1.0  # s by which a source's delay may vary
+LONG_SILENCE = 5.0  # s; a recorder that is stopped may miss the last scans
+READY = "/wayfix/ready"
 MAX_BAD_START = 100  # scans
 MAX_WARNINGS = 20
 AT_BASE = 0.3, math.cos(math.radians(5))  # a mount within these metres, and this cosine of its axes, changes little
@@ -91,7 +93,7 @@ class Recording:
     def __iter__(self) -> Iterator[tuple[float, Message]]:
         topics = {self.scan_topic, self.odom_topic, self.image_topic, self.pose_topic, *self._needed_tf_topics()}
         faults: tuple[Fault, ...] = ()
-        scans = 0
+        scans, now = 0, math.inf
         for now, topic, recorded in self._bag.messages(set(filter(None, topics))):
             if topic == self.scan_topic and self._odometry:
                 before, faults = faults, self._translator.faults(now)
@@ -110,6 +112,10 @@ class Recording:
         if not scans:
             causes = [fault.text for fault in faults] or [self._translator.missing() or "they are damaged"]
             raise WiringError(f"no scan on {self.scan_topic} could be used: {causes[0]}")
+        # A Wayfix that went on reporting shows that the sensors fell silent, and not that the recording ended.
+        reports = [time for time, *_ in self._bag.messages({READY} & self._bag.kinds.keys())] if self._odometry else []
+        if reports and reports[-1] > now + LONG_SILENCE:
+            yield reports[-1], Heartbeat("bag", 0, "", faults=faults)
 
     def _read(self, now: float, topic: str, recorded: Any) -> Iterator[Message]:
         if topic in self._tf_topics:
