@@ -92,9 +92,14 @@ class Recording:
 
     def __iter__(self) -> Iterator[tuple[float, Message]]:
         topics = {self.scan_topic, self.odom_topic, self.image_topic, self.pose_topic, *self._needed_tf_topics()}
+        topics |= {READY} if self._odometry else set()
         faults: tuple[Fault, ...] = ()
-        scans, now = 0, math.inf
+        scans, last_input, last_report = 0, math.inf, -math.inf
         for now, topic, recorded in self._bag.messages(set(filter(None, topics))):
+            if topic == READY:
+                last_report = now
+                continue
+            last_input = now
             if topic == self.scan_topic and self._odometry:
                 before, faults = faults, self._translator.faults(now)
                 for fault in faults:
@@ -113,9 +118,8 @@ class Recording:
             causes = [fault.text for fault in faults] or [self._translator.missing() or "they are damaged"]
             raise WiringError(f"no scan on {self.scan_topic} could be used: {causes[0]}")
         # A Wayfix that went on reporting shows that the sensors fell silent, and not that the recording ended.
-        reports = [time for time, *_ in self._bag.messages({READY} & self._bag.kinds.keys())] if self._odometry else []
-        if reports and reports[-1] > now + LONG_SILENCE:
-            yield reports[-1], Heartbeat("bag", 0, "", faults=faults)
+        if last_report > last_input + LONG_SILENCE:
+            yield last_report, Heartbeat("bag", 0, "", faults=faults)
 
     def _read(self, now: float, topic: str, recorded: Any) -> Iterator[Message]:
         if topic in self._tf_topics:
