@@ -225,7 +225,7 @@ class Manager(Service):
             self._tracker = self._tracker.afresh()
             if self._click:
                 self._click = None
-                self._reporter.event("rejected", "an outside pose was rejected: time has jumped back since")
+                self._reporter.event("rejected", f"an {m.OUTSIDE_POSE} was rejected: time has jumped back since")
         if observation:
             self._tracker.handshake.add_scan(observation, timing.skipped)
         if step:
@@ -295,7 +295,7 @@ class Manager(Service):
         blocking = first_doubt((inputs.amcl_can_work, inputs.nothing_blocks), self._situation())
         flaw = click.malformed(message, self._map_frame, self._site.fields)
         if flaw := flaw or (blocking.reason if blocking else None):
-            self._reporter.event("rejected", f"an outside pose was rejected: {flaw}")
+            self._reporter.event("rejected", f"an {m.OUTSIDE_POSE} was rejected: {flaw}")
             return
         newest, step = self._front_end.odometry.newest, self._front_end.trail.latest
         self._click = click.Click.of(message, newest[1] if newest else Pose(), step.number if step else 0)
@@ -306,14 +306,14 @@ class Manager(Service):
         self._click, found, claimed = None, ruling.found, clicked.claim.pose
         score = found.score if found else None
         if ruling.vote and found:
-            reason = f"the outside pose {found.pose} was accepted: {ruling.reason}"
+            reason = f"the {m.OUTSIDE_POSE} {found.pose} was accepted: {ruling.reason}"
             self._reporter.event("accepted", reason, found.pose, score)
             self._vote(ruling.vote)
             self._enter(states.Seeding(reason, self._situation()))
         elif self._phase.state is m.State.MONITORING:
-            reason = f"the outside pose {claimed} was rejected: {ruling.reason}"
+            reason = f"the {m.OUTSIDE_POSE} {claimed} was rejected: {ruling.reason}"
             self._reporter.event("rejected", reason, claimed, score)
         else:
-            reason = f"the outside pose {claimed} was forwarded, but is not vouched for: {ruling.reason}"
+            reason = f"the {m.OUTSIDE_POSE} {claimed} was forwarded, but is not vouched for: {ruling.reason}"
             self._reporter.event("forwarded", reason, claimed, score)
             self._seed(clicked.claim, ruling.floor or self._site.loaded or "", is_guess=True)
