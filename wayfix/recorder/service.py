@@ -29,15 +29,13 @@ HEARD_AT_ONCE = (Status, Event, RecordOrder)
 log = structlog.get_logger()
 
 
-def run_recorder(
-    settings: Settings, state: Path, stop: threading.Event, watchdog: Watchdog, folder: Path | None = None
-) -> None:
+def run_recorder(settings: Settings, state: Path, stop: threading.Event, watchdog: Watchdog) -> None:
     recorder, heard = Recorder(state, settings), deque[Arrival](maxlen=CAPACITY)
     faults: tuple[Fault, ...] = ()
     topics = [each for each in TOPICS if NAME in each.subscribers and (settings.recorder.images or each.type != Image)]
     at_once = [topic for topic in topics if topic.type in HEARD_AT_ONCE]
     gathered = [topic for topic in topics if topic not in at_once]
-    link = Link(NAME, at_once, heard.extend, lambda: faults, folder, gathered=gathered)
+    link = Link(NAME, at_once, heard.extend, lambda: faults, gathered=gathered)
     try:
         link.advertise(TOPIC_OF[Recorded])
         recorder.start()
