@@ -71,11 +71,7 @@ def spin(
         walks, gate = Walks(node, client, names, explore, bridge.gate), None
         if bridge.gate:
             gate = VelocityGate(
-                node,
-                names,
-                lambda: client.ready and is_sound(),
-                walk if explore.radius else None,
-                walks.yield_to_teleoperation,
+                node, names, lambda: client.ready and is_sound(), walk if explore.radius else None, walks
             )
 
         def publish() -> None:

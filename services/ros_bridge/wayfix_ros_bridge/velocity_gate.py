@@ -13,17 +13,18 @@ from wayfix_core.errors import WayfixError
 from wayfix_ros_bridge import graph, qos
 from wayfix_ros_bridge.echoes import Echoes
 from wayfix_ros_bridge.names import Names
+from wayfix_ros_bridge.right_of_way import RightOfWay
+from wayfix_ros_bridge.walks import Walks
 
 # Several, in case one is lost. Not for ever, as teleoperation shares the topic, and motion is what ends ambiguity.
 ZEROS, PERIOD = 10, 0.04  # s; also between the commands of a walk
-YIELDING = 2.0  # s after a command of teleoperation, by when the manager has long stopped the walk
 KINDS = Twist, TwistStamped
 
 
 class VelocityGate:
     """The thread that spins the node calls `survey`, and another calls `update`.
 
-    `walk` gives the velocity of a walk, and is None where there can be none. `on_teleoperation` is to end it.
+    `walk` gives the velocity of a walk, and is None where there can be none. `walks` is told of teleoperation.
     """
 
     def __init__(
@@ -32,17 +33,17 @@ class VelocityGate:
         names: Names,
         is_ready: Callable[[], bool],
         walk: Callable[[], tuple[float, float]] | None,
-        on_teleoperation: Callable[[], None],
+        walks: Walks,
     ) -> None:
         self._input, self._output = names["wayfix/cmd_vel"], names["cmd_vel"]
         if self._input == self._output:
             raise WayfixError(f"bridge.remap names {self._input} for both ends of the gate. Give each its own topic")
-        self._node, self._is_ready, self._walk, self._on_teleoperation = node, is_ready, walk, on_teleoperation
+        self._node, self._is_ready, self._walk, self._walks = node, is_ready, walk, walks
         self._lock = threading.Lock()  # so that no command overtakes a zero
         self._publisher: Any = None
-        self._frame, self._echoes = "", Echoes()
+        self._frame, self._echoes, self._right_of_way = "", Echoes(), RightOfWay()
         self._zeros_owed = ZEROS  # a bridge that was killed may have left the robot moving
-        self._next = self._yields_until = -math.inf
+        self._next = -math.inf
         self.is_walking = False
         """Whether the robot's last motion was the explorer's, and zeros are still owed for it."""
 
@@ -63,7 +64,8 @@ class VelocityGate:
         """Sends the next command of a walk. Or else the next zero, if the robot was left moving by nobody's right."""
         with self._lock:
             now, is_ready = time.monotonic(), self._is_ready()
-            speed, turn_rate = self._walk() if self._walk and not is_ready and now >= self._yields_until else (0, 0)
+            yields = self._right_of_way.is_the_operators(self._walks.has_leave, now)
+            speed, turn_rate = self._walk() if self._walk and not (is_ready or yields) else (0, 0)
             if (speed or turn_rate) and self._publisher:
                 if now >= self._next or self._zeros_owed < ZEROS:
                     self._send(Twist(linear=Vector3(x=speed), angular=Vector3(z=turn_rate)))
@@ -100,11 +102,11 @@ class VelocityGate:
             now, speeds = time.monotonic(), _speeds(message)
             if self._echoes.is_echo(speeds, now) or not (self.is_walking or any(speeds)):
                 return
-            self._yields_until = now + YIELDING
+            self._right_of_way.note_teleoperation(now)
             if self.is_walking:
                 self._send(Twist())  # a command of the walk may have come after the operator's
                 self._zeros_owed, self.is_walking = 0, False
-        self._on_teleoperation()
+        self._walks.yield_to_teleoperation()
 
     def _send_zero(self) -> None:
         is_due = self._zeros_owed == ZEROS or (self._zeros_owed and time.monotonic() >= self._next)

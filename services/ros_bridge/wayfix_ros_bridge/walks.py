@@ -43,8 +43,13 @@ class Walks:
     def survey(self) -> list[str]:
         return [f"explore.drive is set, but {NO_GATE}"] if self._settings.drive and not self._has_gate else []
 
+    @property
+    def has_leave(self) -> bool:
+        """Whether the robot may walk, for all that is known here."""
+        return (status := self._client.status) is None or status.walk in ("allowed", "walking")
+
     def yield_to_teleoperation(self) -> None:
-        if (status := self._client.status) is None or status.walk in ("allowed", "walking"):
+        if self.has_leave:
             self._client.publish(WalkRequest("stop", "teleoperation"))
 
     def take(self, message: Message) -> None:
