@@ -44,6 +44,17 @@ class Transform(NamedTuple):
         x, y, z, w = self[3:]
         return Pose(self.x, self.y, math.atan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z))
 
+    def as_urdf(self) -> str:
+        """As a joint's origin, to a millimetre and a milliradian."""
+        turn = self.rotation()
+        level = math.hypot(turn[0, 0], turn[1, 0])
+        # Pointing straight up or down, roll and yaw are one turn.
+        yaw = math.atan2(turn[1, 0], turn[0, 0]) if level > 1e-6 else 0.0
+        aside = math.cos(yaw) * turn[1] - math.sin(yaw) * turn[0]
+        angles = math.atan2(-aside[2], aside[1]), math.atan2(-turn[2, 0], level), yaw
+        xyz, rpy = (" ".join(f"{round(value, 3) + 0.0:.10g}" for value in three) for three in (self[:3], angles))
+        return f'<origin xyz="{xyz}" rpy="{rpy}"/>'
+
 
 def as_transform(given: Transform | Pose) -> Transform:
     """For fields that users fill in, where a pose in the plane is as clear."""

@@ -44,3 +44,12 @@ def test_endless_new_frames_push_out_neither_the_mount_nor_odometry():
         tree.add("laser", f"object_{n}", Transform(), static=False)
     assert len(tree.names()) == MAX_FRAMES + 1
     assert tree.lookup("odom", "laser").x == 3
+
+
+def test_a_urdf_origin_gives_the_transform_back_even_pointing_straight_down():
+    level = Transform(0.25, -1e-5, 1.0, 0.0, 0.0, 2.0, 2.0)
+    assert level.as_urdf() == '<origin xyz="0.25 0 1" rpy="0 0 1.571"/>'
+    steep = [Rotation.from_euler("xyz", (0.4, pitch, -1.1)) for pitch in (np.pi / 2, -np.pi / 2, 2.878)]
+    for turn in (*steep, *Rotation.random(20, np.random.default_rng(0))):
+        angles = Transform(0, 0, 0, *turn.as_quat()).as_urdf().split('"')[3].split()
+        assert (Rotation.from_euler("xyz", list(map(float, angles))) * turn.inv()).magnitude() < 2e-3
