@@ -3,11 +3,13 @@
 import math
 from collections import deque
 
+from wayfix_core.arrays import Floats
 from wayfix_core.transform import Transform
 
 MAX_FRAMES = 2000
 HISTORY = 100  # transforms of a moving link
 SAME_CLOCK = 1.0  # s; a stamp further from any of them is on another clock
+OVERTURNED = -0.9  # the cosine past which noise would choose the axis of a turn
 
 
 def compose(outer: Transform, inner: Transform) -> Transform:
@@ -35,6 +37,19 @@ def normalised(transform: Transform) -> Transform:
     x, y, z, a, b, c, w = transform
     length = math.hypot(a, b, c, w)
     return Transform(x, y, z, a / length, b / length, c / length, w / length)
+
+
+def angle_between(one: Floats, other: Floats) -> float:
+    """Of unit vectors."""
+    return math.acos(min(max(float(one @ other), -1.0), 1.0))
+
+
+def uprighting(up: Floats) -> Transform:
+    """The least turn that points a unit vector up. Nearly upside down it begins with a roll, to keep the heading."""
+    x, y, z = up.tolist()
+    if z < OVERTURNED:
+        return compose(uprighting(up * (1, -1, -1)), Transform(qx=1.0, qw=0.0))
+    return normalised(Transform(qx=y, qy=-x, qw=1 + z))
 
 
 class FrameTree:

@@ -44,6 +44,10 @@ class Transform(NamedTuple):
         x, y, z, w = self[3:]
         return Pose(self.x, self.y, math.atan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z))
 
+    def turn(self, other: "Transform") -> float:
+        """The angle between the two attitudes. Both have unit quaternions."""
+        return 2 * math.acos(min(abs(sum(a * b for a, b in zip(self[3:], other[3:], strict=True))), 1.0))
+
     def as_urdf(self) -> str:
         """As a joint's origin, to a millimetre and a milliradian."""
         turn = self.rotation()

@@ -7,6 +7,8 @@ import pytest
 from tests.files.messages import write_bag
 from tests.files.sites import floor, map_file, wayfix
 from tests.wiring.go2 import RECIPE, Topics, recipe
+from tests.wiring.robot import bag
+from tests.wiring.test_levelling import mounted, origins, turned
 from wayfix.doctor import examine
 from wayfix.sim.quadruped import Quadruped
 from wayfix_core.pose import Pose
@@ -35,3 +37,10 @@ def test_a_set_band_that_holds_the_floor_is_named(files, low, is_named):
     examination = examine(*files, recipe(cloud_band=(low, 0.5)).ros)
     assert any(f"{low} to 0.50 m above the base, as set, with the floor at -0.3" in fact for fact in examination.facts)
     assert any("reaches down to the floor" in problem for problem in examination.problems) == is_named
+
+
+def test_a_mount_under_which_the_floor_leans_is_named_with_an_origin_to_paste(tmp_path):
+    entries = mounted(real := turned(0, 33), said=turned(0, 9))
+    said = wayfix("doctor", map_file(tmp_path, floor()), bag(tmp_path, entries)).stdout
+    (line,) = (line for line in said.splitlines() if line.startswith("Problem:") and "leans by 24°" in line)
+    assert "mount" in line and "yaw" in line and origins(line)[0].turn(real) < 0.01

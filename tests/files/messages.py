@@ -1,6 +1,8 @@
 """ROS messages, and bags of them as rosbags writes them."""
 
 import dataclasses
+import itertools
+from pathlib import Path
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
@@ -12,6 +14,10 @@ from wayfix_core.transform import Transform
 ROS2 = get_typestore(Stores.ROS2_HUMBLE)
 ROS1 = get_typestore(Stores.ROS1_NOETIC)
 ROS1.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf/msg/tfMessage"))
+LIVOX = "livox_ros_driver", "livox_ros_driver2", "livox_interfaces"
+LIVOX_MESSAGES = Path(__file__).parents[1] / "ros" / "packages" / "livox_ros_driver2" / "msg"
+for store, package, file in itertools.product((ROS1, ROS2), LIVOX, sorted(LIVOX_MESSAGES.iterdir())):
+    store.register(get_types_from_msg(file.read_text(), f"{package}/msg/{file.stem}"))
 RING = Scan(np.full(360, 2.0), -np.pi, np.pi / 180, range_max=10.0)
 AT_PARENT = Transform()
 
@@ -67,6 +73,12 @@ def cloud(stamp, points, frame="laser", *, order="xyz", kind="<f4", padding=0, r
     fields = [make("sensor_msgs/PointField", name, size * n, 6 + size // 4, 1) for n, name in enumerate(order)]
     layout = rows, len(points) // rows, fields, kind[0] == ">", step, data.shape[1]
     return make("sensor_msgs/PointCloud2", header(stamp, frame), *layout, data.ravel(), False)
+
+
+def livox_cloud(stamp, points, frame="laser", package="livox_ros_driver2"):
+    each = [make(f"{package}/CustomPoint", 7 * n, *point, 200, 16, n % 4) for n, point in enumerate(points.tolist())]
+    fields = round(stamp * 1e9), len(each), 192, np.zeros(3, np.uint8), each
+    return make(f"{package}/CustomMsg", header(stamp, frame), *fields)
 
 
 def odometry(stamp, transform, child="base_link"):

@@ -10,20 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from wayfix_core.cloud import Band, Slicer
+from wayfix_core.cloud import Band
 from wayfix_core.errors import WayfixError
-from wayfix_core.frames import FrameTree, compose, invert
+from wayfix_core.frames import FrameTree, compose, invert, normalised
 from wayfix_core.grid import Grid, check_size
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Correction, Fault, Image, InitialPose, Odometry, TrackedPose
-from wayfix_proto.ros import lidar
+from wayfix_proto.ros import lidar, roles
+from wayfix_proto.ros.clouds import Clouds, Placement
 from wayfix_proto.ros.settings import RosSettings, frame_name
 from wayfix_proto.ros.tf_faults import OdometryWatch, TfLink
 
-BASE_NAMES = ("base_footprint", "base_link")  # REP 105 and REP 120
-LASER_WORDS = ("laser", "lidar", "scan", "velodyne", "livox", "hokuyo")
 MAX_LISTED = 12
 MAX_LINKS = 2000
 
@@ -84,39 +83,34 @@ def listed(names: Sequence[str], quote: str = "") -> str:
     return ", ".join(shown) + (f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else "")
 
 
-def is_laser_like(frame: str) -> bool:
-    return any(word in frame.lower() for word in LASER_WORDS)
-
-
-def _short(frame: str) -> str:
-    """Without the robot's prefix."""
-    return frame.rpartition("/")[2]
-
-
-def _odom_among(chain: list[str]) -> str | None:
-    return next((frame for frame in reversed(chain) if "odom" in _short(frame)), None)
-
-
 class Translator:
     """Translates the messages that need TF: scans and odometry come out in terms of one base frame.
 
     Odometry comes from `settings.odom_topic` if that is set, and else from TF, as AMCL's does.
+    It is given in a level frame, even where its own leans. `mount` replaces TF's of the lidar on the base.
     """
 
-    def __init__(self, settings: RosSettings) -> None:
+    def __init__(self, settings: RosSettings, mount: Transform | None = None) -> None:
         self.tree = FrameTree()
         self.base_frame = settings.base_frame
-        self.band: Band | None = None  # in which the latest cloud was sliced
+        self.clouds = Clouds(self.tree, settings.fixed_band())
         self.follows_topic = settings.odom_topic is not None
         self._settings = settings
         self._topic_frames: tuple[str, str] | None = None  # the parent and the child in the odometry topic
         self._topic_tree = FrameTree()  # of that one link
         self._links: dict[str, TfLink] = {}  # by child
         self._odometry_watch = OdometryWatch()
-        self._slicer, self._echoes = Slicer(settings.fixed_band()), lidar.Echoes()
+        self._echoes = lidar.Echoes()
+        self._given_mount = mount
+        self._cures: dict[str, Transform] = {}
         self._lasers: deque[str] = deque(maxlen=8)  # the latest scans' frames
         self._unmounted: str | None = None
         self._has_odometry = False
+
+    @property
+    def band(self) -> Band | None:
+        """In which the latest cloud was sliced."""
+        return self.clouds.band
 
     @property
     def odom_frame(self) -> str | None:
@@ -125,7 +119,7 @@ class Translator:
             return self._settings.odom_frame
         if self.follows_topic and self._topic_frames:
             return self._topic_frames[0]
-        return self._odom_above(self.base_frame) if self.base_frame else None
+        return roles.odom_above(self.tree, self.base_frame, self._settings.map_frame) if self.base_frame else None
 
     def odometry_link(self) -> str | None:
         """The frame whose link to its parent carries odometry in TF, if one does."""
@@ -149,8 +143,15 @@ class Translator:
             elif child == moving and parent == self.tree.parent(child) and transform.is_valid():
                 self.tree.add(parent, child, transform, static=static, stamp=stamp)  # a message may hold several
                 if odom and self.base_frame and (base := self.tree.lookup(odom, self.base_frame)):
-                    found += filter(None, [self._watched(Odometry(stamp, base.planar()), now)])
+                    found += filter(None, [self._watched(stamp, base, now)])
         return found
+
+    def levelled(self, correction: Correction) -> Correction:
+        """A `map → odom` that `transforms` has just given, to the frame in which odometry comes out."""
+        if not (level := self.clouds.lean.level):
+            return correction
+        link = self.tree.lookup(self._settings.map_frame, self.odom_frame or "", correction.stamp)
+        return Correction(correction.stamp, compose(link, invert(level)).planar()) if link else correction
 
     def preview(self, message: Any, *, static: bool) -> None:
         """Learns the unknown links of a TFMessage that lies ahead in a recording."""
@@ -169,7 +170,7 @@ class Translator:
             raise WayfixError("odometry holds NaN or a zero quaternion")
         self._topic_tree.add("parent", "child", pose, static=False, stamp=stamp_of(message))
         body = self._body(None)
-        return self._watched(Odometry(stamp_of(message), body.planar()), now) if body else None
+        return self._watched(stamp_of(message), body, now) if body else None
 
     def scan(self, message: Any) -> Scan | None:
         """From any lidar's message. None until TF says where the lidar is mounted, and for a later echo."""
@@ -180,10 +181,11 @@ class Translator:
             return None
         if frame == self._unmounted:
             self._unmounted = None
+        stamp = stamp_of(message)
         if lidar.is_cloud(message):
-            scan, self.band = self._slice(message, frame, mount), self._slicer.band
-            return scan
-        scan = lidar.scan(message, stamp_of(message), mount)
+            return self.clouds.slice(lidar.points(message), self._placement(frame, stamp, mount))
+        cure = self._cure(frame, mount)
+        scan = lidar.scan(message, stamp, compose(mount, cure) if cure else mount)
         return None if self._echoes.is_later_echo(scan, frame) else scan
 
     def laser_frame(self, message: Any) -> str:
@@ -209,11 +211,11 @@ class Translator:
         for frame in dict.fromkeys(frame for chain in chains for frame in chain):
             if frame in self._links and frame not in above:
                 found.append(self._links[frame].fault(frame, now, is_odometry=frame == moving))
-        return tuple(filter(None, found))
+        return tuple(filter(None, [*found, self.clouds.tilt and self.clouds.tilt.fault()]))
 
     def why_unmounted(self, laser: str) -> str:
         base = f"`{self.base_frame}`" if self.base_frame else "the robot's base"
-        frames = sorted(self.tree.names(), key=lambda frame: not is_laser_like(frame))
+        frames = sorted(self.tree.names(), key=lambda frame: not roles.is_laser_like(frame))
         if frames and laser not in frames:
             return f"the scans are in the frame `{laser}`, which TF lacks. It has {listed(frames, '`')}"
         return f"TF does not connect the laser's frame `{laser}` to {base}"
@@ -243,9 +245,9 @@ class Translator:
             self._links.setdefault(child, TfLink()).add(parent, transform, stamp, now, static=static)
         return parent, child, transform, stamp
 
-    def _watched(self, odometry: Odometry, now: float) -> Odometry | None:
+    def _watched(self, stamp: float, body: Transform, now: float) -> Odometry | None:
         """Odometry that flickers is held back, as each leap would look like a kidnapping."""
-        self._has_odometry = True
+        self._has_odometry, odometry = True, Odometry(stamp, self.clouds.lean.levelled(body).planar())
         self._odometry_watch.add(odometry, now)
         return None if self._odometry_watch.flicker.is_on(now) else odometry
 
@@ -261,15 +263,22 @@ class Translator:
         base = self.tree.lookup(self._topic_frames[1] or self.base_frame, self.base_frame, stamp)
         return compose(child, base) if base else None
 
-    def _slice(self, message: Any, frame: str, mount: Transform) -> Scan:
-        cloud, stamp = lidar.points(message), stamp_of(message)
-        on_base, body = self.tree.lookup(self.base_frame or "", frame, stamp) or mount, self._body(stamp)
-        if body is None:
-            return self._slicer.scan(cloud, on_base, stamp, None)
-        odom = body.planar()
-        level_base = Transform.from_pose(odom)._replace(z=body.z)
-        in_odom = Transform() if frame == self.odom_frame else compose(body, on_base)
-        return self._slicer.scan(cloud, compose(invert(level_base), in_odom), stamp, odom)
+    def _placement(self, frame: str, stamp: float, mount: Transform) -> Placement:
+        base, body = self.base_frame or "", self._body(stamp)
+        if body and frame == self.odom_frame:
+            frame, mount, to_base = base, Transform(), invert(body)
+        else:
+            mount = to_base = self.tree.lookup(base, frame, stamp) or mount
+        if cure := self._cure(frame, mount):
+            cured = compose(mount, cure)
+            mount, to_base = cured, compose(compose(cured, invert(mount)), to_base)
+        return Placement(stamp, base, roles.is_base_like(base), frame, mount, to_base, body)
+
+    def _cure(self, frame: str, mount: Transform) -> Transform | None:
+        """From TF's frame of the first lidar to the given one. So a body that sways over the base goes on swaying."""
+        if self._given_mount and not self._cures:
+            self._cures[frame] = compose(invert(mount), normalised(self._given_mount))
+        return self._cures.get(frame)
 
     def _is_base_cut_off(self, laser: str) -> bool:
         """Whether the base that was found is one of two parents, and the other has taken the laser from it."""
@@ -279,28 +288,4 @@ class Translator:
         return any(base in self._links[frame].parents for frame in chain if frame in self._links)
 
     def _base_above(self, laser: str) -> str | None:
-        chain = self.tree.chain(laser)
-        if named := [frame for frame in chain if _short(frame) in BASE_NAMES]:
-            return named[-1]
-        if self._topic_frames and self._topic_frames[1] and self.tree.lookup(self._topic_frames[1], laser):
-            return self._topic_frames[1]
-        odom = self._settings.odom_frame or _odom_among(chain[1:])
-        return chain[chain.index(odom) - 1] if odom in chain[1:] else self._base_below(laser)
-
-    def _base_below(self, odom: str) -> str | None:
-        """For a cloud that is given in the odometry frame."""
-        if self._topic_frames and self._topic_frames[0] == odom:
-            return self._topic_frames[1] or None
-        below = [frame for frame in self.tree.names() if odom in self.tree.chain(frame)[1:]]
-        named = [frame for frame in below if _short(frame) in BASE_NAMES]
-        moved = [frame for frame in below if self.tree.parent(frame) == odom and self.tree.moves(frame)]
-        return next(iter(named or (moved if len(moved) == 1 else [])), None)
-
-    def _odom_above(self, base: str) -> str | None:
-        chain = self.tree.chain(base)
-        if self._settings.map_frame in chain:
-            chain = chain[: chain.index(self._settings.map_frame)]
-        if named := _odom_among(chain[1:]):
-            return named
-        moving = len(chain) > 1 and self.tree.moves(chain[-2])
-        return chain[-1] if moving and "base" not in _short(chain[-1]) else None
+        return roles.base_above(self.tree, laser, self._settings.odom_frame, self._topic_frames)

@@ -6,6 +6,7 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
+from wayfix_proto.ros import livox
 from wayfix_ros_bridge.names import Names
 
 UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"
@@ -37,6 +38,13 @@ def _mismatch(offered: Any, wanted: Any) -> tuple[str, str] | None:
     return None
 
 
+def _unreadable(livox_kind: str) -> str:
+    return (
+        f"{livox_kind}, and the bridge lacks that package. Set the driver's xfer_format to 0, which gives a "
+        "PointCloud2, or start the bridge with the driver's workspace sourced"
+    )
+
+
 def offered(node: Any, topic: str, kinds: Sequence[Any]) -> Any:
     """The first of these types that somebody publishes on the topic, or None."""
     types = {publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)}
@@ -52,7 +60,9 @@ def wanted(node: Any, topic: str, kinds: Sequence[Any]) -> Any:
 def mismatches(node: Any, topic: str, kind: Any, qos: Any) -> Iterator[str]:
     """The publishers that cannot reach a subscription, although they are on its topic."""
     for publisher in node.get_publishers_info_by_topic(topic):
-        if publisher.topic_type != type_name(kind):
+        if publisher.topic_type in livox.KINDS and publisher.topic_type != type_name(kind):
+            yield f"{_node(publisher)} publishes {topic} as {_unreadable(publisher.topic_type)}"
+        elif publisher.topic_type != type_name(kind):
             yield f"{_node(publisher)} publishes {topic} as {publisher.topic_type}, but it must be {type_name(kind)}"
         elif policies := _mismatch(publisher.qos_profile, qos):
             yield f"QoS mismatch: {_node(publisher)} publishes {topic} as {policies[0]}, but it must be {policies[1]}"
@@ -68,6 +78,8 @@ def why_silent(node: Any, topic: str, kinds: Sequence[Any], setting: str, ours: 
     known, wanted = node.get_topic_names_and_types(), set(map(type_name, kinds))
     if alike := sorted(name for name, types in known if wanted & set(types) and name not in ours):
         return f"nothing publishes {topic}. Start its node, or set {setting}: there is {', '.join(alike[:5])}"
+    if setting == "ros.scan_topic" and (own := [(name, types[0]) for name, types in known if types[0] in livox.KINDS]):
+        return f"nothing publishes {topic}. Set {setting}: there is {own[0][0]}, as {_unreadable(own[0][1])}"
     if len(node.get_node_names()) > 1:
         return f"nothing publishes {topic}. Start its node, or set {setting}"
     return (

@@ -21,7 +21,7 @@ from wayfix_core.scan import Scan
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Correction, Fault, Image, Odometry, Relocalize, ResetRequest, TrackedPose
 from wayfix_proto.record_messages import RecordRequest
-from wayfix_proto.ros import translation
+from wayfix_proto.ros import livox, translation
 from wayfix_proto.ros.lidar import is_cloud
 from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.transport.folder import is_alive
@@ -30,6 +30,7 @@ from wayfix_ros_bridge.backlog import Backlog
 from wayfix_ros_bridge.clock_gap import ClockGap
 from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin, StaticLink
 from wayfix_ros_bridge.late_listener import LateListener
+from wayfix_ros_bridge.lidars import lidar_kinds
 from wayfix_ros_bridge.names import Names
 from wayfix_ros_bridge.polling import Polled, take_one, take_waiting
 from wayfix_ros_bridge.tf_reader import TfReader
@@ -42,7 +43,6 @@ SURVEY_PERIOD = 1.0  # s between looks at the graph
 ODOMETRY_STEP = 0.015  # s; readings that are closer tell nothing that interpolation does not
 QUERY_RATE, CAPTURE_RATE = 2.0, 10.0  # images a second
 SEARCHING, RECORDING = "searching the whole map", "asked. `wayfix history` lists the recordings"
-LIDARS = sensor.LaserScan, sensor.MultiEchoLaserScan, sensor.PointCloud2
 
 log = structlog.get_logger()
 
@@ -212,7 +212,7 @@ class Inputs:
                 self._static_link.hear_moving(found.stamp - self.odometry_stamp)
                 self._watch.hear(found, time.monotonic())
                 if isinstance(self._watch, BesideAmcl):
-                    self._client.publish(found)
+                    self._client.publish(self.translator.levelled(found))
 
     def _on_odometry(self, message: Any) -> None:
         if odometry := self.translator.odometry(message, time.monotonic()):
@@ -237,6 +237,9 @@ class Inputs:
                 frame = self.translator.base_frame if is_cloud(message) else self.translator.laser_frame(message)
                 self._plain_scans.publish(to_ros.laser_scan(scan, frame or ""))
 
+    def _on_livox(self, serialized: bytes) -> None:
+        self._on_scan(livox.as_cloud(serialized))
+
     def _on_pose(self, watch: BesideAmcl, message: Any) -> None:
         watch.hear_pose(time.monotonic())
         self._client.publish(translation.tracked_pose(message))
@@ -259,11 +262,13 @@ class Inputs:
     def _find_lidar(self) -> None:
         """Only a publisher can tell the type of the lidar's topic."""
         topic, plain = self._names.scan, self._names["wayfix/scan"]
-        kind = graph.offered(self._node, topic, LIDARS)
+        kind = graph.offered(self._node, topic, lidar_kinds())
         if kind in (None, self._inputs[topic].kind):
             return
         self._node.destroy_subscription(self._inputs.pop(topic).subscription)
-        self._subscribe(topic, kind, qos.SENSOR, self._on_scan, "ros.scan_topic")
+        is_livox = graph.type_name(kind) in livox.KINDS  # rclpy would make an object of each point
+        take = self._on_livox if is_livox else self._on_scan
+        self._subscribe(topic, kind, qos.SENSOR, take, "ros.scan_topic", raw=is_livox)
         self._plain_scans = self._plain_scans or self._node.create_publisher(
             sensor.LaserScan, plain, qos.RELIABLE, event_callbacks=qos.NO_PUBLISHER_EVENTS
         )
@@ -294,9 +299,11 @@ class Inputs:
             if mismatches := list(graph.mismatches(self._node, topic, each.kind, each.qos)):
                 yield from mismatches
             elif each.setting and not each.arrived:
-                kinds = LIDARS if each.kind in LIDARS else (each.kind,)
+                kinds = lidar_kinds() if each.kind in lidar_kinds() else (each.kind,)
                 yield graph.why_silent(self._node, topic, kinds, each.setting, awaited)
         yield missing
+        if isinstance(self._watch, BesideAmcl) and self.translator.clouds.lean.level and not self._is_capturing:
+            yield "odometry's frame leans, and AMCL takes it to be level. Use `tracker: builtin`, or level that frame"
         if isinstance(self._watch, BesideAmcl) and not self._is_capturing:  # SLAM needs no seed
             yield graph.deaf_amcl(self._node, self._names, has_spoken=self._inputs[self._names.pose].arrived)
         if self._late_listener.hears_link_to(odom := self.translator.odom_frame or "odom"):

@@ -13,6 +13,8 @@ from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from std_msgs.msg import Bool, String
 from tf2_msgs.msg import TFMessage
 
+from wayfix_core.frames import compose
+from wayfix_core.transform import Transform
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.messages import Correction, Event, Fault, LostStatus, Seed, SentTransform, Status, TrackedPose
 from wayfix_proto.ros import translation
@@ -147,8 +149,10 @@ class BuiltinPoses:
 
     def broadcast(self, odometry_stamp: float) -> SentTransform | None:
         if (odom := self._frames.odom_frame) and (due := self._repeater.due(odometry_stamp, time.monotonic())):
-            sent = to_ros.transform(due.stamp, self._map_frame, odom, due.pose)
-            self._watch.say(Correction(translation.stamp_of(sent.transforms[0]), due.pose))
+            link, level = Transform.from_pose(due.pose), self._frames.clouds.lean.level
+            link = compose(link, level) if level else link
+            sent = to_ros.transform(due.stamp, self._map_frame, odom, link)
+            self._watch.say(Correction(translation.stamp_of(sent.transforms[0]), link.planar()))
             self._tf.publish(sent)
             return SentTransform(due.stamp, due.pose)
         return None

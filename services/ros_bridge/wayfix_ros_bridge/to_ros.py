@@ -17,6 +17,7 @@ from tf2_msgs.msg import TFMessage
 from wayfix_core.arrays import Floats
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
+from wayfix_core.transform import Transform
 from wayfix_proto.messages import Event, Status
 from wayfix_proto.status_text import walk_text
 
@@ -55,8 +56,10 @@ def path(stamp: float, frame: str, points: Floats) -> Any:
     return Path(header=head, poses=[geometry.PoseStamped(header=head, pose=_pose(pose)) for pose in poses])
 
 
-def transform(stamp: float, parent: str, child: str, pose: Pose) -> Any:
-    moved = geometry.Transform(translation=geometry.Vector3(x=float(pose.x), y=float(pose.y)), rotation=_rotation(pose))
+def transform(stamp: float, parent: str, child: str, placed: Transform) -> Any:
+    x, y, z, qx, qy, qz, qw = map(float, placed)
+    turn = geometry.Quaternion(x=qx, y=qy, z=qz, w=qw)
+    moved = geometry.Transform(translation=geometry.Vector3(x=x, y=y, z=z), rotation=turn)
     link = geometry.TransformStamped(header=header(stamp, parent), child_frame_id=child, transform=moved)
     return TFMessage(transforms=[link])
 

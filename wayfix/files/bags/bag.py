@@ -15,6 +15,7 @@ from wayfix.files.bags import db3, mcap, ros1
 from wayfix.files.bags.storage import ZSTD_MAGIC, Channel, Storage, unpack, unpack_file
 from wayfix.files.output import using_temporary_folder
 from wayfix_core.errors import WayfixError
+from wayfix_proto.ros import livox
 
 TF = "tf2_msgs/msg/TFMessage"
 PLACES_MARK = b"WFPL"  # the application id of a places file, which is SQLite too
@@ -53,7 +54,7 @@ class Bag:
         """The time of recording, the topic, and the message. Those that do not decode are skipped."""
         for file, storage in self._files.items():
             wanted = {
-                key: (_topic(channel), _kind(channel), _decoder(channel.encoding))
+                key: (_topic(channel), _kind(channel), _decoder(channel))
                 for key, channel in storage.channels.items()
                 if _topic(channel) in topics and _kind(channel) == self.kinds.get(_topic(channel))
             }
@@ -87,8 +88,13 @@ def _kind(channel: Channel) -> str:
     return TF if name == "tfMessage" else f"{package}/msg/{name}"
 
 
+def _decoder(channel: Channel) -> Callable[[bytes, str], Any]:
+    standard = _standard_decoder(channel.encoding)
+    return (lambda data, _: livox.as_cloud(data, channel.encoding)) if _kind(channel) in livox.KINDS else standard
+
+
 @cache
-def _decoder(encoding: str) -> Callable[[bytes, str], Any]:
+def _standard_decoder(encoding: str) -> Callable[[bytes, str], Any]:
     """The messages that Wayfix reads are the same in every distribution, so a bag's own definitions are not needed."""
     if encoding == "cdr":
         return get_typestore(Stores.ROS2_HUMBLE).deserialize_cdr

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from wayfix.files.bags.bag import TF, Bag
 from wayfix_core.errors import WayfixError
+from wayfix_proto.ros import livox
 from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.ros.translation import frame_of, listed
 
-CLOUD = "sensor_msgs/msg/PointCloud2"
-LIDARS = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan", CLOUD)  # the preferred kind first
+CLOUDS = ("sensor_msgs/msg/PointCloud2", *livox.KINDS)
+LIDARS = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan", *CLOUDS)  # the preferred kind first
 ODOMETRY = "nav_msgs/msg/Odometry"
 IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"

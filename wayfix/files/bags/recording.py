@@ -15,8 +15,9 @@ from wayfix_core.errors import WayfixError
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Correction, Fault, Heartbeat, Image, Odometry, TrackedPose
-from wayfix_proto.ros import translation
+from wayfix_proto.ros import roles, translation
 from wayfix_proto.ros.settings import RosSettings, frame_name
+from wayfix_proto.ros.tilt import Tilt
 
 Message = Scan | Odometry | Image | Correction | TrackedPose | Heartbeat
 
@@ -44,6 +45,7 @@ class Recording:
     Scans always come; `localizer` adds the recorded `map → odom` and `/amcl_pose`.
     While TF or odometry has a fault, a `Heartbeat` before each scan names it, as the bridge's would.
     `warn` hears once of each thing that had to be skipped or assumed. By default that is logged.
+    `mount` replaces TF's of the lidar on the base.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class Recording:
         odometry: bool = True,
         images: bool = False,
         localizer: bool = False,
+        mount: Transform | None = None,
         warn: Callable[[str], object] | None = None,
     ) -> None:
         self.path = Path(path).expanduser()
@@ -61,7 +64,7 @@ class Recording:
         self._odometry, self._localizer = odometry, localizer
         self._tell = warn or log_warning
         self._warned: set[str] = set()
-        self._translator = translation.Translator(self._settings)
+        self._translator = translation.Translator(self._settings, mount)
         self._bag = bag = Bag(self.path, self._warn)
         try:
             self.topics = choice.Topics(bag, self._settings, self.path)
@@ -84,6 +87,11 @@ class Recording:
         """In which the latest cloud was sliced."""
         return self._translator.band
 
+    @property
+    def tilt(self) -> Tilt | None:
+        """What the floor in the clouds so far shows to be wrong with the lidar's mount."""
+        return self._translator.clouds.tilt
+
     def __enter__(self) -> "Recording":
         return self
 
@@ -100,20 +108,19 @@ class Recording:
                 last_report = now
                 continue
             last_input = now
+            messages = self._usable(now, topic, recorded)
             if topic == self.scan_topic and self._odometry:
                 before, faults = faults, self._translator.faults(now)
                 for fault in faults:
-                    self._warn(fault.text)
+                    if not (self.tilt and fault.text == self.tilt.text):
+                        self._warn(fault.text)
                 if faults or before:
                     yield now, Heartbeat("bag", 0, "", faults=faults)
-            try:
-                for message in self._read(now, topic, recorded):
-                    scans += isinstance(message, Scan)
-                    yield now, message
-            except WiringError:
-                raise
-            except WayfixError as error:
-                self._warn(f"some messages on {topic} are skipped: {error}")
+            for message in messages:
+                scans += isinstance(message, Scan)
+                yield now, message
+        if self.tilt:  # only now, as its numbers improve on the way
+            self._warn(self.tilt.text)
         if not scans:
             causes = [fault.text for fault in faults] or [self._translator.missing() or "they are damaged"]
             raise WiringError(f"no scan on {self.scan_topic} could be used: {causes[0]}")
@@ -121,11 +128,20 @@ class Recording:
         if last_report > last_input + LONG_SILENCE:
             yield last_report, Heartbeat("bag", 0, "", faults=faults)
 
+    def _usable(self, now: float, topic: str, recorded: Any) -> list[Message]:
+        try:
+            return list(self._read(now, topic, recorded))
+        except WiringError:
+            raise
+        except WayfixError as error:
+            self._warn(f"some messages on {topic} are skipped: {error}")
+            return []
+
     def _read(self, now: float, topic: str, recorded: Any) -> Iterator[Message]:
         if topic in self._tf_topics:
             for found in self._translator.transforms(recorded, static=self._tf_topics[topic], now=now):
                 if self._localizer if isinstance(found, Correction) else self._odometry:
-                    yield found
+                    yield self._translator.levelled(found) if isinstance(found, Correction) else found
         elif topic == self.scan_topic:
             self._find_mount(self._translator.laser_frame(recorded))
             yield from filter(None, [self._translator.scan(recorded)])
@@ -144,7 +160,7 @@ class Recording:
 
     @property
     def _is_cloud(self) -> bool:
-        return self._bag.kinds[self.scan_topic] == choice.CLOUD
+        return self._bag.kinds[self.scan_topic] in choice.CLOUDS
 
     def _survey(self) -> str | None:
         """Finds the base, the first laser's mount and the source of odometry."""
@@ -257,7 +273,7 @@ class Recording:
     def _lasers_away_from_base(self) -> list[str]:
         """The frames that a misnamed scan may mean, unless it would not matter."""
         tree, base = self._translator.tree, self._translator.base_frame or ""
-        mounts = {frame: tree.lookup(base, frame) for frame in tree.names() if translation.is_laser_like(frame)}
+        mounts = {frame: tree.lookup(base, frame) for frame in tree.names() if roles.is_laser_like(frame)}
         return [
             frame
             for frame, mount in mounts.items()
@@ -273,7 +289,7 @@ class Recording:
         """For a TF tree that has no usual name above the laser, or does not reach it."""
         tree = self._translator.tree
         named = [frame_name(odometry.child_frame_id)] if odometry else []
-        usual = [frame for frame in tree.names() if frame.endswith(translation.BASE_NAMES)]
+        usual = [frame for frame in tree.names() if frame.endswith(roles.BASE_NAMES)]
         moved = [frame for frame in (*usual, *tree.names()) if "odom" in (tree.parent(frame) or "")]
         named += moved + usual
         # Failing those, the body is the outermost frame that the laser is fixed to.
