@@ -23,6 +23,7 @@ Cause = Literal[
     "late",
     # The pose
     "in_lift",
+    "untrue_map",
     "no_worker",
     "turning",
     "searching",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance, wrap
-from wayfix_core.scan import MAX_SWEEP, Beams, Scan
+from wayfix_core.scan import Beams, Scan
 
 MAX_BEND = math.radians(5)  # a turn that bends a sweep by less is lost in the map's own error
 ACCELERATION = 3.0, 8.0  # m/s² and rad/s², of an agile robot
@@ -19,17 +19,20 @@ class Observation:
     bend: float  # how far the robot turned during the sweep
     extrapolated: float  # s by which odometry had not yet reached the scan
     arrived: float  # when it was handed to Wayfix
+    delay: float = 0.0  # s by which the stamp was taken to be late
+    turn_rate: float = 0.0
 
     @classmethod
-    def of(cls, scan: Scan, odometry: OdometryHistory, now: float) -> "Observation | None":
+    def of(cls, scan: Scan, odometry: OdometryHistory, now: float, delay: float = 0.0) -> "Observation | None":
         """None when no odometry goes with the scan."""
         if odometry.pair(scan.stamp, now) is None:
             return None
-        sweep = scan.duration if 0 < scan.duration <= MAX_SWEEP else 0.0
-        first, last = odometry.seen_at(scan.stamp), odometry.seen_at(scan.stamp + sweep)
+        began, sweep = scan.stamp - delay, scan.sweep
+        first, last = odometry.seen_at(began), odometry.seen_at(began + sweep)
         assert first and last and odometry.newest
-        ahead = max(scan.stamp + sweep / 2 - odometry.newest[0], 0.0) if odometry.clock_offset is None else 0.0
-        return cls(scan, scan.beams(), first.towards(last, 0.5), wrap(last.yaw - first.yaw), ahead, now)
+        ahead = max(began + sweep / 2 - odometry.newest[0], 0.0) if odometry.clock_offset is None else 0.0
+        bend, turn_rate = wrap(last.yaw - first.yaw), odometry.turn_rate(began + sweep / 2)
+        return cls(scan, scan.beams(), first.towards(last, 0.5), bend, ahead, now, delay, turn_rate)
 
     @property
     def stamp(self) -> float:

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import deque
 from typing import NamedTuple
 
-from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.pose import Pose, Tolerance, wrap
 
 HISTORY = 5.0  # s
 MAX_SAMPLES = 5_000
@@ -55,6 +55,11 @@ class OdometryHistory:
     def newest(self) -> tuple[float, Pose] | None:
         return (self._stamps[-1], self._poses[-1]) if self._stamps else None
 
+    @property
+    def period(self) -> float:
+        """The mean time between the recent readings."""
+        return (self._stamps[-1] - self._stamps[0]) / (len(self._stamps) - 1) if len(self._stamps) > 1 else math.inf
+
     def add(self, stamp: float, pose: Pose, now: float) -> None:
         if self._stamps and stamp < self._stamps[-1] - TIME_JUMP:
             self._stamps.clear()
@@ -100,6 +105,11 @@ class OdometryHistory:
     def seen_at(self, stamp: float) -> Pose | None:
         """The pose at a stamp on the sensors' clock. With two clocks, only the order of arrival relates them."""
         return self.at(stamp) if self.clock_offset is None else self._poses[-1]
+
+    def turn_rate(self, stamp: float) -> float:
+        """Just before a stamp on the sensors' clock."""
+        before, after = self.seen_at(stamp - 2 * VELOCITY_SPAN), self.seen_at(stamp)
+        return wrap(after.yaw - before.yaw) / (2 * VELOCITY_SPAN) if before and after else 0.0
 
     def pair(self, stamp: float, now: float) -> Pose | None:
         """As `seen_at`, for each scan as it arrives, which also measures the clocks.

@@ -1,7 +1,7 @@
 """Laser scans, and their usable returns in the robot's frame."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from wayfix_core.arrays import Floats, Singles, are_numbers
 from wayfix_core.errors import WayfixError
 from wayfix_core.odometry import TIME_JUMP
+from wayfix_core.speckle import without_specks
 from wayfix_core.transform import Transform, as_transform
 
 MAX_BEAMS = 20_000
@@ -70,6 +71,11 @@ class Scan:
         if not (isinstance(mount, Transform) and mount.is_valid() and math.hypot(mount.x, mount.y) <= MAX_RANGE / 2):
             raise WayfixError(f"the laser's mount is no place on a robot: {mount!r}")
 
+    @property
+    def sweep(self) -> float:
+        """`duration`, if that can be true."""
+        return self.duration if 0 < self.duration <= MAX_SWEEP else 0.0
+
     def repeats(self, earlier: "Scan | None") -> bool:
         """Whether a frozen driver has sent the same scan again. Drivers with no clock stamp every scan 0."""
         return earlier is not None and self.stamp == earlier.stamp != 0 and self.mount == earlier.mount
@@ -77,6 +83,11 @@ class Scan:
     def jumps_back(self, earlier: "Scan | None") -> bool:
         """Whether time has started again, as when a bag loops."""
         return earlier is not None and self.stamp < earlier.stamp - TIME_JUMP
+
+    def scaled(self, factor: float) -> "Scan":
+        """With its ranges and their limits in another unit."""
+        limits = {"range_min": self.range_min * factor, "range_max": self.range_max * factor}
+        return replace(self, ranges=self.ranges * np.float32(factor), **limits)
 
     def returns(self) -> NDArray[np.intp]:
         """The index of each beam that struck something."""
@@ -94,9 +105,12 @@ class Scan:
                 index = index[ranges != longest]
         return index
 
-    def beams(self, bend: float = 0.0) -> Beams:
-        """`bend` is how far the robot turned from the first beam to the last, and is undone about the middle one."""
-        struck = self.returns()
+    def beams(self, bend: float = 0.0, *, with_specks: bool = False) -> Beams:
+        """`bend` is how far the robot turned from the first beam to the last, and is undone about the middle one.
+
+        `with_specks` keeps the lone near returns of a dazzled laser, any of which may be a thin thing.
+        """
+        struck = self.returns() if with_specks else without_specks(self.ranges, self.returns())
         reach = self.ranges[struck].max(initial=0)
         index = np.concatenate([struck, self._silent(reach)])
         ranges, rotation = np.minimum(self.ranges[index], reach), self.mount.rotation()

@@ -186,6 +186,7 @@ class Status:
     `advice` is a move that may end the doubt, in words. `walk` says whether Wayfix may make it: `off`, `allowed`,
     `walking`, `stopped` or `forbidden`. Later releases may add words. `walk_reason` is why it stands still.
     `lasted` is for how many seconds `ready` has been as it is. `map_id` tells this map or these floors from others.
+    `scan_delay` is by how many seconds the scans' stamps were found to be late. Wayfix allows for that.
     """
 
     state: State
@@ -213,6 +214,7 @@ class Status:
     lasted: float | None = None
     map_id: str | None = None
     version: str | None = None
+    scan_delay: float = 0.0
 
 
 STATUS_PERIOD = 0.2  # s; the manager never stays silent for longer

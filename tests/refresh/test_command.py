@@ -12,6 +12,7 @@ from wayfix.refresh.destination import Destination
 from wayfix.runs.progress import silently
 from wayfix.settings import Settings
 from wayfix_core.errors import WayfixError
+from wayfix_core.floors import Floors
 from wayfix_core.grid import OCCUPIED
 from wayfix_core.pose import Pose
 
@@ -67,8 +68,8 @@ def test_a_bag_of_another_place_is_refused_and_nothing_is_left(tmp_path, elsewhe
 def test_five_refreshes_neither_move_nor_thicken_the_walls(bag):
     grids = [old_map()]
     for _ in range(5):
-        comparison = compare(grids[-1], [bag], Settings(), silently)
-        grids.append(comparison.redrawing.grid)
+        comparison = compare(Floors.of(grids[-1]), [bag], Settings(), silently)
+        grids.append(comparison.floors[""].redrawing.grid)
     first, last = grids[1], grids[5]
     assert cells_from_a_wall(first)[last.cells == OCCUPIED].max() <= 1
     assert cells_from_a_wall(last)[first.cells == OCCUPIED].max() <= 1

@@ -29,7 +29,7 @@ def followed(ready_from, mishap=lambda robot: None, scans=SCANS):
             steps.append(Playback(message, [status] * is_scan, robot.time))
         truth[robot.time] = number, robot.pose
     with Spool() as views:
-        drive = follow(steps, prepare(old_map()), views)
+        drive = follow(steps, {"": prepare(old_map())}, {"": views})
         return drive, {truth[view.time][0]: view.pose.distance(truth[view.time][1]) for view in views}
 
 

@@ -33,9 +33,10 @@ def doctor(
     flags = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic}
     settings = settings_for(bag, settings_file, flags) if bag else load_settings(settings_file, flags)
     if map_file.expanduser().is_dir():
-        examinations, on_the_bag = examine_floors(map_file, bag, settings.ros)
+        examinations, on_the_bag = examine_floors(map_file, bag, settings.ros, with_progress)
     else:
-        examinations, on_the_bag = {"": examine(map_file, bag, settings.ros, with_progress)}, []
+        examination = examine(map_file, bag, settings.ros, with_progress)
+        examinations, on_the_bag = {"": examination}, examination.ending
     site = Floors(tuple(Floor(floor, examination.grid) for floor, examination in examinations.items()))
     print(f"Identity: {site.identity}, as in the status of a robot that has this map.")
     for floor, examination in examinations.items():

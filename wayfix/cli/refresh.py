@@ -5,15 +5,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from wayfix.cli.options import MapFile, OdomTopic, ScanTopic, SettingsFile
+from wayfix.cli.options import MapOrFloors, OdomTopic, ScanTopic, SettingsFile
 from wayfix.cli.progress import with_progress
 from wayfix_core.errors import WayfixError
 
 
 def refresh(
-    map_file: MapFile,
+    map_file: MapOrFloors,
     bags: Annotated[list[Path], Argument(metavar="BAG...", help="Recordings of ordinary drives on that map.")],
-    out: Annotated[Path, Option(metavar="NEW.yaml", help="The new map. Its image and a picture go beside it.")],
+    out: Annotated[
+        Path, Option(metavar="NEW.yaml", help="The new map, with its image and a picture. For floors, a folder.")
+    ],
     add_only: Annotated[
         bool, Option("--add-only", help="Remove nothing, so that painted keep-out lines stay.")
     ] = False,
@@ -22,28 +24,35 @@ def refresh(
     settings_file: SettingsFile = None,
 ) -> None:
     """Mend an out-of-date map from recordings, in the same frame."""
+    from wayfix.calibration import check_up
     from wayfix.files.bags import Recording
-    from wayfix.files.maps import load_map
+    from wayfix.files.floors import load_map
+    from wayfix.locator import Locator
     from wayfix.refresh.comparison import compare
-    from wayfix.refresh.destination import Destination
+    from wayfix.refresh.destination import destinations, write
     from wayfix.refresh.summary import summary
     from wayfix.settings import load_settings
+    from wayfix_core.floors import Floors
 
     settings = load_settings(settings_file, {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic})
-    grid, destination = load_map(map_file), Destination(out.expanduser())
-    destination.check(map_file)
+    site, floors = Floors.of(load_map(map_file)), destinations(map_file, out)
     # A bag that is named twice would be its own second witness.
     bags = list({bag.expanduser().resolve(): bag for bag in bags}.values())
-    for bag in bags[1:]:
+    for bag in bags:
         with Recording(bag, settings.ros, warn=lambda _: None):  # a wrong name must not wait for its turn
             pass
-    comparison = compare(grid, bags, settings, with_progress, add_only)
+    locator = Locator(site)
+    for bag in bags:
+        if (checkup := check_up(site, bag, settings.ros, locator, [])) and checkup.faults:
+            raise WayfixError(f"a refresh from {bag} would draw the map wrongly, as {checkup.faults[0]}")
+    comparison = compare(site, bags, settings, with_progress, add_only)
     if not comparison.is_sure:
         which = bags[0] if len(bags) == 1 else f"any of the {len(bags)} bags. In {bags[0]}"
         raise WayfixError(f"the map cannot be refreshed from {which}: {comparison.drives[bags[0]].flaw}")
-    destination.write(comparison.redrawing)
+    write(floors, {name: each.redrawing for name, each in comparison.floors.items()})
     print(*summary(comparison), sep="\n")
-    print(f"Wrote {destination.yaml} and {destination.image.name}. {destination.picture.name} shows the changes.")
+    for each in floors.values():
+        print(f"Wrote {each.yaml} and {each.image.name}. {each.picture.name} shows the changes.")
 
 
 COMMANDS = (refresh,)

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from wayfix.doctor.paint import Spot
 from wayfix.refresh.changes import Change
-from wayfix.refresh.comparison import Comparison
+from wayfix.refresh.comparison import Refreshed
 from wayfix.refresh.redraw import Redrawing
 from wayfix_core.pose import Pose
 
@@ -14,8 +14,8 @@ SQUARE = 3.0  # m
 NOTABLE = 2.0  # m of wall that have changed in one square
 
 
-def is_out_of_date(comparison: Comparison) -> bool:
-    return comparison.fit_after - comparison.fit_before >= WORTH_IT
+def is_out_of_date(refreshed: Refreshed) -> bool:
+    return refreshed.fit_after - refreshed.fit_before >= WORTH_IT
 
 
 def changed_spots(redrawing: Redrawing) -> list[Spot]:

@@ -15,6 +15,7 @@ from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import closeness
 from wayfix_core.pose import Pose
 from wayfix_core.scan import MAX_RANGE, Beams
+from wayfix_proto.ros.translation import listed
 
 TILE = 0.25  # m
 BLOCK = 2.5  # m each way; furniture that a plan fills in is narrower
@@ -23,6 +24,7 @@ BEYOND = 0.5  # m past a drawn wall, at which a beam has surely gone through it
 WITNESSES = 2  # scans
 
 Spot = tuple[float, float]
+CURE = "move it into a Nav2 keep-out mask, and localize on the map as it was made"
 
 
 def blocks(grid: Grid) -> list[Spot]:
@@ -67,3 +69,7 @@ def _patches(grid: Grid, marked: NDArray[np.bool_], tile: float, shortest: float
         middle = grid.origin @ Pose(tile * (columns.start + columns.stop) / 2, tile * (rows.start + rows.stop) / 2)
         found += [(length, (middle.x, middle.y))] if length >= shortest else []
     return [spot for _, spot in sorted(found, reverse=True)]
+
+
+def around(spots: list[Spot]) -> str:
+    return "around " + listed([f"({x:.1f}, {y:.1f})" for x, y in spots])

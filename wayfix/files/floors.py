@@ -49,8 +49,7 @@ def floor_files(folder: Path) -> dict[str, Path]:
     folder = folder.expanduser()
     if not folder.is_dir():
         raise WayfixError(f"{folder} is no folder. Name the one that holds a map for each floor")
-    found = [path for path in (*sorted(folder.glob("*")), *sorted(folder.glob("*/*"))) if _is_floor(path, folder)]
-    if not found:
+    if not (found := maps_in(folder)):
         raise WayfixError(f"{folder} is a folder with no map in it. Give the map or its folder first, and then the bag")
     check_extent(len(found), 0)
     files: dict[str, Path] = {}
@@ -61,6 +60,10 @@ def floor_files(folder: Path) -> dict[str, Path]:
             raise WayfixError(f"{files[name]} and {file} would both be floor {name}. Rename or remove one")
         files[name] = file
     return files
+
+
+def maps_in(folder: Path) -> list[Path]:
+    return [path for path in (*sorted(folder.glob("*")), *sorted(folder.glob("*/*"))) if _is_floor(path, folder)]
 
 
 def _is_floor(path: Path, folder: Path) -> bool:

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from wayfix_core.calibration.check import BANK
+from wayfix_core.calibration.legs import DELAYS, Leg
+from wayfix_core.calibration.motion import support
 from wayfix_core.floors import Floors
 from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.localization.accounts import Accounts
@@ -37,6 +40,7 @@ def warm_up(*, searches: bool = True, walks: bool = True) -> None:
     view = View.of(beams, Pose())
     view.sees_through(view.returns)
     fit(draw([view]), beams, Pose(), np.eye(3))
+    support(BANK, [Leg(np.zeros((len(DELAYS), 5)), 0j, np.zeros((1, 4)), np.zeros((1, 3, 3)))])
     _warm_up_yards(field, replace(beams, voids=beams.points))
     if searches:
         lattice = Lattice.of(field)

@@ -1,11 +1,13 @@
 """Compares a map with recordings of its place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from wayfix.calibration import Cure
 from wayfix.files.bags import Recording
 from wayfix.refresh.drive import Drive, follow
 from wayfix.refresh.redraw import Redrawing, redraw
@@ -15,6 +17,7 @@ from wayfix.runs.progress import Progress
 from wayfix.runs.replay import replay
 from wayfix.settings import Settings
 from wayfix.system import in_process
+from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import fit
@@ -23,13 +26,18 @@ SAMPLED = 500  # views, on which a map's fit is measured
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """The fits are median scores of the sure scans, and 0 when there are none."""
+class Refreshed:
+    """One map. The fits are median scores of the sure scans, and 0 when there are none."""
 
-    drives: dict[Path, Drive]
     redrawing: Redrawing
     fit_before: float
     fit_after: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    drives: dict[Path, Drive]
+    floors: dict[str, Refreshed]  # a lone map has no name
 
     @property
     def is_sure(self) -> bool:
@@ -37,24 +45,43 @@ class Comparison:
 
 
 def compare(
-    grid: Grid,
+    site: Floors,
     bags: list[Path],
     settings: Settings,
     progress: Progress,
     add_only: bool = False,
     warn: Callable[[str], object] | None = None,
 ) -> Comparison:
-    drives = {}
-    with Spool[PlacedScan]() as views:
-        for bag in bags:
-            with Recording(bag, settings.ros, images=bool(settings.camera.places), warn=warn) as recording:
-                steps = replay(in_process(settings, "builtin"), grid, recording)
-                shown = progress(steps, f"Following {bag.name}", recording.scan_count, lambda step: step.is_scan)
-                drives[bag] = follow(shown, prepare(grid), views)
-        redrawing = redraw(grid, views, add_only, progress)
-        return Comparison(drives, redrawing, _usual_fit(grid, views), _usual_fit(redrawing.grid, views))
+    with ExitStack() as stack:
+        views = {name: stack.enter_context(Spool[PlacedScan]()) for name in site.grids}
+        drives = {bag: drive_through(site, bag, settings, progress, views, warn) for bag in bags}
+        return Comparison(
+            drives, {name: _refreshed(grid, views[name], add_only, progress) for name, grid in site.grids.items()}
+        )
+
+
+def drive_through(
+    site: Floors,
+    bag: Path,
+    settings: Settings,
+    progress: Progress,
+    views: Mapping[str, Spool[PlacedScan]] | None = None,
+    warn: Callable[[str], object] | None = None,
+    cure: Cure | None = None,
+) -> Drive:
+    """Replays a bag, with the cure applied to it and to the site."""
+    site, mount, images = cure.site(site) if cure else site, cure and cure.levelled, bool(settings.camera.places)
+    with Recording(bag, settings.ros, images=images, mount=mount, warn=warn) as recording:
+        steps = replay(in_process(settings, "builtin"), site, cure.messages(recording) if cure else recording)
+        shown = progress(steps, f"Following {bag.name}", recording.scan_count, lambda step: step.is_scan)
+        return follow(shown, {name: prepare(grid) for name, grid in site.grids.items()}, views or {})
+
+
+def _refreshed(grid: Grid, views: Spool[PlacedScan], add_only: bool, progress: Progress) -> Refreshed:
+    redrawing = redraw(grid, views, add_only, progress)
+    return Refreshed(redrawing, _usual_fit(grid, views), _usual_fit(redrawing.grid, views))
 
 
 def _usual_fit(grid: Grid, views: Spool[PlacedScan]) -> float:
-    field, sample = prepare(grid), (views[index] for index in range(0, len(views), len(views) // SAMPLED + 1))
-    return float(np.median([fit(field, view.beams, view.pose).score for view in sample] or [0.0]))
+    sample = (views[index] for index in range(0, len(views), len(views) // SAMPLED + 1))
+    return float(np.median([fit(prepare(grid), view.beams, view.pose).score for view in sample] or [0.0]))

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wayfix_core.calibration.check import MotionCheck
+from wayfix_core.calibration.dip import DipWatch
 from wayfix_core.doubt import Doubt
 from wayfix_core.localization.copies import Copies
 from wayfix_core.localization.trail import Step, Trail
@@ -16,7 +18,6 @@ from wayfix_core.pose import Pose
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_core.scan_headers import ScanHeaders
 from wayfix_core.timing import PROMPT, Timing
-from wayfix_core.wiring.check import WiringCheck
 
 PATIENCE = 0.5  # s that anything may take: the next scan, or the tracker's or a search's answer to one
 MISSED_SCANS = 3.5  # periods; a slow laser is judged by its own rate
@@ -37,7 +38,7 @@ class Reading(NamedTuple):
 
 class FrontEnd:
     def __init__(self) -> None:
-        self.odometry, self.trail, self.wiring = OdometryHistory(), Trail(), WiringCheck()
+        self.odometry, self.trail, self.motion, self.dip = OdometryHistory(), Trail(), MotionCheck(), DipWatch()
         self.scan: Scan | None = None
         """The latest, of use or not."""
         self.arrivals: dict[str, deque[float]] = {name: deque(maxlen=12) for name in ("scan", "odometry")}
@@ -58,7 +59,7 @@ class FrontEnd:
         self._note_arrival(now, timing)
         if has_restarted := scan.jumps_back(self.scan):
             self.trail, self._standing = Trail(), None
-        self.scan, observation, step = scan, Observation.of(scan, self.odometry, now), None
+        self.scan, observation, step = scan, Observation.of(scan, self.odometry, now, self.delay), None
         observation = observation and replace(observation, arrived=now - timing.age)
         if jump := self.odometry.take_jump(scan.stamp):
             self.trail.bridge(jump)
@@ -67,10 +68,15 @@ class FrontEnd:
         self._flaw = _flaw_of(observation, stale) if observation else self._why_unpaired(now)
         if observation and not self._flaw and not ((self._headers.is_garbled(scan) or stale) and self._standing):
             self._standing = step = self.trail.add(observation)
-            self.wiring.add(step)
+            self._calibrate(step)
         elif self._flaw and self._flaw.cause != "laser_blind":
             self._standing = None
         return Reading(observation, step, self._flaw, jump, has_restarted)
+
+    @property
+    def delay(self) -> float:
+        """By how many seconds the scans' stamps have been found to be late. It is allowed for."""
+        return self.motion.found.delay
 
     @property
     def period(self) -> float:
@@ -100,6 +106,13 @@ class FrontEnd:
             return None
         gap = f"{abs(offset):.1f} s {'behind' if offset > 0 else 'ahead of'} the scans'"
         return f"two clocks: odometry's stamps are {gap if newest[0] else 'all zero'}"
+
+    def _calibrate(self, step: Step) -> None:
+        self.motion.add(step, self.odometry)
+        seen = step.observation
+        self.dip.add(seen.scan, seen.odom)
+        if self.delay != seen.delay and (odom := self.odometry.seen_at(seen.stamp + seen.scan.sweep / 2 - self.delay)):
+            self.trail.bridge(Jump(seen.odom, odom))
 
     def _note_arrival(self, now: float, timing: Timing) -> None:
         before, self._sent = self._sent, now - timing.age

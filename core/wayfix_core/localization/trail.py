@@ -30,6 +30,7 @@ LEAP = 0.3  # of the view. After a step that brings more new ground, the laser g
 FRESH_VIEW = 4.0  # m of travel after which even known walls are seen anew
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_COST = 2.0  # in log odds
+TIMING = 0.1  # s by which a stamp may be off. That turns the scan against odometry when the turn rate changes
 
 
 class Overlap(NamedTuple):
@@ -106,6 +107,7 @@ class Trail:
         self._views: deque[View] = deque(maxlen=KEYFRAMES)
         self._field: DistanceField | None = None
         self._keyframe = self._odom = Pose()
+        self._turn_rate = 0.0  # at the last keyframe
 
     def bridge(self, jump: Jump) -> None:
         """Odometry has jumped, and the robot has not."""
@@ -134,7 +136,8 @@ class Trail:
         expected = Belief(guess, odometry_error(self._keyframe.inverse() @ guess).covariance(), observation.odom)
         step = self._match(field, observation, expected, expected)
         if step.break_odds > -2 * STUMBLE_COST:
-            wider = self._match(field, observation, expected, expected.widened(STUMBLE))
+            mistimed = expected.widened(Spread(0.0, TIMING * abs(observation.turn_rate - self._turn_rate)))
+            wider = self._match(field, observation, mistimed, mistimed.widened(STUMBLE))
             step = wider if wider.break_odds + STUMBLE_COST < min(step.break_odds, 0) else step
         if step.is_broken:
             return replace(step, pose=guess, covariance=expected.covariance)
@@ -176,4 +179,4 @@ class Trail:
         # What a later scan has seen through was a person.
         earlier = [] if step.is_broken else [each.without(view.sees_through(each.returns)) for each in self._views]
         self._views = deque([*earlier, view], maxlen=KEYFRAMES)
-        self._field, self._keyframe = draw(self._views), step.pose
+        self._field, self._keyframe, self._turn_rate = draw(self._views), step.pose, step.observation.turn_rate

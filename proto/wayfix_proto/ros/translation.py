@@ -113,6 +113,11 @@ class Translator:
         return self.clouds.band
 
     @property
+    def laser(self) -> str | None:
+        """The latest scan's frame."""
+        return self._lasers[-1] if self._lasers else None
+
+    @property
     def odom_frame(self) -> str | None:
         """The frame that odometry is given in, once that is known."""
         if self._settings.odom_frame:

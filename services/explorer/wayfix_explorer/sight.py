@@ -86,7 +86,8 @@ class Sight:
 
     def _read(self, scan: Scan) -> tuple[Floats, Floats]:
         """The returns, and the depths of a view."""
-        beams, angles = scan.beams(), scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
+        beams = scan.beams(with_specks=True)
+        angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
         rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ scan.mount.rotation()[:2, :2].T
         bearings, nearest = _bearings(rays), scan.range_min if scan.range_min > BODY_RADIUS else BODY_RADIUS
         # Localization drops near returns as the robot's own. Only those within its radius are (REP 117 for -inf).

@@ -60,7 +60,7 @@ class Manager(Service):
         self._tracker = TrackerWatch(tracker, joins_late)
         self._escort = Escort(leave or Leave(ExploreSettings()))
         self.estimator: Estimator | None = None
-        self._searches, self._lag = Searches(self._pool), Lag()
+        self._searches, self._lag = Searches(self._pool, self._site.calibrator), Lag()
         self._click: click.Click | None = None
         self._phase, self._readiness = states.Phase("no map has arrived yet", self._now), Readiness()
         self._seen = self._situation()
@@ -142,6 +142,8 @@ class Manager(Service):
             self._reporter.outbox += self._searches.ask_if_due(self.estimator, self._verdict.fix, self._now)
         else:
             self._tracker.excuse()
+        if self.estimator and self._awaits_the_maps_word():
+            self._reporter.outbox += self._searches.ask_if_due(self.estimator, None, self._now)
         if self.estimator and self._memory:
             vouched = None if self._verdict.doubt else self._verdict.fix
             self._memory.keep(self.estimator.estimate, self._site.digests, vouched)
@@ -150,6 +152,11 @@ class Manager(Service):
         self._reporter.outbox += self._escort.outlook(self._seen, self._verdict)
         said, self._reporter.outbox = self._reporter.outbox, []
         return said
+
+    def _awaits_the_maps_word(self) -> bool:
+        """Where the laser and odometry disagree, the map may side with either."""
+        is_open = self._site.calibrator.trials.finding is None and self._front_end.doubt(self._now) is None
+        return is_open and self._front_end.motion.blocks(self._now)
 
     def _situation(self) -> Situation:
         return Situation(
@@ -244,7 +251,7 @@ class Manager(Service):
 
     def _update(self, estimator: Estimator, step: Step) -> None:
         # A trail that was laid on faulty odometry may have lost any distance along a corridor.
-        left_odds = 0.0 if self._front_end.wiring.blocks(self._now) else -math.inf
+        left_odds = 0.0 if self._front_end.motion.blocks(self._now) else -math.inf
         if len(self._site.fields) > 1:
             is_on_map = first_doubt((pose.a_place_fits, pose.map_fits), self._situation()) is None
             left_odds = max(left_odds, self._floor.left_odds(step, is_on_map))
@@ -254,7 +261,8 @@ class Manager(Service):
     def _start_afresh(self, reason: str) -> None:
         if self.estimator:
             self._site.map_fit = self.estimator.estimate.filter.map_fit
-        self.estimator, self._searches, self._floor = None, Searches(self._pool), FloorEvidence()
+        self.estimator, self._floor = None, FloorEvidence()
+        self._searches = Searches(self._pool, self._site.calibrator)
         self._pool.cancel()
         if step := self._front_end.trail.latest:
             self._begin_at(step)

@@ -18,11 +18,13 @@ Check = Callable[[Situation], Doubt | None]
 INPUT_CHECKS = (inputs.map_has_arrived, inputs.amcl_can_work, inputs.nothing_blocks, inputs.scan_is_fresh)
 POSE_CHECKS = (
     pose.floor_is_known,
+    pose.scans_fit_as_they_are,
     pose.a_place_fits,
     pose.fits_or_is_kept,
     pose.one_place_leads,
     pose.error_is_bounded,
     pose.is_confirmed,
+    pose.mirror_was_tried,
 )
 TRACKER_CHECKS = (
     tracker.odometry_is_smooth,

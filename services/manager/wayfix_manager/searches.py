@@ -4,6 +4,7 @@ from wayfix_core.localization.estimator import Estimator
 from wayfix_core.localization.filter import Hypothesis
 from wayfix_core.localization.trail import Step
 from wayfix_core.matching.evidence import SURE
+from wayfix_manager.calibrator import Calibrator
 from wayfix_manager.pool import Pool
 from wayfix_proto.service import Message
 
@@ -11,29 +12,46 @@ ROUTINE_PERIOD, UNSURE_PERIOD = 2.0, 0.75  # s between searches that nothing cal
 
 
 class Searches:
-    """Those of one estimator. One is out at a time."""
+    """Those of one estimator. One is out at a time, and those of the calibration fill the gaps."""
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Pool, calibrator: Calibrator) -> None:
         self.is_wanted = False
-        self._pool, self._is_out = pool, False
+        self._pool, self._calibrator = pool, calibrator
+        self._is_out = self._is_trial = self._has_changed = False
         self._asked: Step | None = None
 
     def collect(self, estimator: Estimator) -> None:
         if self._asked and (locations := self._pool.take_answer()):
             self._is_out = False
-            estimator.add(locations, self._asked)
+            if self._is_trial:
+                self._calibrator.answer(locations)
+            else:
+                estimator.add(locations, self._asked)
+                self._calibrator.note_search(self._asked, locations, self._has_changed)
 
     def ask_if_due(self, estimator: Estimator, fix: Hypothesis | None, now: float) -> list[Message]:
         estimate = estimator.estimate
         step, lead = estimate.step, estimate.lead
         # The unsearched places will soon weigh enough to withdraw `ready`.
         is_urgent = lead >= SURE and estimate.worst_lead < min(2 * SURE, lead - 1)
-        is_due = self.is_wanted or self._is_due(estimator, fix, is_urgent)
-        if self._is_out or step.observation.is_bent or not (is_due and self._pool.workers):
+        is_due = (self.is_wanted or self._is_due(estimator, fix, is_urgent)) and not step.observation.is_bent
+        # A first `ready` waits for the mirror's trial. Any other gives way to a search that cannot wait.
+        is_awaited = self._asked is not None and self._calibrator.trials.is_pending and not fix
+        goes_first = is_due and not is_awaited
+        if not self._pool.workers or (self._is_out and not (self._is_trial and goes_first and is_urgent)):
             return []
-        self._asked, self._is_out, self.is_wanted = step, True, False
+        if not goes_first:
+            return self._ask_for_a_trial(now)
+        self._has_changed = self._has_a_new_keyframe(estimator)
+        self._asked, self._is_out, self._is_trial, self.is_wanted = step, True, False, False
         # A check that nothing calls for stays on the robot's own floor.
         return self._pool.search(step.beams, now, [fix.map] if fix and not is_urgent else [])
+
+    def _ask_for_a_trial(self, now: float) -> list[Message]:
+        if self._asked is None or self._calibrator.question is None:
+            return []
+        self._is_out = self._is_trial = True
+        return self._pool.search(self._calibrator.question.beams(), now)
 
     def _is_due(self, estimator: Estimator, fix: Hypothesis | None, is_urgent: bool) -> bool:
         asked, step = self._asked, estimator.estimate.step
@@ -42,4 +60,8 @@ class Searches:
         waited = step.observation.arrived - asked.observation.arrived
         if is_urgent or waited >= (ROUTINE_PERIOD if fix else UNSURE_PERIOD):
             return True
-        return not fix and any(each.step.is_keyframe and each.step.number > asked.number for each in estimator.history)
+        return not fix and self._has_a_new_keyframe(estimator)
+
+    def _has_a_new_keyframe(self, estimator: Estimator) -> bool:
+        asked = self._asked.number if self._asked else -1
+        return any(each.step.is_keyframe and each.step.number > asked for each in estimator.history)

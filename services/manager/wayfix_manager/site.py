@@ -3,6 +3,7 @@
 from wayfix_core.floors import Floors
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.evidence import FRESH
+from wayfix_manager.calibrator import Calibrator
 
 
 class Site:
@@ -11,6 +12,7 @@ class Site:
         self.fields: dict[str, DistanceField] = (
             {each.name: prepare(each.grid) for each in floors.floors} if floors else {}
         )
+        self.calibrator = Calibrator(self.fields, floors.grids if floors else {})
         self.map_fit = FRESH
         """For the next estimator."""
         self.loaded = loaded

@@ -78,6 +78,19 @@ class Situation:
         return place.belief.pose @ (self.comparison.fitted.inverse() @ self.comparison.shown)
 
     @cached_property
+    def warp(self) -> Doubt | None:
+        """If the scans fit the map better when mirrored or scaled."""
+        return self.site.calibrator.doubt(self.front_end.motion)
+
+    @property
+    def miswirings(self) -> list[str]:
+        """What the calibration has found. The first may be the cause of the others."""
+        if self.warp:
+            return [self.warp.reason]
+        dip, scan = self.front_end.dip.found, self.front_end.scan
+        return [*([dip.describe(scan)] if dip and scan else []), *self.front_end.motion.faults]
+
+    @cached_property
     def comparison(self) -> Comparison | None:
         """By that scan's own estimate. A later one, carried back, would bring the trail's errors along."""
         then = self.covered

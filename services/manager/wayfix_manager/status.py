@@ -88,6 +88,7 @@ class Reporter:
             lasted=None if self._since is None else seen.now - self._since,
             map_id=seen.site.floors.identity if seen.site.floors else None,
             version=version(),
+            scan_delay=seen.front_end.delay,
         )
         self.outbox.append(status)
 
@@ -111,7 +112,7 @@ class Reporter:
     def _error_bound(self, pose: Pose | None) -> float | None:
         """Of the subject's pose. There is none while another place is in the running."""
         then = self._seen.covered if self._verdict.doubt else self._seen.basis
-        return then.sure.bound(pose) if pose and then and then.sure else None
+        return then.sure.bound(pose) + self._seen.front_end.motion.offset if pose and then and then.sure else None
 
     def _reason(self) -> str:
         if doubt := self._verdict.doubt:
@@ -124,7 +125,8 @@ class Reporter:
         seen, (doubt, is_sound, _) = self._seen, self._verdict
         faults = [
             doubt.reason if doubt and not is_sound and seen.site.floors and seen.front_end.scan else None,
-            seen.front_end.wiring.fault,
+            *seen.miswirings,
+            seen.site.calibrator.missing_walls if is_sound and doubt and seen.estimate.shown_fit is None else None,
             seen.front_end.clock_fault() if seen.tracker.kind == "builtin" else None,
             None if seen.has_workers else NO_WORKER,
             *(fault.text for fault in seen.faults),

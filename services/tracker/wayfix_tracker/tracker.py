@@ -46,7 +46,7 @@ class Tracker(Service):
         self._headers, self._is_garbled = ScanHeaders(), False
         self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
-        self._bound = self._said_bound = 0.0  # until a manager is heard
+        self._bound = self._said_bound = self._scan_delay = 0.0  # until a manager is heard
 
     def handle(self, message: Message, now: float) -> list[Message]:
         if isinstance(message, Odometry):
@@ -56,7 +56,7 @@ class Tracker(Service):
         elif isinstance(message, Seed):
             return self._on_seed(message)
         elif isinstance(message, Status):
-            self._bound = message.error_bound or UNBOUNDED
+            self._bound, self._scan_delay = message.error_bound or UNBOUNDED, message.scan_delay
         elif isinstance(message, Grid | Floors):
             self._on_maps(Floors.of(message))
         return []
@@ -72,7 +72,7 @@ class Tracker(Service):
         if scan.jumps_back(self._scan):
             self._filter = None
         self._scan, self._is_garbled = scan, self._headers.is_garbled(scan)
-        self._observation = Observation.of(scan, self._odometry, now)
+        self._observation = Observation.of(scan, self._odometry, now, self._scan_delay)
         return self._answer(even_at_rest=False)
 
     def _on_seed(self, seed: Seed) -> list[Message]:

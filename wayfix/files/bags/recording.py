@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from wayfix.files.bags import choice
 from wayfix.files.bags.bag import TF, Bag
@@ -37,6 +37,14 @@ class WiringError(WayfixError):
 
 class NoOdometryError(WiringError):
     """The scans can still be read, with `odometry=False`."""
+
+
+class Mount(NamedTuple):
+    """Where TF has the laser, from the base's frame to its own."""
+
+    parent: str
+    child: str
+    transform: Transform
 
 
 class Recording:
@@ -86,6 +94,14 @@ class Recording:
     def band(self) -> Band | None:
         """In which the latest cloud was sliced."""
         return self._translator.band
+
+    @property
+    def mount(self) -> Mount | None:
+        """Of the latest scan. None if that came in the frame of the base or of odometry, which no joint can move."""
+        base, laser = self._translator.base_frame, self._translator.laser
+        if not (base and laser) or laser in (base, self._translator.odom_frame):
+            return None
+        return Mount(base, laser, transform) if (transform := self._translator.mount(laser)) else None
 
     @property
     def tilt(self) -> Tilt | None:

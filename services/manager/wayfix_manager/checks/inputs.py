@@ -25,8 +25,8 @@ def amcl_can_work(seen: Situation) -> Doubt | None:
 
 
 def nothing_blocks(seen: Situation) -> Doubt | None:
-    if (wiring := seen.front_end.wiring).fault and wiring.blocks(seen.now):
-        return Doubt("miswired", wiring.fault)
+    if seen.front_end.motion.blocks(seen.now):
+        return seen.warp or Doubt("miswired", seen.miswirings[0])
     return next((Doubt("blocked", fault.text) for fault in seen.faults if fault.blocks), None)
 
 

@@ -15,6 +15,10 @@ def floor_is_known(seen: Situation) -> Doubt | None:
     return Doubt("in_lift", reason) if seen.may_be_riding else None
 
 
+def scans_fit_as_they_are(seen: Situation) -> Doubt | None:
+    return seen.warp
+
+
 def a_place_fits(seen: Situation) -> Doubt | None:
     estimate = seen.estimate
     # Of places that fit half as well as is usual, the least bad is no more than that.
@@ -79,6 +83,13 @@ def is_confirmed(seen: Situation) -> Doubt | None:
     if not seen.estimate.was_sure and seen.estimate.filter.elsewhere.has_look_alikes:
         return TOO_LITTLE
     return _until_a_search(seen, Doubt("unconfirmed", "the view has changed, and no search has confirmed the pose yet"))
+
+
+def mirror_was_tried(seen: Situation) -> Doubt | None:
+    """A building that is nearly symmetric fits its own mirror image well."""
+    if seen.was_ready or not (seen.site.calibrator.trials.is_pending and seen.has_workers):
+        return None
+    return Doubt("searching", "searching the map for the scan's mirror image, in case that fits better")
 
 
 def _until_a_search(seen: Situation, doubt: Doubt) -> Doubt:

@@ -90,6 +90,7 @@ class Escort:
         if self._lift.may_be_inside:
             return "the robot is shut in, or may still be in a lift"
         # A carry looks like frozen odometry. If that is what it is, the first step shows it again.
-        if (wiring := seen.front_end.wiring).fault and not wiring.may_be_a_carry(before=self.leave.began):
-            return wiring.fault
+        motion = seen.front_end.motion
+        if seen.warp or (motion.is_faulty and not motion.may_be_a_carry(before=self.leave.began)):
+            return seen.miswirings[0]
         return None if seen.has_workers else "no scan matcher is running"

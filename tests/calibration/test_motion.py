@@ -8,12 +8,16 @@ from functools import cache
 import pytest
 
 from wayfix.sim import Simulator, cast, generate_building
+from wayfix_core.calibration.check import MotionCheck
+from wayfix_core.calibration.diagnosis import diagnose
+from wayfix_core.calibration.numbers import SOUND
+from wayfix_core.calibration.words import findings
 from wayfix_core.frames import compose
 from wayfix_core.localization.trail import Trail
 from wayfix_core.observation import Observation
+from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
-from wayfix_core.wiring.check import WiringCheck
 
 BUILDING = generate_building(seed=1, size=20)
 
@@ -54,11 +58,17 @@ def signed(x, y, yaw):
 
 def follow(steps):
     """The check at the end, and its fault at each step."""
-    trail, check, faults = Trail(), WiringCheck(), []
+    trail, odometry, check, faults = Trail(), OdometryHistory(), MotionCheck(), []
     for number, (scan, odom) in enumerate(steps):
-        check.add(trail.add(Observation(scan, scan.beams(), odom, 0.0, 0.0, number / 10)))
-        faults.append(check.fault)
+        odometry.add(now := number / 10, odom, now)
+        check.add(trail.add(Observation(replace(scan, stamp=now), scan.beams(), odom, 0.0, 0.0, now)), odometry)
+        faults.append(". ".join(check.faults))
     return check, faults
+
+
+def overall(check):
+    """What the fit to all legs says."""
+    return ". ".join(map(str, findings(diagnose(check.legs, None), walk()[0][0])))
 
 
 def metres_until_named(faults):
@@ -70,7 +80,7 @@ def metres_until_named(faults):
 def test_a_wrong_yaw_is_named_with_its_angle_and_blocks_at_rest_too(degrees, within):
     check, faults = follow(remounted(walk()[:100], degrees))
     assert metres_until_named(faults) < within
-    assert int(re.search(r"Add (-?\d+)° to the mount's yaw", check.fault)[1]) == pytest.approx(degrees, abs=3)
+    assert int(re.search(r"Add (-?\d+)° to the mount's yaw", faults[-1])[1]) == pytest.approx(degrees, abs=3)
     assert check.blocks(now=math.inf)
 
 
@@ -86,26 +96,31 @@ def test_a_wrong_yaw_is_named_with_its_angle_and_blocks_at_rest_too(degrees, wit
         (lambda: signed(-1, -1, 1), "odometry that has the wrong sign"),
         (lambda: signed(1, -1, 1), "odometry's y has the wrong sign"),
         (lambda: signed(1, 1, -1), "odometry's heading has the wrong sign"),
-        (lambda: remounted(scaled(2, 1), 90), "keep disagreeing"),
     ],
 )
 def test_each_miswiring_is_named_and_blocks_a_moving_robot(steps, named):
-    check, _ = follow(steps())
-    assert re.search(named, check.fault)
-    assert re.search(named, check.overall().describe(Transform()))
+    check, faults = follow(steps())
+    assert re.search(named, faults[-1])
+    assert re.search(named, overall(check))
     assert check.blocks(now=25.0)
+
+
+def test_two_faults_at_once_block_and_the_whole_drive_tells_them_apart():
+    check, faults = follow(remounted(scaled(2, 1), 90))
+    assert "keep disagreeing" in faults[-1] and check.blocks(now=math.inf)
+    assert re.search("Add 90° to the mount's yaw.*distances have the wrong scale, about 2 times", overall(check))
 
 
 def test_the_cure_for_a_laser_that_is_both_mirrored_and_turned_mends_it():
     steps = remounted(walk(), 90, is_upside_down=True)
-    assert "Add 180° to the roll of its mount in TF and add 90° to its yaw" in follow(steps)[0].fault
+    assert "Add 180° to the roll of its mount in TF and add 90° to its yaw" in follow(steps)[1][-1]
 
 
 def test_a_robot_that_was_carried_is_not_blocked_at_rest_and_walking_clears_the_fault():
     steps = misreported(walk(), lambda number, step: Pose() if number < 60 else step)
     check, _ = follow(steps[:60])
     assert (check.blocks(now=6.0), check.blocks(now=9.0)) == (True, False)
-    assert follow(steps[:110])[0].fault is None
+    assert not follow(steps[:110])[1][-1]
 
 
 def test_a_mended_mount_clears_the_fault_at_once():
@@ -133,4 +148,4 @@ def crab_walk():
 )
 def test_what_befalls_a_sound_robot_is_no_fault(steps):
     check, faults = follow(steps())
-    assert (set(faults), check.overall()) == ({None}, None)
+    assert (set(faults), diagnose(check.legs, None).found) == ({""}, SOUND)

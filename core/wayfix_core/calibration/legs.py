@@ -3,6 +3,7 @@
 The trail looks only near odometry's guess, which is the very thing in doubt here. So a leg is matched again, all round.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from wayfix_core.localization.trail import Step
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.fit import WEAK_PRIOR, WINDOW_RETURNS, closeness, refine_and_score, thin
 from wayfix_core.matching.submap import View, draw
+from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
 
 LEG = Tolerance(0.25, 0.3)  # at least
@@ -24,6 +26,11 @@ PEAKS, APART = 4, Tolerance(0.45, 0.15)
 CONFLICT = 2.0  # returns on a wall that one in open space outweighs
 MIN_MERIT = 0.25  # of the returns; with less, the two scans may show different places
 RIVALRY = 0.12  # of the merit; a match that is this much worse is still likely
+FLOOR = 0.01, 0.015  # m and rad that timing and gait add to a leg
+ASIDE, ALONG, PIVOT = 0.06, 0.1, 0.08  # what odometry errs by: shares of the distance, and m for each rad
+VEER, OVERSTEER = 0.05, 0.12  # and in its heading: rad for each m, and a share of the turn
+DELAYS = np.arange(-25, 26) / 50  # s; scans that are further out of step are on another clock
+PROMPT = len(DELAYS) // 2
 
 
 class Match(NamedTuple):
@@ -33,28 +40,61 @@ class Match(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """Odometry at both ends, and each motion of the base that the two scans allow, the best first."""
+    odometry: Floats  # for each of `DELAYS`: the shift in its frame, the first heading's cosine and sine, and the turn
+    laser: complex  # on the base
+    matches: Floats  # each motion of the laser that the two scans allow, and its weight. The best is first
+    information: Floats  # of each, with what sound odometry errs by
 
-    start: Pose
-    end: Pose
-    laser: tuple[float, float]  # on the base
-    matches: list[Match]
+    def scaled(self, factor: float) -> "Leg":
+        """As if the ranges had been in another unit."""
+        units = np.array([factor, factor, 1.0])
+        return self._replace(
+            matches=self.matches * (*units, 1.0), information=self.information / np.outer(units, units)
+        )
 
 
 class Legs:
     def __init__(self) -> None:
-        self._start: Step | None = None
+        self._start: tuple[Step, Floats] | None = None
 
-    def add(self, step: Step) -> Leg | None:
+    def add(self, step: Step, odometry: OdometryHistory) -> Leg | None:
         """The leg that this step ends, if the laser can tell how it moved."""
-        start = self._start = self._start or step
+        start, before = self._start = self._start or (step, _track(step, odometry))
         if step.pose.near(start.pose, LEG) and not step.is_broken:
             return None
         matches = _matches(start, step)
         if matches and matches[0].motion.near(Pose(), AT_REST):
             return None  # wheels that spin on the spot say nothing about the wiring
-        self._start = step
-        return Leg(start.observation.odom, step.observation.odom, step.beams.origin, matches) if matches else None
+        self._start = step, (after := _track(step, odometry))
+        return _leg(before, after, complex(*step.beams.origin), matches) if matches else None
+
+
+def _track(step: Step, odometry: OdometryHistory) -> Floats:
+    """Odometry's pose at the scan, for each of `DELAYS`."""
+    seen = step.observation
+    if odometry.period > DELAYS[-1]:  # what it did between its readings is only a guess
+        return np.array([seen.odom] * len(DELAYS))
+    middle = seen.stamp + seen.scan.sweep / 2
+    paired, *poses = np.array([odometry.seen_at(middle - delay) for delay in (seen.delay, *DELAYS.tolist())])
+    track: Floats = np.array(poses) - paired + seen.odom
+    return track
+
+
+def _leg(before: Floats, after: Floats, laser: complex, matches: list[Match]) -> Leg:
+    east, north, turn = (after - before).T
+    odometry = [east, north, np.cos(before[:, 2]), np.sin(before[:, 2]), (turn + math.pi) % math.tau - math.pi]
+    seen = [complex(x, y) + laser * (cmath.exp(1j * yaw) - 1) for (x, y, yaw), _, _ in matches]
+    rows = [(at.real, at.imag, each.motion.yaw, each.weight) for at, each in zip(seen, matches, strict=True)]
+    information = np.linalg.inv([each.covariance + _odometry_covariance(*each.motion) for each in matches])
+    return Leg(np.column_stack(odometry), laser, np.array(rows), np.asarray(information, np.float64))
+
+
+def _odometry_covariance(x: float, y: float, turn: float) -> Floats:
+    travel, along = math.hypot(x, y), np.array([x, y, 0])
+    metres = FLOOR[0] + ASIDE * travel + PIVOT * abs(turn)
+    radians = FLOOR[1] + VEER * travel + OVERSTEER * abs(turn)
+    covariance: Floats = np.diag([metres, metres, radians]) ** 2 + ALONG**2 * np.outer(along, along)
+    return covariance
 
 
 def _matches(start: Step, end: Step) -> list[Match]:

@@ -1,0 +1,1 @@
+"""Finds which of three witnesses is not true, the map, the laser or odometry, and by how much."""

@@ -1,0 +1,132 @@
+"""Weighs each single fault against a sound robot, leg by leg: a bank of cumulative-sum tests (Page, 1954)."""
+
+import math
+
+import numpy as np
+
+from wayfix_core.arrays import Floats
+from wayfix_core.calibration.alternatives import YAWS, anywhere
+from wayfix_core.calibration.diagnosis import Diagnosis
+from wayfix_core.calibration.legs import DELAYS, Leg, Legs
+from wayfix_core.calibration.motion import support
+from wayfix_core.calibration.numbers import SOUND, Calibration, Suspect, columns, costs
+from wayfix_core.calibration.words import findings
+from wayfix_core.localization.trail import Step
+from wayfix_core.odometry import OdometryHistory
+from wayfix_core.scan import Scan
+
+FORGETTING = 0.1  # of the evidence, for each leg that bears on the leading suspect
+MOVING = 2.0  # s after a leg
+TRUST = 15.0  # log odds that sound driving earns, since wiring seldom changes on the way
+PREFERENCE = 1.0  # log odds by which another fault, or a new number for the same one, must be better
+KEPT = 300  # legs, from all over the drive
+TOO_FAR = 0.3  # m by which a mount may be off before the pose is of no use
+
+_MIRRORED = [Calibration(laser_hand=-1.0, yaw=yaw) for yaw in YAWS.tolist()]
+_DELAYED = [Calibration(delay=delay) for delay in DELAYS.tolist()]
+BANK = np.concatenate([anywhere(SOUND, [Suspect.DELAY]), _MIRRORED, _DELAYED])  # the first row is sound
+_SIZES = np.array([each.size(BANK) for each in Suspect])
+SUSPECTS = _SIZES.argmax(axis=0)  # which of them each row blames most
+IS_DELAY = np.arange(len(BANK)) >= len(BANK) - len(DELAYS)
+IS_FAULT = (_SIZES.max(axis=0) >= 1) & ~IS_DELAY
+# A mirrored laser is one fault at any yaw, as its mount is then turned about some other axis.
+COSTS = np.where(columns(BANK).laser_hand < 0, Suspect.MIRROR.proof, costs(BANK))
+
+
+class MotionCheck:
+    def __init__(self) -> None:
+        self.found = SOUND
+        """The fault that the latest legs show, and the delay that is allowed for."""
+        self.faults: list[str] = []
+        """The same in words, with the delay last."""
+        self.legs: list[Leg] = []
+        self.count = 0
+        """Of all legs so far."""
+        self._cutter, self._stride = Legs(), 1
+        self._held: int | None = None
+        self._blamed: set[Suspect] = set()
+        self._moved = self._shown = -math.inf
+        self._bank, self._costs = BANK.copy(), COSTS.copy()
+        self._odds = np.zeros(len(BANK))  # against a robot that is sound but for the delay
+        self._mounts: set[tuple[int, ...]] = set()
+
+    @property
+    def is_faulty(self) -> bool:
+        """Whether there is more to it than a delay."""
+        return self._held is not None
+
+    def add(self, step: Step, odometry: OdometryHistory) -> None:
+        before, scan = self.found, step.observation.scan
+        if self._is_remounted(scan):
+            self._cutter, self._held, self._odds = Legs(), None, np.zeros(len(BANK))
+            self.found = self.found.only([Suspect.DELAY])
+        if leg := self._cutter.add(step, odometry):
+            self._keep(leg)
+            self._weigh(leg, step.observation.arrived)
+        if self.found != before:
+            self._blamed = set(self.found.faults)
+            self.faults = [str(each) for each in findings(Diagnosis(self.found), scan)]
+
+    def blocks(self, now: float) -> bool:
+        """Whether the fault spoils the pose. One of odometry does not at rest, so a robot that was carried recovers."""
+        if self._blamed & {Suspect.MIRROR, Suspect.YAW, Suspect.UNKNOWN} or self.offset >= TOO_FAR:
+            return True
+        # Any wall shows the heading, so wrong turns do no harm.
+        return bool(self._blamed & {Suspect.DISTANCES, Suspect.SIGNS}) and now - self._moved < MOVING
+
+    @property
+    def offset(self) -> float:
+        """By how many metres a wrong position of the mount moves every pose."""
+        return math.hypot(self.found.x, self.found.y)
+
+    def may_be_a_carry(self, before: float) -> bool:
+        """Whether a carry that was over by then explains the fault. Only sound driving can clear it."""
+        return self.found.distance == 0 and self._shown < before
+
+    def _keep(self, leg: Leg) -> None:
+        self.count += 1
+        self.legs += [leg] * (self.count % self._stride == 0)
+        if len(self.legs) > KEPT:
+            self.legs, self._stride = self.legs[::2], 2 * self._stride
+
+    def _weigh(self, leg: Leg, now: float) -> None:
+        odds = support(self._bank, [leg])
+        odds -= odds[0]
+        # A mirrored laser is not forgotten on a straight path, where it cannot show.
+        bearing = min(abs(odds[self._odds.argmax()]), 1.0)
+        self._odds = np.maximum((1 - FORGETTING * bearing) * self._odds + odds, -TRUST)
+        merits = self._odds - self._costs
+        self._moved, self._held = now, _judge(merits, self._held)
+        delay = int(np.where(IS_DELAY, merits, -np.inf).argmax())
+        if merits[delay] > max(merits[self._held] if self._held else 0.0, PREFERENCE):
+            self._allow_for(delay)
+        self.found = Calibration(*self._bank[self._held or 0].tolist())
+        if self._held and odds[self._held] > PREFERENCE:
+            self._shown = now
+
+    def _allow_for(self, row: int) -> None:
+        """A delay is no fault of the other suspects, and they are weighed afresh with it."""
+        delays = self._bank[:, Suspect.DELAY.places[0]]
+        if abs(delays[row] - self.found.delay) >= Suspect.DELAY.least / 2:
+            self._held, self._odds[~IS_DELAY] = None, 0.0
+        self._odds[IS_DELAY] -= self._odds[row]
+        delays[~IS_DELAY] = delays[row]
+        self._costs[IS_DELAY] = costs(np.array([Calibration(delay=each) for each in delays[IS_DELAY] - delays[row]]))
+
+    def _is_remounted(self, scan: Scan) -> bool:
+        """Whether TF gives a mount that it never gave before, as when somebody has mended it."""
+        mount = *(round(number / 0.1) for number in scan.mount.planar()), int(scan.mount.rotation()[2, 2] > 0)
+        is_new = mount not in self._mounts
+        self._mounts.add(mount)
+        return is_new
+
+
+def _judge(merits: Floats, held: int | None) -> int | None:
+    """A fault must outdo each smaller error of the same suspect. One that is held stands on half the proof."""
+    harmless = np.zeros(len(Suspect))
+    np.maximum.at(harmless, SUSPECTS[~IS_FAULT], merits[~IS_FAULT])
+    margins = np.where(IS_FAULT, merits - harmless[SUSPECTS], -np.inf)
+    best = int(np.where(margins > 0, merits, -np.inf).argmax())
+    if held and margins[held] > -COSTS[held] / 2 and (not best or merits[held] > merits[best] - PREFERENCE):
+        return held
+    return best or None

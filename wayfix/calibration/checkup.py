@@ -1,0 +1,153 @@
+"""Fits the calibration to a recording and its map, and words what it finds."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from wayfix.calibration.cure import Cure
+from wayfix.calibration.sensors import Run, read_run
+from wayfix.locator import Locator
+from wayfix_core.calibration import walls
+from wayfix_core.calibration.diagnosis import Diagnosis, diagnose
+from wayfix_core.calibration.numbers import OF_THE_MAP, OF_THE_MOUNT, SOUND, Calibration, Suspect
+from wayfix_core.calibration.trials import CONVINCING, NEW_VIEW, Rival, Trials
+from wayfix_core.calibration.warps import PLAIN, Warp
+from wayfix_core.calibration.words import HEDGE, Finding, findings, lacking, on_floor, tidy
+from wayfix_core.candidate import Candidate, Location
+from wayfix_core.floors import Floors
+from wayfix_core.matching.distance_field import prepare
+from wayfix_core.matching.evidence import SURE
+from wayfix_core.pose import Pose
+from wayfix_proto.ros.settings import RosSettings
+
+FEW_VIEWS = 6  # with more, a fault of the map that is not proved is none
+UNCHECKED = {
+    Suspect.YAW: "the mount's yaw",
+    Suspect.POSITION: "the mount's position",
+    Suspect.SIGNS: "odometry's signs",
+    Suspect.DISTANCES: "odometry's distances",
+    Suspect.TURNS: "odometry's turns",
+    Suspect.DELAY: "the scans' delay",
+}
+
+
+@dataclass(frozen=True)
+class Checkup:
+    run: Run
+    locations: list[Location]  # of the run's sample, as it was recorded
+    faults: list[str]  # of the map and the robot, each with its cure
+    delay: str | None  # a fault too, but one that is allowed for
+    cure: Cure
+    diagnosis: Diagnosis | None = None
+
+    def facts(self) -> Iterator[str]:
+        """The errors that are too small for a fault, and what the run cannot show."""
+        if not (self.diagnosis and self.run.has_odometry and self.cure.can_be_tried) or self.run.stuck:
+            return
+        fitted, unchecked = self.diagnosis.fitted, self.diagnosis.unchecked
+        errors = {
+            Suspect.YAW: f"the mount's yaw is off by {abs(fitted.yaw):.0f}°",
+            Suspect.POSITION: f"its position by {math.hypot(fitted.x, fitted.y):.2f} m",
+            Suspect.DISTANCES: f"odometry's distances by {abs(fitted.distance - 1):.0%}",
+            Suspect.TURNS: f"its turns by {abs(fitted.turn - 1):.0%}",
+            Suspect.DELAY: f"the scans' stamps by {abs(fitted.delay):.2f} s",
+        }
+        if not (fitted.faults or unchecked):
+            yield f"Calibration: {', '.join(errors.values())}. That does no harm."
+        if unchecked:
+            names = ", ".join(UNCHECKED[each] for each in unchecked)
+            yield f"Not checked: {names}. For that, the run lacks {lacking(unchecked)}."
+
+
+def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, problems: list[str]) -> Checkup | None:
+    """None if no scan can be used. `problems` gains what the recording's reader has to say."""
+    if (recorded := read_run(bag, ros, problems)) is None:
+        return None
+    locations = [locator.locate(scan) for scan in recorded.sample]
+    if not recorded.sample:
+        return Checkup(recorded, locations, [], None, Cure())
+
+    def again(cure: Cure) -> Run:
+        return read_run(bag, ros, [], cure) or recorded
+
+    # A floor that is taken for a wall misleads all else.
+    cure = Cure(dip=recorded.dip, levelled=recorded.tilt.mount if recorded.tilt else None)
+    run = recorded if cure == Cure() else again(cure)
+    faults = [recorded.tilt.text] if recorded.tilt else [cure.dip.describe(run.sample[0])] if cure.dip else []
+    fits = [_best(each) for each in (locations if run is recorded else map(locator.locate, run.sample))]
+    suspect, warp = _hear(site, locator, run, fits)
+    if not suspect and (floor := _floor_that_lacks_walls(site, run, fits)) is not None:
+        faults.append(on_floor(floor) + walls.describe(walls.bare_share(site.grids[floor])))
+        cure = replace(cure, floor=floor, lacks_walls=True)
+    cure = replace(cure, floor=suspect.floor) if suspect else cure
+    diagnosis = _diagnose(run, warp, lambda numbers: again(replace(cure, numbers=numbers)))
+    if cure.dip and diagnosis.fitted.unknown:  # what is left of the scans without the floor is too little
+        diagnosis = diagnosis._replace(fitted=diagnosis.fitted._replace(unknown=0.0), rival=None)
+    resolution = site.grids[cure.floor].resolution if suspect else 0.0
+    cure = replace(cure, numbers=tidy(diagnosis.found, run.sample[0], resolution))
+    named = findings(diagnosis, run.sample[0], resolution)
+    faults += _worded([each for each in named if each.suspect is not Suspect.DELAY], cure, run, suspect)
+    delay = next((str(each) for each in named if each.suspect is Suspect.DELAY), None)
+    return Checkup(recorded, locations, faults or run.passing_faults(), delay, cure, diagnosis)
+
+
+def _hear(site: Floors, locator: Locator, run: Run, fits: list[Candidate | None]) -> tuple[Rival | None, Warp | None]:
+    """The rival that the sample shows, if any, and the reading that is best if that is known."""
+    trials, views = Trials({name: prepare(grid) for name, grid in site.grids.items()}), 0
+    view: Pose | None = None
+    proved: Rival | None = None
+    for scan, place, plain in zip(run.sample, run.places, fits, strict=True):
+        if (view and place and place.near(view, NEW_VIEW)) or not trials.has_doubts(plain):
+            continue
+        view, views, hearing = place, views + 1, trials.hear(scan, plain, is_new_view=True)
+        with suppress(StopIteration):
+            reading = next(hearing)
+            while True:
+                reading = hearing.send(_best(locator.locate(reading)))
+        proved = replace(trials.suspect) if trials.suspect and trials.suspect.is_proved else proved
+    suspect = proved or (trials.suspect if views < FEW_VIEWS else None)
+    return suspect, suspect.warp if suspect else trials.finding and PLAIN
+
+
+def _diagnose(run: Run, warp: Warp | None, mended: Callable[[Calibration], Run]) -> Diagnosis:
+    """Scans that are far out of shape match each other poorly, so their legs are measured again once mended."""
+    if warp is None or (warp.scale, warp.angles) == (1, 1):
+        return diagnose(run.legs, warp)
+    again = mended(SOUND._replace(range_scale=warp.scale, angle_scale=warp.angles)).legs
+    choices = [[leg.scaled(1 / warp.scale) for leg in again], *[run.legs] * (warp.angles == 1)]
+    return max((diagnose(legs, warp) for legs in choices), key=lambda each: each.merit)
+
+
+def _floor_that_lacks_walls(site: Floors, run: Run, fits: list[Candidate | None]) -> str | None:
+    """A map that was made in a hurry has open edges too. But there, the scans do not end on them."""
+    before = np.logaddexp([fit.evidence if fit else -math.inf for fit in fits], 0.0)
+    for name, grid in site.grids.items():
+        if np.median(before) < CONVINCING and walls.bare_share(grid) > walls.MOSTLY / 2:
+            found = map(_best, map(Locator(walls.with_edges_as_walls(grid)).locate, run.sample))
+            if np.median([fit.evidence if fit else -math.inf for fit in found] - before) > SURE:
+                return name
+    return None
+
+
+def _worded(named: list[Finding], cure: Cure, run: Run, suspect: Rival | None) -> Iterator[str]:
+    """The mount is given once, whole, with the last fault that changes it."""
+    mount = next((each for each in reversed(named) if each.suspect in OF_THE_MOUNT), None)
+    for each in named:
+        is_by_the_map = suspect and each is named[0]
+        hedge = HEDGE if suspect and is_by_the_map and not suspect.is_proved else ""
+        text = on_floor(cure.floor) * (each.suspect in OF_THE_MAP) + hedge + str(each)
+        if each is mount and run.mount:
+            # With wrong angles, a yaw is mended in the driver.
+            is_the_drivers = Suspect.ANGLES in cure.numbers.faults and cure.numbers.laser_hand > 0
+            own = replace(cure, numbers=cure.numbers._replace(yaw=0.0)) if is_the_drivers else cure
+            origin = own.mount(run.mount.transform, run.sample[0].mount).as_urdf()
+            text += f". From `{run.mount.parent}` to `{run.mount.child}`, that is {origin}"
+        yield text
+
+
+def _best(location: Location) -> Candidate | None:
+    return location.candidates[0] if location.candidates else None
