@@ -86,8 +86,8 @@ class Scan:
 
     def scaled(self, factor: float) -> "Scan":
         """With its ranges and their limits in another unit."""
-        limits = {"range_min": self.range_min * factor, "range_max": self.range_max * factor}
-        return replace(self, ranges=self.ranges * np.float32(factor), **limits)
+        ranges = self.ranges * np.float32(factor)
+        return replace(self, ranges=ranges, range_min=self.range_min * factor, range_max=self.range_max * factor)
 
     def returns(self) -> NDArray[np.intp]:
         """The index of each beam that struck something."""

@@ -46,7 +46,7 @@ def test_a_healthy_map_and_bag_have_no_problem(tmp_path):
         ({"odometry": lambda time: time - 12}, "two clocks: odometry's stamps are 12.0 s behind"),
         ({"odometry": lambda time: time if time < 103 else None}, "have no odometry near their time"),
         ({"odometry": lambda _: None}, "has no odometry"),
-        ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges[::-1].copy())}, "only when mirrored"),
+        ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges[::-1].copy())}, "or else the laser is mirrored"),
         ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges * 1000)}, "in metres"),
         ({"grid": floor([(0.5, 0.5, 7, 13)])}, "may be the wrong map"),
     ],
@@ -54,7 +54,7 @@ def test_a_healthy_map_and_bag_have_no_problem(tmp_path):
 )
 def test_each_fault_of_a_bag_is_named_alone(tmp_path, fault, named):
     (problem,) = problems(tmp_path, walk(**fault))
-    assert named in problem
+    assert named in problem.lower()
 
 
 def test_a_laser_that_sticks_is_named(tmp_path):

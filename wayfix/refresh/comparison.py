@@ -70,8 +70,8 @@ def drive_through(
     cure: Cure | None = None,
 ) -> Drive:
     """Replays a bag, with the cure applied to it and to the site."""
-    site, mount, images = cure.site(site) if cure else site, cure and cure.levelled, bool(settings.camera.places)
-    with Recording(bag, settings.ros, images=images, mount=mount, warn=warn) as recording:
+    site, mount = (cure.site(site), cure.levelled) if cure else (site, None)
+    with Recording(bag, settings.ros, images=bool(settings.camera.places), mount=mount, warn=warn) as recording:
         steps = replay(in_process(settings, "builtin"), site, cure.messages(recording) if cure else recording)
         shown = progress(steps, f"Following {bag.name}", recording.scan_count, lambda step: step.is_scan)
         return follow(shown, {name: prepare(grid) for name, grid in site.grids.items()}, views or {})

@@ -96,7 +96,7 @@ class MotionCheck:
         bearing = min(abs(odds[self._odds.argmax()]), 1.0)
         self._odds = np.maximum((1 - FORGETTING * bearing) * self._odds + odds, -TRUST)
         merits = self._odds - self._costs
-        self._moved, self._held = now, _judge(merits, self._held)
+        self._moved, self._held = now, _judge(self._odds, self._held)
         delay = int(np.where(IS_DELAY, merits, -np.inf).argmax())
         if merits[delay] > max(merits[self._held] if self._held else 0.0, PREFERENCE):
             self._allow_for(delay)
@@ -121,12 +121,11 @@ class MotionCheck:
         return is_new
 
 
-def _judge(merits: Floats, held: int | None) -> int | None:
+def _judge(odds: Floats, held: int | None) -> int | None:
     """A fault must outdo each smaller error of the same suspect. One that is held stands on half the proof."""
-    harmless = np.zeros(len(Suspect))
-    np.maximum.at(harmless, SUSPECTS[~IS_FAULT], merits[~IS_FAULT])
-    margins = np.where(IS_FAULT, merits - harmless[SUSPECTS], -np.inf)
-    best = int(np.where(margins > 0, merits, -np.inf).argmax())
-    if held and margins[held] > -COSTS[held] / 2 and (not best or merits[held] > merits[best] - PREFERENCE):
-        return held
-    return best or None
+    harmless, merits = np.zeros(len(Suspect)), odds - COSTS
+    np.maximum.at(harmless, SUSPECTS[~IS_FAULT], odds[~IS_FAULT])
+    margins = odds - harmless[SUSPECTS]
+    best = int(np.where(IS_FAULT & (margins > 0) & (merits > 0), merits, -np.inf).argmax())
+    stands = held and odds[held] > COSTS[held] / 2 and margins[held] > -PREFERENCE
+    return held if held and stands and (not best or merits[held] > merits[best] - PREFERENCE) else best or None

@@ -18,7 +18,7 @@ from wayfix_core.scan import Scan
 NOISE = 1.0  # by which either reading may win on a scan that shows nothing
 MOST = 5.0  # that one view counts for
 SUSPECTED, PROVED, CLEARED = 1.5, 11.0, -14.0
-LONG_SHOT = -2.0  # of the best of all rungs, as one may fit by luck
+HANDICAP, MOST_HANDICAP = 12.0, 5.0  # of a scale, for its log. At some scale, one room fits almost any other
 PROMISING = 10.0  # by which a reading may fall short and still climb past the plain one
 CONVINCING = 12.0  # the evidence of a fit that leaves no room for a much better one
 
@@ -92,7 +92,7 @@ class Trials:
         best = own
         for rival in list(self._rivals):  # the mirror is first
             found = yield rival.warp.read(scan)
-            rival.gain = self._gain(found, own)
+            rival.gain = self._gain(rival.warp, found, own)
             best = max(best, self._follow_up(scan, rival.warp, found, own))
             if rival is self._mirror:
                 self.is_pending = False
@@ -103,7 +103,7 @@ class Trials:
             best = max(best, self._follow_up(scan, straightest, (yield straightest.read(scan)), own))
         while self._rungs and max(best, fit.evidence if fit else own) < CONVINCING:
             found = yield self._rungs[0].read(scan)
-            best = max(best, self._follow_up(scan, self._rungs.popleft(), found, own, LONG_SHOT))
+            best = max(best, self._follow_up(scan, self._rungs.popleft(), found, own))
         if self._mirror.odds <= CLEARED and not self.suspect:
             self._cleared.add(self._floor)
 
@@ -120,27 +120,28 @@ class Trials:
         if self._views.bit_count() == 1 and self._floor not in self._cleared and not self._is_proved:
             self._rungs = deque(RUNGS)
 
-    def _follow_up(self, scan: Scan, warp: Warp, found: Candidate | None, own: float, prior: float = 0.0) -> float:
+    def _follow_up(self, scan: Scan, warp: Warp, found: Candidate | None, own: float) -> float:
         """Climbs from a fit that is worth it, and gives the evidence at the top."""
         if found is None or found.evidence < max(own, 0.0) - PROMISING:
             return -math.inf
         climbed, fit = climb(self._fields[found.map or ""], scan, warp, found)
-        self._enter(climbed, fit, own, prior)
+        self._enter(climbed, fit, own)
         return fit.evidence
 
-    def _enter(self, warp: Warp, fit: Candidate | None, own: float, prior: float = 0.0) -> None:
-        if fit is None or warp.is_like(PLAIN) or (gain := self._gain(fit, own)) <= 0:
+    def _enter(self, warp: Warp, fit: Candidate | None, own: float) -> None:
+        if fit is None or warp.is_like(PLAIN) or (gain := self._gain(warp, fit, own)) <= 0:
             return
         rival = next((each for each in self._rivals if each.warp.is_like(warp)), None)
         if rival is None:
-            self._rivals.append(rival := Rival(warp, prior + CLEARED / 2 * ((fit.map or "") in self._cleared)))
+            self._rivals.append(rival := Rival(warp, CLEARED / 2 * ((fit.map or "") in self._cleared)))
         rival.gain, rival.floor = max(rival.gain, gain), fit.map or ""
         if rival is not self._mirror:
             rival.wins.append(warp)
             rival.warp = Warp(warp.hand, *(median(numbers) for numbers in list(zip(*rival.wins, strict=True))[1:]))
 
-    def _gain(self, found: Candidate | None, own: float) -> float:
+    def _gain(self, warp: Warp, found: Candidate | None, own: float) -> float:
         """Where neither reading fits, the robot may just be off the map, and that speaks for neither."""
-        lead = float(np.logaddexp(found.evidence if found else -math.inf, 0.0) - np.logaddexp(own, 0.0))
+        handicap = min(HANDICAP * (abs(math.log(warp.scale)) + abs(math.log(warp.angles))), MOST_HANDICAP)
+        lead = float(np.logaddexp(found.evidence - handicap if found else -math.inf, 0.0) - np.logaddexp(own, 0.0))
         trust = min(each.sharpness for each in self._fields.values())
         return math.copysign(min(max(trust * abs(lead) - NOISE, 0.0), MOST), lead)

@@ -139,11 +139,10 @@ class Manager(Service):
         self._judge()
         if self.estimator and self._verdict.inputs_are_sound:
             self._let_the_states_act()
-            self._reporter.outbox += self._searches.ask_if_due(self.estimator, self._verdict.fix, self._now)
         else:
             self._tracker.excuse()
-        if self.estimator and self._awaits_the_maps_word():
-            self._reporter.outbox += self._searches.ask_if_due(self.estimator, None, self._now)
+        if self.estimator and (self._verdict.inputs_are_sound or self._awaits_the_maps_word()):
+            self._reporter.outbox += self._searches.ask_if_due(self.estimator, self._verdict, self._now)
         if self.estimator and self._memory:
             vouched = None if self._verdict.doubt else self._verdict.fix
             self._memory.keep(self.estimator.estimate, self._site.digests, vouched)

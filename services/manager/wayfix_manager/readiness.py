@@ -24,7 +24,6 @@ POSE_CHECKS = (
     pose.one_place_leads,
     pose.error_is_bounded,
     pose.is_confirmed,
-    pose.mirror_was_tried,
 )
 TRACKER_CHECKS = (
     tracker.odometry_is_smooth,
@@ -35,6 +34,7 @@ TRACKER_CHECKS = (
     tracker.agrees,
     tracker.nav2_has_the_pose,
     tracker.basis_is_bounded,
+    pose.mirror_was_tried,  # last, so that the tracker is seeded meanwhile
 )
 
 STEADYING = "the cause has passed, and all must hold steady for a moment"

@@ -5,14 +5,16 @@ from wayfix_core.localization.filter import Hypothesis
 from wayfix_core.localization.trail import Step
 from wayfix_core.matching.evidence import SURE
 from wayfix_manager.calibrator import Calibrator
+from wayfix_manager.checks.pose import MIRROR_IS_UNTRIED
 from wayfix_manager.pool import Pool
+from wayfix_manager.readiness import Verdict
 from wayfix_proto.service import Message
 
 ROUTINE_PERIOD, UNSURE_PERIOD = 2.0, 0.75  # s between searches that nothing calls for
 
 
 class Searches:
-    """Those of one estimator. One is out at a time, and those of the calibration fill the gaps."""
+    """Those of one estimator. One is out at a time, and the calibration's trials give way to any that is due."""
 
     def __init__(self, pool: Pool, calibrator: Calibrator) -> None:
         self.is_wanted = False
@@ -21,24 +23,22 @@ class Searches:
         self._asked: Step | None = None
 
     def collect(self, estimator: Estimator) -> None:
-        if self._asked and (locations := self._pool.take_answer()):
+        if self._is_out and (locations := self._pool.take_answer()):
             self._is_out = False
             if self._is_trial:
                 self._calibrator.answer(locations)
-            else:
+            elif self._asked:
                 estimator.add(locations, self._asked)
                 self._calibrator.note_search(self._asked, locations, self._has_changed)
 
-    def ask_if_due(self, estimator: Estimator, fix: Hypothesis | None, now: float) -> list[Message]:
-        estimate = estimator.estimate
+    def ask_if_due(self, estimator: Estimator, verdict: Verdict, now: float) -> list[Message]:
+        estimate, fix = estimator.estimate, verdict.fix
         step, lead = estimate.step, estimate.lead
         # The unsearched places will soon weigh enough to withdraw `ready`.
         is_urgent = lead >= SURE and estimate.worst_lead < min(2 * SURE, lead - 1)
         is_due = (self.is_wanted or self._is_due(estimator, fix, is_urgent)) and not step.observation.is_bent
-        # A first `ready` waits for the mirror's trial. Any other gives way to a search that cannot wait.
-        is_awaited = self._asked is not None and self._calibrator.trials.is_pending and not fix
-        goes_first = is_due and not is_awaited
-        if not self._pool.workers or (self._is_out and not (self._is_trial and goes_first and is_urgent)):
+        goes_first = is_due and verdict.doubt != MIRROR_IS_UNTRIED
+        if not self._pool.workers or (self._is_out and not (self._is_trial and goes_first)):
             return []
         if not goes_first:
             return self._ask_for_a_trial(now)
@@ -48,7 +48,7 @@ class Searches:
         return self._pool.search(step.beams, now, [fix.map] if fix and not is_urgent else [])
 
     def _ask_for_a_trial(self, now: float) -> list[Message]:
-        if self._asked is None or self._calibrator.question is None:
+        if self._calibrator.question is None:
             return []
         self._is_out = self._is_trial = True
         return self._pool.search(self._calibrator.question.beams(), now)

@@ -7,6 +7,7 @@ from wayfix_manager.situation import Situation
 
 FIRST_BOUND, MAX_BOUND = 0.4, 0.5  # m; the widest error bounds at which `ready` begins, and lasts
 NEEDS = "It needs motion, a camera or an operator"
+MIRROR_IS_UNTRIED = Doubt("searching", "searching the map for the scan's mirror image, in case that fits better")
 TOO_LITTLE = Doubt("ambiguous", f"ambiguous: too little has been seen to rule other places out. {NEEDS}")
 
 
@@ -89,7 +90,7 @@ def mirror_was_tried(seen: Situation) -> Doubt | None:
     """A building that is nearly symmetric fits its own mirror image well."""
     if seen.was_ready or not (seen.site.calibrator.trials.is_pending and seen.has_workers):
         return None
-    return Doubt("searching", "searching the map for the scan's mirror image, in case that fits better")
+    return MIRROR_IS_UNTRIED
 
 
 def _until_a_search(seen: Situation, doubt: Doubt) -> Doubt:
