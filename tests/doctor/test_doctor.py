@@ -46,7 +46,10 @@ def test_a_healthy_map_and_bag_have_no_problem(tmp_path):
         ({"odometry": lambda time: time - 12}, "two clocks: odometry's stamps are 12.0 s behind"),
         ({"odometry": lambda time: time if time < 103 else None}, "have no odometry near their time"),
         ({"odometry": lambda _: None}, "has no odometry"),
-        ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges[::-1].copy())}, "or else the laser is mirrored"),
+        (
+            {"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges[::-1].copy())},
+            "or else the laser is mirrored",
+        ),
         ({"change": lambda scan: dataclasses.replace(scan, ranges=scan.ranges * 1000)}, "in metres"),
         ({"grid": floor([(0.5, 0.5, 7, 13)])}, "may be the wrong map"),
     ],

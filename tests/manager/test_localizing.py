@@ -9,7 +9,7 @@ from tests.scenario import RIGHT, Scenario, both_trackers
 from tests.worlds import building, empty_room, in_plain_room, in_twin, painted
 from wayfix.settings import Settings
 from wayfix.sim import Laser
-from wayfix_core.calibration.trials import RUNGS
+from wayfix_core.calibration.warps import ladder
 from wayfix_core.grid import UNKNOWN
 from wayfix_core.pose import Pose
 from wayfix_manager.settings import ManagerSettings
@@ -106,7 +106,7 @@ def test_no_seed_comes_from_a_bent_scan():
 def test_another_floors_map_is_no_match_is_retried_with_back_off_and_the_right_map_succeeds(seed):
     scene = Scenario(empty_room(14, 11), building().start, world=building().grid, seed=seed)
     assert not any(scene.run(0.1)) and not scene.seeds
-    assert len(RUNGS) < sum(isinstance(message, SearchShare) for message in scene.said) < 2 * len(RUNGS)  # other scales
+    assert sum(isinstance(message, SearchShare) for message in scene.said) <= len(ladder(0)) + 3  # the trials
     scene.said.clear()
     assert not any(scene.run(20))
     assert scene.status.reason.startswith("no match on this map") and not scene.seeds

@@ -100,10 +100,11 @@ def _hear(site: Floors, locator: Locator, run: Run, fits: list[Candidate | None]
     trials, views = Trials({name: prepare(grid) for name, grid in site.grids.items()}), 0
     view: Pose | None = None
     proved: Rival | None = None
-    for scan, place, plain in zip(run.sample, run.places, fits, strict=True):
+    for scan, step, plain in zip(run.sample, run.steps, fits, strict=True):
+        place, turn_rate = (step.pose, step.observation.turn_rate) if step else (None, 0.0)
         if (view and place and place.near(view, NEW_VIEW)) or not trials.has_doubts(plain):
             continue
-        view, views, hearing = place, views + 1, trials.hear(scan, plain, is_new_view=True)
+        view, views, hearing = place, views + 1, trials.hear(scan, plain, turn_rate, is_new_view=True)
         with suppress(StopIteration):
             reading = next(hearing)
             while True:

@@ -13,7 +13,7 @@ from wayfix_core.calibration.dip import Dip
 from wayfix_core.calibration.legs import Leg
 from wayfix_core.cloud import LOWEST, Band
 from wayfix_core.localization.front_end import FrontEnd
-from wayfix_core.pose import Pose
+from wayfix_core.localization.trail import Step
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_proto.messages import Odometry
 from wayfix_proto.ros.settings import RosSettings
@@ -34,7 +34,7 @@ class Run:
     stuck: int = 0
     offsets: list[float] = field(default_factory=list)
     sample: list[Scan] = field(default_factory=list)
-    places: list[Pose | None] = field(default_factory=list)  # of the sample, on the trail
+    steps: list[Step | None] = field(default_factory=list)  # of the sample
     legs: list[Leg] = field(default_factory=list)
     dip: Dip | None = None
     tilt: Tilt | None = None
@@ -121,6 +121,6 @@ def _read(bag: Path, ros: RosSettings, problems: list[str], cure: Cure | None) -
                     run.empty += 1
                 elif len(run.sample) < SAMPLED * run.scans / recording.scan_count:
                     run.sample.append(message)
-                    run.places.append(reading.step.pose if reading.step else None)
+                    run.steps.append(reading.step)
         run.legs, run.tilt, run.mount = front_end.motion.legs, recording.tilt, recording.mount
     return run

@@ -59,7 +59,7 @@ class Suspect(Enum):
     RANGES = ("range_scale",), math.log(1.03), PROOF + 1, DRIVE
     ANGLES = ("angle_scale",), math.log(1.03), PROOF, DRIVE
     YAW = ("yaw",), 8.0, PROOF, DRIVE  # less is within what poor odometry veers by
-    POSITION = ("x", "y"), 0.2, PROOF + 2, TURN  # a skid-steered robot turns about a point that is less far off
+    POSITION = ("x", "y"), 0.2, PROOF + 0.5, TURN  # a skid-steered robot turns about a point that is less far off
     SIGNS = ("x_sign", "y_sign", "heading_sign"), 1.0, PROOF + 1.5, TURN
     DISTANCES = ("distance",), math.log(1.25), 13.0, DRIVE  # feet slip for a few legs on end
     TURNS = ("turn",), math.log(1.4), 13.5, TURN  # skid steering overstates its turns

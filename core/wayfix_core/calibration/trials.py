@@ -8,9 +8,10 @@ from statistics import median
 
 import numpy as np
 
-from wayfix_core.calibration.warps import MIRROR, PLAIN, SWEEPS, Warp, climb, straightness
+from wayfix_core.calibration.warps import ALIKE, MIRROR, PLAIN, SWEEPS, Warp, climb, ladder, straightness
 from wayfix_core.candidate import Candidate
 from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.evidence import SURE
 from wayfix_core.pose import Tolerance
 from wayfix_core.scan import Scan
 
@@ -18,13 +19,13 @@ from wayfix_core.scan import Scan
 NOISE = 1.0  # by which either reading may win on a scan that shows nothing
 MOST = 5.0  # that one view counts for
 SUSPECTED, PROVED, CLEARED = 1.5, 11.0, -14.0
-HANDICAP, MOST_HANDICAP = 12.0, 5.0  # of a scale, for its log. At some scale, one room fits almost any other
+HANDICAP, MOST_HANDICAP = 12.0, 3.5  # of a scale, for its log. At some scale, one room fits almost any other
 PROMISING = 10.0  # by which a reading may fall short and still climb past the plain one
 CONVINCING = 12.0  # the evidence of a fit that leaves no room for a much better one
 
 KEPT = 2  # rivals beside the mirror
+USUAL_SWEEP = 0.1  # s, as many drivers do not say
 NEW_VIEW = Tolerance(0.7, 0.8)
-RUNGS = [Warp(scale=1.07 ** (sign * step)) for step in range(1, 21) for sign in (1, -1)]
 
 Hearing = Generator[Scan, Candidate | None, None]
 """Gives the scans to search the map for, and takes the best fit of each."""
@@ -60,6 +61,8 @@ class Trials:
         self._views, self._rungs = 0, deque[Warp]()
         self._straightness = np.zeros(len(SWEEPS))
         self._floor = ""
+        self._is_flawless = False  # the latest view, as it is
+        self._bent = 0.0  # the share by which the robot's turn may have warped the latest view's angles
 
     @property
     def suspect(self) -> Rival | None:
@@ -81,10 +84,13 @@ class Trials:
         """Whether a scan is worth a hearing, of which that is the best fit as it is."""
         return not plain or plain.evidence < 0 or (plain.map or "") not in self._cleared or self.suspect is not None
 
-    def hear(self, scan: Scan, plain: Candidate | None, is_new_view: bool) -> Hearing:
+    def hear(self, scan: Scan, plain: Candidate | None, turn_rate: float, is_new_view: bool) -> Hearing:
         """The same view again replaces what it showed before. A hearing may be left unfinished."""
         if is_new_view:
             self._begin_view(scan, plain)
+        sweep = abs(scan.angle_increment) * len(scan.ranges)
+        self._bent = abs(turn_rate) * max(scan.sweep, USUAL_SWEEP) / max(sweep, 1e-3)
+        self._is_flawless = bool(plain and plain.is_flawless)
         self.is_pending, own = True, plain.evidence if plain else -math.inf
         climbed, fit = climb(self._fields[plain.map or ""], scan, PLAIN, plain) if plain else (PLAIN, None)
         own = max(own, fit.evidence) if fit and climbed.is_like(PLAIN) else own
@@ -97,7 +103,6 @@ class Trials:
             if rival is self._mirror:
                 self.is_pending = False
                 self._enter(climbed, fit, own)
-        sweep = abs(scan.angle_increment) * len(scan.ranges)
         straightest = Warp(angles=float(SWEEPS[self._straightness.argmax()]) / sweep) if sweep else PLAIN
         if own < CONVINCING and not any(map(straightest.is_like, [PLAIN, *heard])):
             best = max(best, self._follow_up(scan, straightest, (yield straightest.read(scan)), own))
@@ -118,7 +123,7 @@ class Trials:
         self._straightness += straightness(scan)
         # Ever more seldom, so that a robot on the wrong map does not search forty times over for good.
         if self._views.bit_count() == 1 and self._floor not in self._cleared and not self._is_proved:
-            self._rungs = deque(RUNGS)
+            self._rungs = deque(ladder(self._views.bit_length() - 1))
 
     def _follow_up(self, scan: Scan, warp: Warp, found: Candidate | None, own: float) -> float:
         """Climbs from a fit that is worth it, and gives the evidence at the top."""
@@ -140,8 +145,11 @@ class Trials:
             rival.warp = Warp(warp.hand, *(median(numbers) for numbers in list(zip(*rival.wins, strict=True))[1:]))
 
     def _gain(self, warp: Warp, found: Candidate | None, own: float) -> float:
-        """Where neither reading fits, the robot may just be off the map, and that speaks for neither."""
+        """Where neither reading fits well, the robot may just be off the map, and that speaks for neither."""
+        if warp.angles != 1 and abs(math.log(warp.angles)) < ALIKE + self._bent:
+            return 0.0
         handicap = min(HANDICAP * (abs(math.log(warp.scale)) + abs(math.log(warp.angles))), MOST_HANDICAP)
-        lead = float(np.logaddexp(found.evidence - handicap if found else -math.inf, 0.0) - np.logaddexp(own, 0.0))
+        lead = float(np.logaddexp(found.evidence - handicap if found else -math.inf, SURE) - np.logaddexp(own, SURE))
         trust = min(each.sharpness for each in self._fields.values())
-        return math.copysign(min(max(trust * abs(lead) - NOISE, 0.0), MOST), lead)
+        is_clear = lead > 0 and found and found.is_flawless and not self._is_flawless  # no luck explains every return
+        return math.copysign(min(max(trust * abs(lead) - (0.0 if is_clear else NOISE), 0.0), MOST), lead)

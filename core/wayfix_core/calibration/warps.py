@@ -14,6 +14,8 @@ from wayfix_core.scan import Scan
 
 ALIKE = 0.03  # between the logs of two scales that one run cannot tell apart
 STEPS, MOST_STEPS = (0.04, 0.02, 0.01, 0.005), 6  # of a climb, in the log of a scale, and how many of each
+RUNG, RUNGS = 1.07, 19  # of the ladder of scales, and how many to each side
+USUAL_UNITS = 0.5, 2.0, 0.3048, 1 / 0.3048
 SWEEPS = np.geomspace(math.radians(40), math.radians(400), 156)  # that a laser may really have
 CHORDS = 1 / 32, 1 / 16, 1 / 10, 1 / 7  # of the beams, to each side of a return
 TRIPLES = 120  # for each chord
@@ -39,6 +41,13 @@ class Warp(NamedTuple):
 
 
 PLAIN, MIRROR = Warp(), Warp(hand=-1)
+
+
+def ladder(number: int) -> list[Warp]:
+    """Scales to search at, the likeliest first. Each ladder's rungs lie between those of the ones before."""
+    shift = number * (math.sqrt(5) - 1) / 2 % 1
+    rungs = (RUNG ** (sign * (step - shift)) for step in range(1, RUNGS + 1) for sign in (1, -1))
+    return [Warp(scale=scale) for scale in (*USUAL_UNITS, *rungs)]
 
 
 def climb(field: DistanceField, scan: Scan, warp: Warp, found: Candidate) -> tuple[Warp, Candidate]:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from wayfix_core.calibration.diagnosis import Diagnosis
 from wayfix_core.calibration.numbers import Calibration, Suspect
+from wayfix_core.calibration.warps import USUAL_UNITS
 from wayfix_core.scan import Scan
 
-FOOT = 0.3048
 USUAL_RESOLUTIONS = 0.01, 0.02, 0.025, 0.03, 0.04, 0.05, 0.06, 0.075, 0.08, 0.1, 0.15, 0.2, 0.25
-USUAL_UNITS = 0.25, FOOT, 0.5, 2.0, 1 / FOOT, 4.0
 USUAL_INCREMENTS = 0.125, 0.25, 1 / 3, 360 / 1024, 0.5, 1.0  # degrees
 HEDGE = "it seems that "
 OR_ODOMETRY = ", unless it is odometry that has the wrong sign"

@@ -50,7 +50,7 @@ class Calibrator:
             has_changed = step.observation.arrived - self._heard.observation.arrived >= AGAIN
         if self.trials.has_doubts(plain) and (is_new_view or has_changed):
             self._view, self._heard = step if is_new_view else view, step
-            self._hearing = self.trials.hear(step.observation.scan, plain, is_new_view)
+            self._hearing = self.trials.hear(step.observation.scan, plain, step.observation.turn_rate, is_new_view)
             self.question = next(self._hearing, None)
 
     def answer(self, locations: Mapping[str, Location]) -> None:
