@@ -16,8 +16,8 @@ UP = np.array([0.0, 0.0, 1.0])
 LEVEL = math.radians(3.5)  # a body's sway and a sound mount's error stay under it
 SQUARE = math.radians(2)  # within which a wall is found upright
 SWAY, BOB = math.radians(10), 0.15  # and m, by which a gait moves the floor under the base
-BASE_HEIGHTS = -0.25, 2.2  # m above the floor, from a footprint under a sloppy mount to a sensor on a mast
-USUAL_HEIGHTS, UNUSUAL = (0.0, 0.4), 0.7  # m, and m more; a floor that is deeper may be a ceiling upside down
+BASE_HEIGHTS = -0.3, 2.2  # m above the floor, from a footprint under a sloppy mount to a sensor on a mast
+USUAL_HEIGHTS, DEEP = (0.0, 0.4), 1.1  # m; a floor that is deeper may be a ceiling upside down
 LOWEST_CEILING = 1.9  # m above the base
 ODD_HEIGHT, ODD_ANGLE, ONLY_CEILING = 0.5, 0.4, 0.35  # what each takes from a plane's share of the looks, at most
 OVERHEAD = -0.5  # the cosine past which a plane is more like a ceiling than a wall
@@ -32,22 +32,25 @@ class Look(NamedTuple):
     planes: list[Plane]
     floors: list[Plane]  # that may be the floor or a ceiling, facing up, with the base's height over them as offset
     body: Transform  # the base in odometry's own frame
+    depth: float  # to which the cloud reaches under the base
 
     @classmethod
     def at(cls, points: Singles, height: float, body: Transform, up: Floats) -> "Look":
         """`height` is the lidar's above the base, and `up` is in odometry's frame."""
         planes = find_planes(points)
+        depth = _depth(points, UP) - height if planes else 0.0
         lowered = (plane._replace(offset=plane.offset - height) for plane in planes)
         floors = [plane for plane in lowered if BASE_HEIGHTS[0] < plane.offset < BASE_HEIGHTS[1]]
-        near = [plane for plane in floors if plane.offset < USUAL_HEIGHTS[1] + UNUSUAL]
+        near = [plane for plane in floors if plane.offset < DEEP]
         # A floor that is as TF says outweighs any ramp or stair beside it.
         for expected in (UP, up @ body.rotation()):
             if level := [plane for plane in near if angle_between(plane.normal, expected) < LEVEL]:
-                return cls(planes, level[:1], body)
-        floors = [plane for plane in floors if not _is_ceiling(plane, points, height)]
+                return cls(planes, level[:1], body, depth)
+        floors = [plane for plane in floors if not _is_ceiling(plane, depth, height)]
         flipped = (plane._replace(normal=-plane.normal, offset=-plane.offset - height) for plane in planes)
         ceilings = [plane for plane in flipped if plane.offset < -LOWEST_CEILING]
-        return cls(planes, [plane for plane in floors + ceilings if plane.is_outermost], body)
+        ceilings = [plane for plane in ceilings if _depth(points, plane.normal) - height < DEEP]
+        return cls(planes, [plane for plane in floors + ceilings if plane.is_outermost], body, depth)
 
     def favours(self, up: Floats, rivals: Sequence[Floats]) -> float:
         """The share of the walls that only `up` makes upright, less that of all planes that only a rival squares."""
@@ -64,6 +67,7 @@ class Floor(NamedTuple):
 
     looks: Sequence[Look]
     normals: Floats  # along the base's axes
+    planes: Sequence[Plane] = ()  # none if it is not seen
 
     def on_base(self) -> Floats:
         return _unit(self.normals.sum(axis=0))
@@ -85,6 +89,15 @@ class Floor(NamedTuple):
         pairs = zip(self.looks, self.normals, strict=True)
         votes = sum(np.sign(look.favours(normal, [up @ look.body.rotation(), *on_base])) for look, normal in pairs)
         return int(np.sign(votes)) if abs(votes) >= (1 - MAJORITY) * len(self.looks) else 0
+
+    def is_underfoot(self) -> bool:
+        """Whether it lies all round, as a stair or a bank nearby does not."""
+        return all(plane.surrounds and plane.offset > BASE_HEIGHTS[0] for plane in self.planes)
+
+    def raises_the_cloud(self) -> bool:
+        """Whether it is just under the base, while by TF much of the cloud lies deeper than a floor would."""
+        is_near = all(BASE_HEIGHTS[0] < plane.offset < USUAL_HEIGHTS[1] for plane in self.planes)
+        return is_near and all(look.depth > DEEP for look in self.looks)
 
     def has_turned(self) -> bool:
         """Whether it has stayed with the robot through a turn. After a right angle, the next wall would seem to."""
@@ -110,8 +123,8 @@ class Looks:
     def is_full(self) -> bool:
         return len(self.recent) == LOOKS
 
-    def floor(self) -> Floor | None:
-        """The plane that most looks share. Of several, such as a corridor has, the likeliest."""
+    def floor(self, held: Floats | None) -> Floor | None:
+        """The plane that most looks share. Of several, such as a corridor has, the one held so far or the likeliest."""
         found = [(look, plane) for look in self.recent for plane in look.floors]
         if not found:
             return None
@@ -123,8 +136,11 @@ class Looks:
         oddness = np.minimum(np.abs(heights - np.clip(heights, *USUAL_HEIGHTS)), ODD_HEIGHT)
         oddness[heights < -LOWEST_CEILING] = ONLY_CEILING
         oddness += np.minimum((1 - normals[:, 2]) / 2, ODD_ANGLE)
+        if held is not None:
+            oddness[normals @ held > math.cos(SWAY)] = 0
         members = np.flatnonzero(is_same[np.argmax(np.where(shares < MAJORITY, -np.inf, shares - oddness))])
-        return Floor([found[member][0] for member in members], normals[members])
+        looks, planes = zip(*(found[member] for member in members), strict=True)
+        return Floor(looks, normals[members], planes)
 
     def stance(self) -> Floor:
         """The plane that the base stands on, for want of a floor in sight."""
@@ -136,13 +152,17 @@ def _skew(normal: Floats, up: Floats) -> float:
     return abs(math.remainder(angle_between(normal, up), math.pi / 2))
 
 
-def _is_ceiling(plane: Plane, points: Singles, height: float) -> bool:
+def _is_ceiling(plane: Plane, depth: float, height: float) -> bool:
     """A floor upside down looks the same, so that needs TF to make too low a room, or to sink much of the cloud."""
     if plane.normal[2] > OVERHEAD:
         return False
-    deepest = max(plane.offset, USUAL_HEIGHTS[1]) + UNUSUAL
-    is_sunken = np.count_nonzero(points[:, 2] + height < -deepest) > SUNKEN * len(points)
+    is_sunken = depth > DEEP + max(plane.offset - USUAL_HEIGHTS[1], 0.0)
     return not (is_sunken or (plane.offset < USUAL_HEIGHTS[1] and plane.offset + 2 * height < LOWEST_CEILING))
+
+
+def _depth(points: Singles, up: Floats) -> float:
+    rank = int(SUNKEN * len(points))
+    return -float(np.partition(points @ up, rank)[rank])
 
 
 def _spread(normals: Floats) -> float:

@@ -9,10 +9,10 @@ from wayfix_core.cloud import NEAREST, Axes
 from wayfix_core.frames import angle_between
 from wayfix_core.gravity import LEVEL, OVERHEAD, SWAY, UP, Floor, Look, Looks
 from wayfix_core.ground import SLOPE
-from wayfix_core.lean import REFINED, Lean
+from wayfix_core.lean import REFINED, STEEPEST, Lean
 from wayfix_core.transform import Transform
 
-SOON, SELDOM = 0.2, 5.0  # s between looks, while something is in doubt and else; a look costs as much as a slice
+SOON, SELDOM = 0.2, 10.0  # s between looks, while something is in doubt and else; a look costs as much as three slices
 ELSEWHERE = 0.3, math.radians(10)  # m and rad from the last look; a robot may park on a kerb for hours
 SAMPLED, FARTHEST = 3000, 20.0  # points, and m
 FEW_LOOKS = 5  # from which a gait's sway averages out
@@ -56,7 +56,7 @@ class Levelling:
         return math.dist(last[:3], body[:3]) > ELSEWHERE[0] or last.turn(body) > ELSEWHERE[1]
 
     def _judge(self, body: Transform, *, stands_level: bool) -> None:
-        floor = self._looks.floor()
+        floor = self._looks.floor(self.tilted_floor)
         self._was_level |= bool(floor and self._looks.is_full and self._is_level(floor))
         if floor and self._was_level and floor.on_base()[2] < OVERHEAD:  # the robot has driven under something low
             return
@@ -82,9 +82,12 @@ class Levelling:
         normal, witness = floor.on_base(), floor.witness(self.lean.up, UP)
         if witness < 0 or (len(floor.looks) < FEW_LOOKS and angle_between(normal, UP) < math.atan(SLOPE)):
             return False
+        # Until a level floor has been seen, waiting for more would let a wrong pose through.
+        is_new = not self._was_level and angle_between(normal, UP) > STEEPEST
         if _is_like_a_wall(normal):  # a stair stands on the wall beside it, and a curved wall turns with the robot
-            return witness > 0 and floor.has_turned()
-        return witness > 0 or floor.has_turned() or floor.has_slid() or angle_between(normal, -UP) < SWAY
+            return (witness > 0 and floor.has_turned()) or (is_new and floor.raises_the_cloud())
+        is_plain = angle_between(normal, -UP) < SWAY or (is_new and floor.is_underfoot())
+        return is_plain or witness > 0 or floor.has_turned() or floor.has_slid()
 
     def _is_as_expected(self, look: Look) -> bool:
         if self.tilted_floor is not None:

@@ -1,5 +1,6 @@
 """Finds the large planes of a cloud, whichever way up it is (RANSAC on nearby points, after Schnabel et al., 2007)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ class Plane(NamedTuple):
     offset: float  # how far the origin is in front of it
     share: float  # of the points
     is_outermost: bool  # as a floor is, and a table is not
+    surrounds: bool  # its points lie around the spot that is nearest to the origin, and not off to one side
 
 
 def find_planes(points: Singles) -> list[Plane]:
@@ -41,19 +43,21 @@ def find_planes(points: Singles) -> list[Plane]:
         if np.count_nonzero(is_on) < fewest / 2:
             break
         for _ in range(2):
-            normal, offset, width = _fitted(points[is_on])
+            middle, axes, widths = _fitted(points[is_on])
+            normal, offset = axes[:, 0], -float(middle @ axes[:, 0])
             ahead = points @ normal + offset
             is_on = (np.abs(ahead) < THICKNESS) & is_free
         is_free &= ~is_on
-        if (count := np.count_nonzero(is_on)) >= fewest and width > NARROWEST:
+        if (count := np.count_nonzero(is_on)) >= fewest and widths[1] > NARROWEST:
             front, back = (float(np.mean(side * ahead > BEHIND)) for side in (1, -1))
             side = 1 if front - back + SMALLEST * np.sign(offset) > 0 else -1
-            planes.append(Plane(side * normal, side * offset, count / len(points), min(front, back) < FEW_BEHIND))
+            is_outermost, surrounds = min(front, back) < FEW_BEHIND, math.hypot(*(middle @ axes)[1:] / widths[1:]) < 1
+            planes.append(Plane(side * normal, side * offset, count / len(points), is_outermost, surrounds))
     return planes
 
 
-def _fitted(points: Singles) -> tuple[Floats, float, float]:
-    """The normal, the offset and the lesser width of the plane of least squares."""
+def _fitted(points: Singles) -> tuple[Floats, Floats, Floats]:
+    """The middle, the principal axes as columns, and the standard deviation along each. The normal comes first."""
     middle = points.mean(axis=0, dtype=np.float64)
     variances, axes = np.linalg.eigh((points - middle).T @ (points - middle) / len(points))
-    return axes[:, 0], -float(middle @ axes[:, 0]), abs(float(variances[1])) ** 0.5
+    return middle, axes, np.sqrt(np.abs(variances))

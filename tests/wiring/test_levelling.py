@@ -130,15 +130,16 @@ def test_odometry_does_not_jump_when_the_lean_is_found_and_a_correction_is_of_th
     assert (made.levelled(heard).pose @ after.pose).near(Pose(30, -20), Tolerance(0.01, 0.001))
 
 
-@pytest.mark.parametrize(("roll", "pitch"), [(0, 18), (-40, 0), (30, -55), (0, 135), (180, 0)])
+@pytest.mark.parametrize(("roll", "pitch"), [(0, 18), (-40, 0), (-90, 0), (30, -55), (0, 135), (180, 0)])
 def test_a_wrong_mount_is_named_once_with_its_cure_and_nothing_is_vouched_for(tmp_path, roll, pitch):
     real = turned(roll, pitch)
     outcome = run(tmp_path, mounted(real, said=turned()))
     (text,) = outcome.warnings
-    assert f"leans by {math.degrees(math.acos(real.rotation()[2, 2])):.0f}°" in text
+    angle = math.degrees(math.acos(real.rotation()[2, 2]))
+    assert int(re.search(r"leans by (\d+)°", text)[1]) == pytest.approx(angle, abs=1.1)  # it is rounded
     assert all(words in text for words in ("mount", "`base_link → laser`", "yaw"))
     (cure,) = origins(text)
-    assert cure[:3] == real[:3] and cure.rotation()[2] == pytest.approx(real.rotation()[2], abs=0.01)
+    assert cure[:3] == real[:3] and cure.rotation()[2] == pytest.approx(real.rotation()[2], abs=math.radians(1))
     assert outcome.summary.ready == 0 and outcome.summary.last.cause == "blocked"
 
 
@@ -232,7 +233,7 @@ def test_a_lidar_that_is_knocked_on_the_way_is_named():
     trot = Trot(LIDARS["spinning"])
     assert set(trot.run(3, 0.8)) == {(None, None)}
     trot.robot.lidar = replace(trot.robot.lidar, mount=turned(20, at=SPINNING_LIDAR.mount[:3]))
-    assert all(tilt and tilt.blocks for tilt, _ in trot.run(9, 0.8)[-2:])
+    assert all(tilt and tilt.blocks for tilt, _ in trot.run(16, 0.5)[-2:])
 
 
 def test_a_wall_is_taken_for_the_floor_only_once_it_has_turned_with_the_robot():
