@@ -123,22 +123,22 @@ class Looks:
     def is_full(self) -> bool:
         return len(self.recent) == LOOKS
 
-    def floor(self, held: Floats | None) -> Floor | None:
-        """The plane that most looks share. Of several, such as a corridor has, the one held so far or the likeliest."""
+    def floor(self) -> Floor | None:
+        """The plane that most looks share. Of several, such as a corridor has, the steadiest and likeliest."""
         found = [(look, plane) for look in self.recent for plane in look.floors]
         if not found:
             return None
         normals, heights = np.array([plane.normal for _, plane in found]), np.array([p.offset for _, p in found])
-        is_same = (normals @ normals.T > math.cos(SWAY)) & (np.abs(heights - heights[:, None]) < BOB)
-        shares = is_same.sum(axis=1) / len(self.recent)
+        likeness = (normals @ normals.T > math.cos(SWAY)) * np.maximum(1 - np.abs(heights - heights[:, None]) / BOB, 0)
+        shares, steadiness = (each.sum(axis=1) / len(self.recent) for each in (likeness > 0, likeness))
         if shares.max() < MAJORITY:
             return None
         oddness = np.minimum(np.abs(heights - np.clip(heights, *USUAL_HEIGHTS)), ODD_HEIGHT)
         oddness[heights < -LOWEST_CEILING] = ONLY_CEILING
         oddness += np.minimum((1 - normals[:, 2]) / 2, ODD_ANGLE)
-        if held is not None:
-            oddness[normals @ held > math.cos(SWAY)] = 0
-        members = np.flatnonzero(is_same[np.argmax(np.where(shares < MAJORITY, -np.inf, shares - oddness))])
+        members = np.flatnonzero(
+            likeness[np.argmax(np.where(shares < MAJORITY, -np.inf, (shares + steadiness) / 2 - oddness))]
+        )
         looks, planes = zip(*(found[member] for member in members), strict=True)
         return Floor(looks, normals[members], planes)
 

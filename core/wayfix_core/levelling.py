@@ -56,7 +56,7 @@ class Levelling:
         return math.dist(last[:3], body[:3]) > ELSEWHERE[0] or last.turn(body) > ELSEWHERE[1]
 
     def _judge(self, body: Transform, *, stands_level: bool) -> None:
-        floor = self._looks.floor(self.tilted_floor)
+        floor = self._looks.floor()
         self._was_level |= bool(floor and self._looks.is_full and self._is_level(floor))
         if floor and self._was_level and floor.on_base()[2] < OVERHEAD:  # the robot has driven under something low
             return
@@ -82,6 +82,8 @@ class Levelling:
         normal, witness = floor.on_base(), floor.witness(self.lean.up, UP)
         if witness < 0 or (len(floor.looks) < FEW_LOOKS and angle_between(normal, UP) < math.atan(SLOPE)):
             return False
+        if self.tilted_floor is not None and angle_between(self.tilted_floor, UP) > SWAY:  # only the cure is in doubt
+            return True
         # Until a level floor has been seen, waiting for more would let a wrong pose through.
         is_new = not self._was_level and angle_between(normal, UP) > STEEPEST
         if _is_like_a_wall(normal):  # a stair stands on the wall beside it, and a curved wall turns with the robot
