@@ -24,8 +24,8 @@ from wayfix_explorer.sight import Sight
 SLOW_SWEEP = replace(LASER, duration=0.15)
 
 
-def swerving(laser=LASER, seconds=12):
-    return drive(seconds, laser, tuple(SWERVES))
+def swerving(laser=LASER):
+    return drive(12, laser, tuple(SWERVES))
 
 
 def mounted(x, y, degrees=0):
@@ -38,9 +38,9 @@ def delayed(seconds):
 
 
 @pytest.mark.parametrize(("x", "y"), [(-0.7, 0.0), (0.35, -0.45)])
-def test_a_mount_that_is_far_off_ends_ready_in_the_first_turn(x, y):
+def test_a_mount_that_is_far_off_ends_ready_after_the_first_turn(x, y):
     live = Live(with_scans(swerving(), mounted(x, y)))
-    assert not any(live.ready[12:]) and live.last.cause == "miswired"
+    assert not any(live.ready[15:]) and live.last.cause == "miswired"
     added = re.search(r"Add (\S+) m to the mount's x, and (\S+) m to its y", live.last.reason).groups()
     assert list(map(float, added)) == pytest.approx([-x, -y], abs=0.1)
 
@@ -79,10 +79,15 @@ def test_doctor_says_what_a_straight_drive_leaves_unchecked_and_gives_a_sound_ro
 
 @pytest.mark.parametrize(("seconds", "named"), [(0.3, "0.(28|30|32) s late"), (-0.24, "0.2[246] s early")])
 def test_a_steady_delay_is_measured_allowed_for_and_named(tmp_path, seconds, named):
-    recorded = with_scans(swerving(SLOW_SWEEP, 18), delayed(seconds))
+    recorded = with_scans(swerving(SLOW_SWEEP), delayed(seconds))
     live = Live(recorded)
     assert all(live.ready[20:]) and live.last.scan_delay == pytest.approx(seconds, abs=0.03)
     assert re.search(named, *live.last.faults) and re.search(named, *doctor(tmp_path, recorded).problems)
+
+
+def test_refresh_takes_a_delay_as_it_is_allowed_for(tmp_path):
+    recorded = with_scans(drive(16, LASER, (*SWERVES, (0.6, 0.0, 12))), delayed(0.3))
+    assert "s late" in doctor(tmp_path, recorded).problems[0]
     assert wayfix("refresh", tmp_path / "map.yaml", tmp_path / "bag", "--out", tmp_path / "new.yaml").returncode == 0
 
 

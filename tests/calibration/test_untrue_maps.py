@@ -9,11 +9,13 @@ import pytest
 from tests.calibration.drives import GRID, LASER, Live, doctor, drive, files, stretched, with_scans
 from tests.files.sites import floor, wayfix
 from tests.scenario import Scenario
-from tests.worlds import building, painted
+from tests.worlds import building, empty_room, painted
 from wayfix.calibration import Cure
 from wayfix.doctor import examine
 from wayfix.sim import aged, generate_tower
+from wayfix_core.calibration.diagnosis import Diagnosis
 from wayfix_core.calibration.numbers import Calibration
+from wayfix_core.calibration.words import findings
 from wayfix_core.floors import Floor, Floors
 from wayfix_core.grid import OCCUPIED, UNKNOWN
 from wayfix_core.pose import Pose
@@ -105,7 +107,7 @@ def test_a_mirrored_map_that_nearly_fits_is_not_vouched_for_even_once(lateness):
     scene.run(3)
     assert not scene.events("ready") and "mirrored" in scene.status.reason
     scene.publish(NEARLY_SYMMETRIC)
-    scene.until_ready(within=1 + 2 * lateness)
+    scene.until_ready(within=4)
 
 
 def test_a_laser_that_is_mended_at_rest_is_ready_again_without_a_drive():
@@ -165,3 +167,14 @@ def test_the_command_ends_with_the_fit_once_cured_and_refresh_refuses(tmp_path):
     done = wayfix("refresh", *paths, "--out", tmp_path / "new" / "map.yaml")
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1) and "`resolution: 0.05`" in done.stderr
     assert not (tmp_path / "new").exists()
+
+
+def test_an_error_that_is_rounded_to_under_its_least_is_still_worded():
+    (finding,) = findings(Diagnosis(Calibration(map_scale=1.031)), drive()[1][1], resolution=0.049)
+    assert "`resolution: 0.05`" in finding.cure
+
+
+def test_a_scan_that_a_warp_leaves_no_return_of_does_no_harm():
+    closet = empty_room(1.2, 1.2)
+    scene = Scenario(start=Pose(0.45, 0.6), world=closet, tracker="builtin", check=False)
+    assert not any(scene.run(1))

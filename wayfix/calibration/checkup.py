@@ -1,7 +1,7 @@
 """Fits the calibration to a recording and its map, and words what it finds."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 from wayfix.calibration.cure import Cure
 from wayfix.calibration.sensors import Run, read_run
 from wayfix.locator import Locator
+from wayfix_core.arrays import Floats
 from wayfix_core.calibration import walls
 from wayfix_core.calibration.diagnosis import Diagnosis, diagnose
 from wayfix_core.calibration.numbers import OF_THE_MAP, OF_THE_MOUNT, SOUND, Calibration, Suspect
@@ -72,13 +73,19 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
         return Checkup(recorded, locations, [], None, Cure())
 
     def again(cure: Cure) -> Run:
-        return read_run(bag, ros, [], cure) or recorded
+        mended = read_run(bag, ros, [], cure)
+        return mended if mended and mended.sample else recorded
 
     # A floor that is taken for a wall misleads all else.
-    cure = Cure(dip=recorded.dip, levelled=recorded.tilt.mount if recorded.tilt else None)
-    run = recorded if cure == Cure() else again(cure)
-    faults = [recorded.tilt.text] if recorded.tilt else [cure.dip.describe(run.sample[0])] if cure.dip else []
-    fits = [_best(each) for each in (locations if run is recorded else map(locator.locate, run.sample))]
+    run, fits, cure, faults = recorded, list(map(_best, locations)), Cure(), []
+    if tilt := recorded.tilt:
+        tried = [_tried(Cure(levelled=mount), again, locator) for mount in filter(None, (tilt.mount, tilt.spun))]
+        run, fits, cure = max(tried, key=lambda each: _evidence(each[1]).sum())
+        which = "second" if cure.levelled is tilt.spun else "first"
+        faults.append(tilt.text + f". The {which} fits the map better" * bool(tilt.spun))
+    elif recorded.dip:
+        run, fits, cure = _tried(Cure(dip=recorded.dip), again, locator)
+        faults.append(recorded.dip.describe(run.sample[0]))
     suspect, warp = _hear(site, locator, run, fits)
     if not suspect and (floor := _floor_that_lacks_walls(site, run, fits)) is not None:
         faults.append(on_floor(floor) + walls.describe(walls.bare_share(site.grids[floor])))
@@ -93,6 +100,11 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
     faults += _worded([each for each in named if each.suspect is not Suspect.DELAY], cure, run, suspect)
     delay = next((str(each) for each in named if each.suspect is Suspect.DELAY), None)
     return Checkup(recorded, locations, faults or run.passing_faults(), delay, cure, diagnosis)
+
+
+def _tried(cure: Cure, again: Callable[[Cure], Run], locator: Locator) -> tuple[Run, list[Candidate | None], Cure]:
+    run = again(cure)
+    return run, [_best(locator.locate(scan)) for scan in run.sample], cure
 
 
 def _hear(site: Floors, locator: Locator, run: Run, fits: list[Candidate | None]) -> tuple[Rival | None, Warp | None]:
@@ -125,11 +137,11 @@ def _diagnose(run: Run, warp: Warp | None, mended: Callable[[Calibration], Run])
 
 def _floor_that_lacks_walls(site: Floors, run: Run, fits: list[Candidate | None]) -> str | None:
     """A map that was made in a hurry has open edges too. But there, the scans do not end on them."""
-    before = np.logaddexp([fit.evidence if fit else -math.inf for fit in fits], 0.0)
+    before = _evidence(fits)
     for name, grid in site.grids.items():
         if np.median(before) < CONVINCING and walls.bare_share(grid) > walls.MOSTLY / 2:
             found = map(_best, map(Locator(walls.with_edges_as_walls(grid)).locate, run.sample))
-            if np.median([fit.evidence if fit else -math.inf for fit in found] - before) > SURE:
+            if np.median(_evidence(found) - before) > SURE:
                 return name
     return None
 
@@ -145,9 +157,15 @@ def _worded(named: list[Finding], cure: Cure, run: Run, suspect: Rival | None) -
             # With wrong angles, a yaw is mended in the driver.
             is_the_drivers = Suspect.ANGLES in cure.numbers.faults and cure.numbers.laser_hand > 0
             own = replace(cure, numbers=cure.numbers._replace(yaw=0.0)) if is_the_drivers else cure
-            origin = own.mount(run.mount.transform, run.sample[0].mount).as_urdf()
+            origin = own.mount(cure.levelled or run.mount.transform, run.sample[0].mount).as_urdf()
             text += f". From `{run.mount.parent}` to `{run.mount.child}`, that is {origin}"
         yield text
+
+
+def _evidence(fits: Iterable[Candidate | None]) -> Floats:
+    """A scan that fits nowhere counts for nothing, however badly it does."""
+    evidence: Floats = np.logaddexp([fit.evidence if fit else -math.inf for fit in fits], 0.0)
+    return evidence
 
 
 def _best(location: Location) -> Candidate | None:

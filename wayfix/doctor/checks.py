@@ -43,12 +43,13 @@ class Examination:
     problems: list[str]
     changes: Paint | None
     ending: list[str]
+    all_clear: str = "No problem found."
 
     def lines(self) -> Iterator[str]:
         yield from self.facts
         yield ""
         yield from (f"Problem: {problem}." for problem in self.problems)
-        yield from () if self.problems else ["No problem found."]
+        yield from () if self.problems else [self.all_clear]
         yield ""
         counts, changed = Counter(spot.outlook for spot in self.survey.spots), self.survey.changed
         yield (

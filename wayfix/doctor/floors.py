@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from wayfix.doctor.checks import Examination, examine
-from wayfix.doctor.run import examine_run
+from wayfix.doctor.run import RunReport, examine_run
 from wayfix.files.floors import floor_files, load_floors
 from wayfix.locator import Locator
 from wayfix.runs.progress import Progress
@@ -15,9 +15,9 @@ def examine_floors(
 ) -> tuple[dict[str, Examination], list[str]]:
     """Each floor's examination, in which a spot that another floor has too is ambiguous, and the lines on the bag."""
     site = load_floors(folder, warn=lambda _: None)
-    locator, on_the_bag = Locator(site), []
-    if bag:
-        report = examine_run(site, bag, ros, locator, progress)
-        on_the_bag = [*report.facts, *(f"Problem: {problem}." for problem in report.problems), *report.ending]
+    locator = Locator(site)
+    report = examine_run(site, bag, ros, locator, progress) if bag else RunReport()
     examinations = {name: examine(file, None, ros, locator=locator) for name, file in floor_files(folder).items()}
-    return examinations, on_the_bag
+    for examination in examinations.values() if report.problems else ():
+        examination.all_clear = "By itself, this map shows no fault. See the bag's below."
+    return examinations, [*report.facts, *(f"Problem: {problem}." for problem in report.problems), *report.ending]

@@ -26,9 +26,9 @@ class Finding(NamedTuple):
 
 def findings(diagnosis: Diagnosis, scan: Scan, resolution: float = 0.0) -> list[Finding]:
     """The first also says what else it may be. `scan` is any of the run's, and `resolution` the map's as it is."""
-    named = list(_findings(tidy(diagnosis.found, scan, resolution), scan, resolution, diagnosis.warp is not None))
+    named = list(_findings(diagnosis.found, scan, resolution, diagnosis.warp is not None))
     if diagnosis.rival and named:
-        rivals = _findings(tidy(diagnosis.rival, scan, resolution), scan, resolution, True)
+        rivals = _findings(diagnosis.rival, scan, resolution, True)
         if others := [each for each in rivals if each.suspect not in diagnosis.found.faults]:
             motion = lacking(each.suspect for each in (named[0], *others))
             is_scale = {named[0].suspect, others[0].suspect} == {Suspect.RESOLUTION, Suspect.RANGES}
@@ -62,7 +62,7 @@ def tidy(found: Calibration, scan: Scan, resolution: float) -> Calibration:
 
 
 def _findings(found: Calibration, scan: Scan, resolution: float, is_map_heard: bool) -> Iterator[Finding]:
-    faults = found.faults
+    faults, found = found.faults, tidy(found, scan, resolution)  # which may round an error to under its least
     if Suspect.FLIP in faults:
         cure = "Flip its image top to bottom, or export it again"
         yield Finding(Suspect.FLIP, "the map is mirrored: the scans fit it only when flipped", cure)
@@ -70,8 +70,8 @@ def _findings(found: Calibration, scan: Scan, resolution: float, is_map_heard: b
         true = f"{found.map_scale * resolution:.3g}"
         fault = f"the map's resolution is wrong: the scans fit it at {true} m a cell, and not at {resolution:g}"
         yield Finding(Suspect.RESOLUTION, fault, f"Set `resolution: {true}` in its YAML file")
-    yield from _of_the_laser(found, scan)
-    yield from _of_the_mount(found, scan, is_map_heard)
+    yield from _of_the_laser(found, faults, scan)
+    yield from _of_the_mount(found, faults, scan, is_map_heard)
     yield from _of_odometry(found)
     if Suspect.UNKNOWN in faults:
         fault = "odometry and the laser keep disagreeing on how the robot moves"
@@ -83,8 +83,7 @@ def _findings(found: Calibration, scan: Scan, resolution: float, is_map_heard: b
         yield Finding(Suspect.DELAY, f"the scans' stamps are {seconds} {late}, against odometry's", cure)
 
 
-def _of_the_laser(found: Calibration, scan: Scan) -> Iterator[Finding]:
-    faults = found.faults
+def _of_the_laser(found: Calibration, faults: list[Suspect], scan: Scan) -> Iterator[Finding]:
     if Suspect.RANGES in faults:
         fault = f"the laser's ranges are {1 / found.range_scale:.3g} times the true ones"
         yield Finding(Suspect.RANGES, fault, f"Check its driver's unit, or multiply them by {found.range_scale:.4g}")
@@ -99,8 +98,7 @@ def _of_the_laser(found: Calibration, scan: Scan) -> Iterator[Finding]:
         yield Finding(Suspect.ANGLES, fault, cure)
 
 
-def _of_the_mount(found: Calibration, scan: Scan, is_map_heard: bool) -> Iterator[Finding]:
-    faults = found.faults
+def _of_the_mount(found: Calibration, faults: list[Suspect], scan: Scan, is_map_heard: bool) -> Iterator[Finding]:
     if Suspect.MIRROR in faults:
         yaw = _rounded(found.yaw - 2 * math.degrees(scan.mount.planar().yaw))
         turned = f" and add {yaw}° to its yaw" if abs(yaw) >= Suspect.YAW.least else ""
