@@ -58,7 +58,7 @@ class Checkup:
             Suspect.DELAY: f"the scans' stamps by {abs(fitted.delay):.2f} s",
         }
         if not (fitted.faults or unchecked):
-            yield f"Calibration: {', '.join(errors.values())}. That does no harm."
+            yield f"Calibration: {', '.join(errors.values())}. None of that is a fault."
         if unchecked:
             names = ", ".join(UNCHECKED[each] for each in unchecked)
             yield f"Not checked: {names}. For that, the run lacks {lacking(unchecked)}."

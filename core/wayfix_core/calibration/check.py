@@ -25,10 +25,8 @@ TOO_FAR = 0.3  # m by which a mount may be off before the pose is of no use
 _MIRRORED = [Calibration(laser_hand=-1.0, yaw=yaw) for yaw in YAWS.tolist()]
 _DELAYED = [Calibration(delay=delay) for delay in DELAYS.tolist()]
 BANK = np.concatenate([anywhere(SOUND, [Suspect.DELAY]), _MIRRORED, _DELAYED])  # the first row is sound
-_SIZES = np.array([each.size(BANK) for each in Suspect])
-SUSPECTS = _SIZES.argmax(axis=0)  # which of them each row blames most
 IS_DELAY = np.arange(len(BANK)) >= len(BANK) - len(DELAYS)
-IS_FAULT = (_SIZES.max(axis=0) >= 1) & ~IS_DELAY
+IS_FAULT = np.any([each.size(BANK) >= 1 for each in Suspect], axis=0) & ~IS_DELAY
 # A mirrored laser is one fault at any yaw, as its mount is then turned about some other axis.
 COSTS = np.where(columns(BANK).laser_hand < 0, Suspect.MIRROR.proof, costs(BANK))
 
@@ -122,10 +120,8 @@ class MotionCheck:
 
 
 def _judge(odds: Floats, held: int | None) -> int | None:
-    """A fault must outdo each smaller error of the same suspect. One that is held stands on half the proof."""
-    harmless, merits = np.zeros(len(Suspect)), odds - COSTS
-    np.maximum.at(harmless, SUSPECTS[~IS_FAULT], odds[~IS_FAULT])
-    margins = odds - harmless[SUSPECTS]
+    """A fault must outdo every harmless error. One that is held stands on half the proof."""
+    margins, merits = odds - odds[~IS_FAULT].max(), odds - COSTS
     best = int(np.where(IS_FAULT & (margins > 0) & (merits > 0), merits, -np.inf).argmax())
     stands = held and odds[held] > COSTS[held] / 2 and margins[held] > -PREFERENCE
     return held if held and stands and (not best or merits[held] > merits[best] - PREFERENCE) else best or None

@@ -88,8 +88,8 @@ class Trials:
             found = yield rival.warp.read(scan)
             rival.gain = view.gain(rival.warp, found)
             self._enter(view, view.climbed(rival.warp, found))
-            if rival is self._mirror:
-                self.is_pending = False
+            self.is_pending = False
+            if view.nearby and (rival is self._mirror or rival.warp.is_like(view.nearby.warp)):
                 self._enter(view, view.nearby)
         straightest = Warp(angles=float(SWEEPS[self._straightness.argmax()]) / view.sweep)
         tried = [PLAIN, *(rival.warp for rival in self._rivals)]
