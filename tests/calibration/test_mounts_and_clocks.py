@@ -69,7 +69,7 @@ def test_a_drive_in_circles_cannot_tell_a_mounts_yaw_from_its_position_and_says_
     assert re.search("Add -2[456]° to the mount's yaw. Or else the laser's mount .* a straight drive", problem)
 
 
-@pytest.mark.parametrize("moves", [((0.5, 0.0, 40), (-0.5, 0.0, 40)), ((0.5, 0.4, 1),)], ids=["straight", "circles"])
+@pytest.mark.parametrize("moves", [((0.5, 0.0, 1),), ((0.5, 0.4, 1),)], ids=["straight", "circles"])
 def test_a_harmless_yaw_is_not_taken_for_a_fault_that_would_explain_as_much(moves):
     live = Live(with_scans(drive(24, LASER, moves), mounted(0.0, 0.0, 6)))
     assert not any("mirrored" in fault or "swings" in fault for status in live.statuses for fault in status.faults)

@@ -9,7 +9,7 @@ from wayfix_core.calibration.alternatives import YAWS, anywhere
 from wayfix_core.calibration.diagnosis import Diagnosis
 from wayfix_core.calibration.legs import DELAYS, Leg, Legs
 from wayfix_core.calibration.motion import support
-from wayfix_core.calibration.numbers import SOUND, Calibration, Suspect, columns, costs
+from wayfix_core.calibration.numbers import PROOF, SOUND, Calibration, Suspect, columns, costs
 from wayfix_core.calibration.words import findings
 from wayfix_core.localization.trail import Step
 from wayfix_core.odometry import OdometryHistory
@@ -29,6 +29,7 @@ IS_DELAY = np.arange(len(BANK)) >= len(BANK) - len(DELAYS)
 IS_FAULT = np.any([each.size(BANK) >= 1 for each in Suspect], axis=0) & ~IS_DELAY
 # A mirrored laser is one fault at any yaw, as its mount is then turned about some other axis.
 COSTS = np.where(columns(BANK).laser_hand < 0, Suspect.MIRROR.proof, costs(BANK))
+RARITY = np.where(COSTS > PROOF, PREFERENCE, 0.0)  # on a straight path or a circle, a harmless yaw explains as much
 
 
 class MotionCheck:
@@ -122,6 +123,6 @@ class MotionCheck:
 def _judge(odds: Floats, held: int | None) -> int | None:
     """A fault must outdo every harmless error. One that is held stands on half the proof."""
     margins, merits = odds - odds[~IS_FAULT].max(), odds - COSTS
-    best = int(np.where(IS_FAULT & (margins > 0) & (merits > 0), merits, -np.inf).argmax())
-    stands = held and odds[held] > COSTS[held] / 2 and margins[held] > -PREFERENCE
+    best = int(np.where(IS_FAULT & (margins > RARITY) & (merits > 0), merits, -np.inf).argmax())
+    stands = held and odds[held] > COSTS[held] / 2 and margins[held] > RARITY[held] - PREFERENCE
     return held if held and stands and (not best or merits[held] > merits[best] - PREFERENCE) else best or None
