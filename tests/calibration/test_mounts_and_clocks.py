@@ -69,6 +69,16 @@ def test_a_drive_in_circles_cannot_tell_a_mounts_yaw_from_its_position_and_says_
     assert re.search("Add -2[456]° to the mount's yaw. Or else the laser's mount .* a straight drive", problem)
 
 
+def test_nor_can_it_tell_the_position_from_odometrys_scale(tmp_path):
+    def doubled(message):
+        return replace(message, pose=Pose(2 * message.pose.x, 2 * message.pose.y, message.pose.yaw))
+
+    circles = drive(12, LASER, ((0.4, 0.5, 1),))
+    recorded = [(now, each if isinstance(each, Scan) else doubled(each), pose) for now, each, pose in circles]
+    for said in (*Live(recorded).last.faults, *doctor(tmp_path, recorded).problems):
+        assert "where it swings" in said and "odometry's distances" in said and "a straight drive" in said
+
+
 @pytest.mark.parametrize("moves", [((0.5, 0.0, 1),), ((0.5, 0.4, 1),)], ids=["straight", "circles"])
 def test_a_harmless_yaw_is_not_taken_for_a_fault_that_would_explain_as_much(moves):
     live = Live(with_scans(drive(24, LASER, moves), mounted(0.0, 0.0, 6)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.calibration.alternatives import YAWS, anywhere
-from wayfix_core.calibration.diagnosis import Diagnosis
+from wayfix_core.calibration.diagnosis import CLOSE, Diagnosis
 from wayfix_core.calibration.legs import DELAYS, Leg, Legs
 from wayfix_core.calibration.motion import support
 from wayfix_core.calibration.numbers import PROOF, SOUND, Calibration, Suspect, columns, costs
@@ -29,6 +29,8 @@ IS_DELAY = np.arange(len(BANK)) >= len(BANK) - len(DELAYS)
 IS_FAULT = np.any([each.size(BANK) >= 1 for each in Suspect], axis=0) & ~IS_DELAY
 # A mirrored laser is one fault at any yaw, as its mount is then turned about some other axis.
 COSTS = np.where(columns(BANK).laser_hand < 0, Suspect.MIRROR.proof, costs(BANK))
+_CONFUSABLE = np.array([each.size(BANK) >= 1 for each in (Suspect.YAW, Suspect.POSITION, Suspect.DISTANCES)])
+_CONFUSABLE &= columns(BANK).laser_hand > 0
 RARITY = np.where(COSTS > PROOF, PREFERENCE, 0.0)  # on a straight path or a circle, a harmless yaw explains as much
 
 
@@ -44,6 +46,7 @@ class MotionCheck:
         self._cutter, self._stride = Legs(), 1
         self._held: int | None = None
         self._blamed: set[Suspect] = set()
+        self._rival: Calibration | None = None
         self._moved = self._shown = -math.inf
         self._bank, self._costs = BANK.copy(), COSTS.copy()
         self._odds = np.zeros(len(BANK))  # against a robot that is sound but for the delay
@@ -55,16 +58,16 @@ class MotionCheck:
         return self._held is not None
 
     def add(self, step: Step, odometry: OdometryHistory) -> None:
-        before, scan = self.found, step.observation.scan
+        before, scan = (self.found, self._rival), step.observation.scan
         if self._is_remounted(scan):
             self._cutter, self._held, self._odds = Legs(), None, np.zeros(len(BANK))
             self.found = self.found.only([Suspect.DELAY])
         if leg := self._cutter.add(step, odometry):
             self._keep(leg)
             self._weigh(leg, step.observation.arrived)
-        if self.found != before:
+        if (self.found, self._rival) != before:
             self._blamed = set(self.found.faults)
-            self.faults = [str(each) for each in findings(Diagnosis(self.found), scan)]
+            self.faults = [str(each) for each in findings(Diagnosis(self.found, rival=self._rival), scan)]
 
     def blocks(self, now: float) -> bool:
         """Whether the fault spoils the pose. One of odometry does not at rest, so a robot that was carried recovers."""
@@ -100,6 +103,7 @@ class MotionCheck:
         if merits[delay] > max(merits[self._held] if self._held else 0.0, PREFERENCE):
             self._allow_for(delay)
         self.found = Calibration(*self._bank[self._held or 0].tolist())
+        self._rival = _rival(self._odds, self._held) if self._held else None
         if self._held and odds[self._held] > PREFERENCE:
             self._shown = now
 
@@ -126,3 +130,10 @@ def _judge(odds: Floats, held: int | None) -> int | None:
     best = int(np.where(IS_FAULT & (margins > RARITY) & (merits > 0), merits, -np.inf).argmax())
     stands = held and odds[held] > COSTS[held] / 2 and margins[held] > RARITY[held] - PREFERENCE
     return held if held and stands and (not best or merits[held] > merits[best] - PREFERENCE) else best or None
+
+
+def _rival(odds: Floats, held: int) -> Calibration | None:
+    """While the robot only drives in circles, a mount's position explains as much as its yaw or odometry's scale."""
+    is_own = _CONFUSABLE[:, held]
+    best = int(np.where(_CONFUSABLE[~is_own].any(axis=0), odds, -np.inf).argmax())
+    return Calibration(*BANK[best].tolist()) if is_own.any() and odds[best] > odds[held] - CLOSE else None

@@ -12,7 +12,7 @@ from wayfix_core.arrays import Floats
 from wayfix_core.calibration.alternatives import anywhere, nearby
 from wayfix_core.calibration.legs import PROMPT, Leg
 from wayfix_core.calibration.motion import support
-from wayfix_core.calibration.numbers import SOUND, Calibration, Suspect, costs
+from wayfix_core.calibration.numbers import PROOF, SOUND, Calibration, Suspect, costs
 from wayfix_core.calibration.warps import Warp
 
 ROUNDS = 8  # at most, of a descent
@@ -49,7 +49,7 @@ def diagnose(legs: Sequence[Leg], warp: Warp | None) -> Diagnosis:
         fits.append(_descend(legs, best.calibration.only(set(Suspect) - {suspect}), [suspect, Suspect.UNKNOWN]))
     best, *others = sorted(fits, key=lambda each: -each.merit)
     faults = best.calibration.faults
-    rivals = (each.calibration for each in others if each.merit > best.merit - CLOSE)
+    rivals = (each.calibration for each in others if _plain_merit(each) > _plain_merit(best) - CLOSE)
     rival = next((each.only(each.faults) for each in rivals if faults and set(each.faults) - set(faults)), None)
     return Diagnosis(best.calibration, warp, best.merit, rival, _unchecked(legs, best.calibration))
 
@@ -81,6 +81,12 @@ def _descend(legs: Sequence[Leg], start: Calibration, without: Collection[Suspec
 def _best(legs: Sequence[Leg], rows: Floats) -> _Fit:
     merits = support(rows, legs) - costs(rows)
     return _Fit(float(merits.max()), Calibration(*rows[merits.argmax()].tolist()))
+
+
+def _plain_merit(fit: _Fit) -> float:
+    """A scale of odometry needs more proof, as slips look like one. But it is no rarer than other faults."""
+    scales = [each for each in fit.calibration.faults if each in (Suspect.DISTANCES, Suspect.TURNS)]
+    return fit.merit + (Suspect.DISTANCES.proof - PROOF) * bool(scales and fit.calibration.distance)
 
 
 def _seeds(legs: Sequence[Leg], start: Calibration) -> list[Calibration]:

@@ -64,7 +64,7 @@ class Suspect(Enum):
     DISTANCES = ("distance",), math.log(1.25), 13.0, DRIVE  # feet slip for a few legs on end
     TURNS = ("turn",), math.log(1.4), 13.5, TURN  # skid steering overstates its turns
     UNKNOWN = ("unknown",), 1.0, PROOF + 3, DRIVE
-    DELAY = ("delay",), math.radians(10), PROOF, SWERVE  # in a turn of 1 rad/s, that makes a pose wrong
+    DELAY = ("delay",), math.radians(10), PROOF / 2, SWERVE  # common; in a turn of 1 rad/s, that makes a pose wrong
 
     def __init__(self, numbers: tuple[str, ...], least: float, proof: float, shown_by: str) -> None:
         self.numbers, self.least, self.proof, self.shown_by = numbers, least, proof, shown_by
