@@ -161,6 +161,17 @@ def test_walls_that_were_saved_as_unknown_are_missed_live_and_by_doctor_with_and
     assert "seems that walls are missing" in problem
 
 
+def test_a_map_that_has_lost_some_outer_walls_is_only_old_and_is_refreshed(tmp_path):
+    examination = doctor(tmp_path, drive(), without_walls(0.4))
+    assert not any("walls are missing" in problem for problem in examination.problems)
+    assert wayfix("refresh", tmp_path / "map.yaml", tmp_path / "bag", "--out", tmp_path / "new.yaml").returncode == 0
+
+
+def test_the_map_sides_with_odometry_against_a_short_sighted_lasers_ranges(tmp_path):
+    recorded = with_scans(drive(24, replace(LASER, max_range=3.0)), stretched(0.6))
+    assert re.search(r"the laser's ranges are 0.(59|6)", *doctor(tmp_path, recorded).problems)
+
+
 def test_the_command_ends_with_the_fit_once_cured_and_refresh_refuses(tmp_path):
     paths = files(tmp_path, drive(), replace(GRID, resolution=0.044))
     assert wayfix("doctor", *paths).stdout.splitlines()[-1].startswith("With these cures applied, the run is ready")

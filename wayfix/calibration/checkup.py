@@ -25,7 +25,6 @@ from wayfix_core.matching.evidence import SURE
 from wayfix_core.pose import Pose
 from wayfix_proto.ros.settings import RosSettings
 
-FEW_VIEWS = 6  # with more, a fault of the map that is not proved is none
 UNCHECKED = {
     Suspect.YAW: "the mount's yaw",
     Suspect.POSITION: "the mount's position",
@@ -44,6 +43,7 @@ class Checkup:
     delay: str | None  # a fault too, but one that is allowed for
     cure: Cure
     diagnosis: Diagnosis | None = None
+    missing_walls: str | None = None  # the same, but one that cannot draw a map wrongly
 
     def facts(self) -> Iterator[str]:
         """The errors that are too small for a fault, and what the run cannot show."""
@@ -87,8 +87,9 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
         run, fits, cure = _tried(Cure(dip=recorded.dip), again, locator)
         faults.append(recorded.dip.describe(run.sample[0]))
     suspect, warp = _hear(site, locator, run, fits)
+    missing_walls = None
     if not suspect and (floor := _floor_that_lacks_walls(site, run, fits)) is not None:
-        faults.append(on_floor(floor) + walls.describe(walls.bare_share(site.grids[floor])))
+        missing_walls = on_floor(floor) + walls.describe(walls.bare_share(site.grids[floor]))
         cure = replace(cure, floor=floor, lacks_walls=True)
     cure = replace(cure, floor=suspect.floor) if suspect else cure
     diagnosis = _diagnose(run, warp, lambda numbers: again(replace(cure, numbers=numbers)))
@@ -99,7 +100,7 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
     named = findings(diagnosis, run.sample[0], resolution)
     faults += _worded([each for each in named if each.suspect is not Suspect.DELAY], cure, run, suspect)
     delay = next((str(each) for each in named if each.suspect is Suspect.DELAY), None)
-    return Checkup(recorded, locations, faults or run.passing_faults(), delay, cure, diagnosis)
+    return Checkup(recorded, locations, faults or run.passing_faults(), delay, cure, diagnosis, missing_walls)
 
 
 def _tried(cure: Cure, again: Callable[[Cure], Run], locator: Locator) -> tuple[Run, list[Candidate | None], Cure]:
@@ -109,20 +110,21 @@ def _tried(cure: Cure, again: Callable[[Cure], Run], locator: Locator) -> tuple[
 
 def _hear(site: Floors, locator: Locator, run: Run, fits: list[Candidate | None]) -> tuple[Rival | None, Warp | None]:
     """The rival that the sample shows, if any, and the reading that is best if that is known."""
-    trials, views = Trials({name: prepare(grid) for name, grid in site.grids.items()}), 0
+    fields = {name: prepare(grid) for name, grid in site.grids.items()}
+    trials = Trials(fields, diagnose(run.legs, None).found.distance)
     view: Pose | None = None
     proved: Rival | None = None
     for scan, step, plain in zip(run.sample, run.steps, fits, strict=True):
         place, turn_rate = (step.pose, step.observation.turn_rate) if step else (None, 0.0)
         if (view and place and place.near(view, NEW_VIEW)) or not trials.has_doubts(plain):
             continue
-        view, views, hearing = place, views + 1, trials.hear(scan, plain, turn_rate, is_new_view=True)
+        view, hearing = place, trials.hear(scan, plain, turn_rate, is_new_view=True)
         with suppress(StopIteration):
             reading = next(hearing)
             while True:
                 reading = hearing.send(_best(locator.locate(reading)))
         proved = replace(trials.suspect) if trials.suspect and trials.suspect.is_proved else proved
-    suspect = proved or (trials.suspect if views < FEW_VIEWS else None)
+    suspect = proved or trials.suspect
     return suspect, suspect.warp if suspect else trials.finding and PLAIN
 
 
@@ -139,7 +141,7 @@ def _floor_that_lacks_walls(site: Floors, run: Run, fits: list[Candidate | None]
     """A map that was made in a hurry has open edges too. But there, the scans do not end on them."""
     before = _evidence(fits)
     for name, grid in site.grids.items():
-        if np.median(before) < CONVINCING and walls.bare_share(grid) > walls.MOSTLY / 2:
+        if np.median(before) < CONVINCING and walls.bare_share(grid) > walls.MANY:
             found = map(_best, map(Locator(walls.with_edges_as_walls(grid)).locate, run.sample))
             if np.median(_evidence(found) - before) > SURE:
                 return name

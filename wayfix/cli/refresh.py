@@ -41,14 +41,17 @@ def refresh(
     for bag in bags:
         with Recording(bag, settings.ros, warn=lambda _: None):  # a wrong name must not wait for its turn
             pass
-    locator = Locator(site)
+    locator, missing_walls = Locator(site), None
     for bag in bags:
         if (checkup := check_up(site, bag, settings.ros, locator, [])) and checkup.faults:
             raise WayfixError(f"a refresh from {bag} would draw the map wrongly, as {checkup.faults[0]}")
+        missing_walls = missing_walls or (checkup and checkup.missing_walls)
     comparison = compare(site, bags, settings, with_progress, add_only)
     if not comparison.is_sure:
         which = bags[0] if len(bags) == 1 else f"any of the {len(bags)} bags. In {bags[0]}"
-        raise WayfixError(f"the map cannot be refreshed from {which}: {comparison.drives[bags[0]].flaw}")
+        raise WayfixError(
+            f"the map cannot be refreshed from {which}: {missing_walls or comparison.drives[bags[0]].flaw}"
+        )
     write(floors, {name: each.redrawing for name, each in comparison.floors.items()})
     print(*summary(comparison), sep="\n")
     for each in floors.values():

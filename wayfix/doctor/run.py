@@ -38,8 +38,8 @@ def examine_run(site: Floors, bag: Path, ros: RosSettings, locator: Locator, pro
         return report
     report.checkup, run, cure = checkup, checkup.run, checkup.cure
     report.facts += [*run.slicing(), _verdicts(checkup)]
-    report.problems += [*checkup.faults, *filter(None, [checkup.delay]), *run.problems()]
-    if not checkup.faults:
+    report.problems += [*checkup.faults, *filter(None, [checkup.missing_walls, checkup.delay]), *run.problems()]
+    if not (checkup.faults or checkup.missing_walls):
         _compare(report, checkup, site, bag, settings, progress)
     if run.has_odometry and cure != Cure() and cure.can_be_tried:
         cured = drive_through(site, bag, settings, progress, warn=lambda _: None, cure=cure)

@@ -32,6 +32,7 @@ class Rival:
     settled: float = 0.0  # its log odds against the plain reading, by the views before the latest
     gain: float = 0.0  # and what that one adds
     floor: str = ""
+    is_backed: bool = False  # by odometry
     wins: deque[Warp] = field(default_factory=lambda: deque(maxlen=25))
 
     @property
@@ -41,6 +42,11 @@ class Rival:
         return min(max(settled + self.gain, CLEARED), PROVED + MOST)
 
     @property
+    def is_known(self) -> bool:
+        """Whether anything but the latest view speaks for it."""
+        return self.is_backed or self.settled > 0
+
+    @property
     def is_proved(self) -> bool:
         return self.odds >= PROVED
 
@@ -48,11 +54,14 @@ class Rival:
 class Trials:
     """Those of one map, or of one set of floors."""
 
-    def __init__(self, fields: Mapping[str, DistanceField]) -> None:
+    def __init__(self, fields: Mapping[str, DistanceField], odometry_scale: float = 1.0) -> None:
+        """`odometry_scale` is what odometry reports for one of the laser's metres, if the map may side with it."""
         self.is_pending = False
         """Whether the latest view has yet to be tried mirrored."""
         self._fields, self._mirror = fields, Rival(MIRROR)
         self._rivals, self._cleared = [self._mirror], set[str]()
+        if odometry_scale not in (0, 1):
+            self._rivals.append(Rival(Warp(scale=odometry_scale), is_backed=True))
         self._views = self._telling = 0  # all, and those before the latest that favoured any reading
         self._rungs = deque[Warp]()
         self._straightness = np.zeros(len(SWEEPS))
@@ -86,7 +95,7 @@ class Trials:
         self.is_pending, view = True, View(self._fields, scan, plain, turn_rate)
         for rival in list(self._rivals):  # the mirror is first
             found = yield rival.warp.read(scan)
-            rival.gain = view.gain(rival.warp, found)
+            rival.gain = view.gain(rival.warp, found, rival.is_known)
             self._enter(view, view.climbed(rival.warp, found))
             self.is_pending = False
             if view.nearby and (rival is self._mirror or rival.warp.is_like(view.nearby.warp)):
@@ -105,7 +114,7 @@ class Trials:
         self._telling += any(rival.gain for rival in self._rivals)
         for rival in self._rivals:
             rival.settled, rival.gain = rival.odds, 0.0
-        others = sorted((each for each in self._rivals[1:] if each.odds > 0), key=lambda each: -each.odds)
+        others = sorted((each for each in self._rivals[1:] if each.is_known), key=lambda each: -each.odds)
         self._rivals = [self._mirror, *others[:KEPT]]
         if plain and plain.evidence > 0 and (floor := plain.map or "") != self._floor:
             self._floor, self._mirror.settled = floor, max(self._mirror.settled, CLEARED * (floor in self._cleared))
@@ -117,10 +126,12 @@ class Trials:
 
     def _enter(self, view: View, fit: Fit | None) -> None:
         """Credits a win to the rival that is like it, or to a new one."""
-        if fit is None or fit.warp.is_like(PLAIN) or (gain := view.gain(*fit)) <= 0:
+        if fit is None or fit.warp.is_like(PLAIN):
             return
         floor = fit.found.map or ""
         rival = next((each for each in self._rivals if each.warp.is_like(fit.warp)), None)
+        if (gain := view.gain(*fit, is_known=bool(rival and rival.is_known))) <= 0:
+            return
         if rival is None:
             self._rivals.append(rival := Rival(fit.warp, CLEARED / 2 * (floor in self._cleared)))
         rival.gain, rival.floor = max(rival.gain, gain), floor

@@ -10,6 +10,7 @@ LINES = 200  # across the map in each direction, on which its edges are counted
 ROOMY = 1.0  # m of floor in a row; less may be a ray that a mapper drew through a doorway
 BESIDE = 0.15  # m beyond the floor within which a wall bounds it
 MOSTLY = 0.65  # of the floor's edge. A map that was made in a hurry has half as much open
+MANY = 0.55  # are enough where the scans end there. A map that is only old lacks fewer, and needs a refresh
 CURE = "Save the map again, with `--occ 0.65` or less, or lower `occupied_thresh` until its grey walls count"
 
 
