@@ -152,9 +152,9 @@ def _worded(named: list[Finding], cure: Cure, run: Run, suspect: Rival | None) -
     """The mount is given once, whole, with the last fault that changes it."""
     mount = next((each for each in reversed(named) if each.suspect in OF_THE_MOUNT), None)
     for each in named:
-        is_by_the_map = suspect and each is named[0]
-        hedge = HEDGE if suspect and is_by_the_map and not suspect.is_proved else ""
-        text = on_floor(cure.floor) * (each.suspect in OF_THE_MAP) + hedge + str(each)
+        is_unproved = bool(suspect and each is named[0] and not suspect.is_proved)
+        said = f"{HEDGE}{each}. It may be the wrong map, too: a longer drive would tell" if is_unproved else str(each)
+        text = on_floor(cure.floor) * (each.suspect in OF_THE_MAP) + said
         if each is mount and run.mount:
             # With wrong angles, a yaw is mended in the driver.
             is_the_drivers = Suspect.ANGLES in cure.numbers.faults and cure.numbers.laser_hand > 0
