@@ -42,11 +42,6 @@ class Rival:
         return min(max(settled + self.gain, CLEARED), PROVED + MOST)
 
     @property
-    def is_known(self) -> bool:
-        """Whether anything but the latest view speaks for it."""
-        return self.is_backed or self.settled > 0
-
-    @property
     def is_proved(self) -> bool:
         return self.odds >= PROVED
 
@@ -95,7 +90,7 @@ class Trials:
         self.is_pending, view = True, View(self._fields, scan, plain, turn_rate)
         for rival in list(self._rivals):  # the mirror is first
             found = yield rival.warp.read(scan)
-            rival.gain = view.gain(rival.warp, found, rival.is_known)
+            rival.gain = view.gain(rival.warp, found, rival.is_backed)
             self._enter(view, view.climbed(rival.warp, found))
             self.is_pending = False
             if view.nearby and (rival is self._mirror or rival.warp.is_like(view.nearby.warp)):
@@ -114,7 +109,7 @@ class Trials:
         self._telling += any(rival.gain for rival in self._rivals)
         for rival in self._rivals:
             rival.settled, rival.gain = rival.odds, 0.0
-        others = sorted((each for each in self._rivals[1:] if each.is_known), key=lambda each: -each.odds)
+        others = sorted((each for each in self._rivals[1:] if each.odds > 0 or each.is_backed), key=lambda r: -r.odds)
         self._rivals = [self._mirror, *others[:KEPT]]
         if plain and plain.evidence > 0 and (floor := plain.map or "") != self._floor:
             self._floor, self._mirror.settled = floor, max(self._mirror.settled, CLEARED * (floor in self._cleared))
@@ -130,7 +125,7 @@ class Trials:
             return
         floor = fit.found.map or ""
         rival = next((each for each in self._rivals if each.warp.is_like(fit.warp)), None)
-        if (gain := view.gain(*fit, is_known=bool(rival and rival.is_known))) <= 0:
+        if (gain := view.gain(*fit, is_backed=bool(rival and rival.is_backed))) <= 0:
             return
         if rival is None:
             self._rivals.append(rival := Rival(fit.warp, CLEARED / 2 * (floor in self._cleared)))

@@ -48,15 +48,15 @@ class View:
         self.best = max(self.best, fit.found.evidence)
         return fit
 
-    def gain(self, warp: Warp, found: Candidate | None, is_known: bool = False) -> float:
+    def gain(self, warp: Warp, found: Candidate | None, is_backed: bool = False) -> float:
         """Where neither reading fits well, the robot may just be off the map, and that speaks for neither.
 
-        A scale that `is_known` was not picked to suit this view. Nor are angles, which straight walls give.
+        A scale that `is_backed` by odometry was not picked to suit the map. Nor are angles, which walls give.
         """
         scale, angles = abs(math.log(warp.scale)), abs(math.log(warp.angles))
         if 0 < angles < ALIKE + self._bent:
             return 0.0
-        handicap = min(HANDICAP * scale, MOST_HANDICAP) / (3 if is_known else 1)
+        handicap = min(HANDICAP * scale, MOST_HANDICAP) / (3 if is_backed else 1)
         warped = found.evidence - handicap if found else -math.inf
         trust = min(each.sharpness for each in self._fields.values())
         lead = trust * float(np.logaddexp(warped, SURE) - np.logaddexp(self.evidence, SURE))
