@@ -101,3 +101,13 @@ def test_a_cached_kernel_that_a_power_cut_left_empty_is_compiled_again(tmp_path,
     run()
     next(tmp_path.rglob(f"*.{suffix}")).write_bytes(b"")
     assert [run(), run()] == ["2 compiled\n", "2 cached\n"]
+
+
+def test_a_kernel_is_compiled_again_when_a_file_that_it_imports_has_changed(tmp_path):
+    def run(factor):
+        (tmp_path / "wayfix_factor.py").write_text(f"FACTOR = {factor}")
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        return subprocess.check_output([sys.executable, tmp_path / "kernel.py"], env=environment, text=True)
+
+    (tmp_path / "kernel.py").write_text(KERNEL.replace("FACTOR = {}", "from wayfix_factor import FACTOR"))
+    assert [run(2), run(2), run(3)] == ["2 compiled\n", "2 cached\n", "3 compiled\n"]

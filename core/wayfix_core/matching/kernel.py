@@ -1,7 +1,11 @@
 """How inner loops are compiled."""
 
+import hashlib
+import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,6 +16,8 @@ from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Number = TypeVar("Number", bound=np.generic)
+
+OWN_IMPORT = re.compile(rb"^from (wayfix[\w.]*) import", re.MULTILINE)
 
 
 def plain(array: NDArray[Any], dtype: type[Number]) -> NDArray[Number]:
@@ -28,18 +34,28 @@ def kernel(function: Function) -> Function:
 
 
 def compiled(function: Function, **options: Any) -> Function:
-    """Compiles on first use, and keeps the machine code on disk where it can.
-
-    Numba's cache watches only the function's own file, so it must use no function or constant of another.
-    """
+    """Compiles on first use, and keeps the machine code on disk where it can."""
     dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # no folder is writable, as in a read-only container
         dispatcher._cache = _OptionalCache(function)
     return cast(Function, dispatcher)
 
 
+@cache
+def _digest(module: str) -> bytes:
+    """Of a module's source, and of all of the project that it imports."""
+    source = Path(sys.modules[module].__file__ or "").read_bytes()
+    imported = (_digest(name.decode()) for name in OWN_IMPORT.findall(source))
+    return hashlib.sha256(b"".join([source, *imported])).digest()
+
+
 class _OptionalCache(FunctionCache):  # type: ignore[misc]
     """What `cache=True` gives, except that a full disk or a damaged file costs only the time to compile."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba watches only the function's own file, but its machine code also holds others' kernels and constants.
+        self._cache_file._source_stamp = _digest(function.__module__)
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
