@@ -2,70 +2,80 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint test-browser test-prometheus test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking bench-walks weights pins
+.PHONY: install dev demo test lint test-browser test-prometheus test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking bench-walks weights pins
 
+# pip compiles no bytecode for an editable install. Where Python may not keep any, each command would parse it all again.
 install: .venv/installed
+	@$(BIN)/python -m compileall -qq wayfix core proto services || true
+
+dev: install .venv/dev
+
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(INSTALL) .
+	touch $@
+
+.venv/dev: .venv/installed
+	$(INSTALL) '.[dev]'
 	touch $@
 
 demo: install
 	$(BIN)/wayfix demo
 
-test: install
+test: dev
 	$(BIN)/pytest
 
-lint: install
+lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-test-browser: install
+test-browser: dev
 	$(BIN)/pytest tests/browser
 
-test-prometheus: install
+test-prometheus: dev
 	$(BIN)/pytest tests/prometheus
 
 test-ros:
 	PYTHON=$(PYTHON) bash tests/ros/run
 
-test-compose: install
+test-compose: dev
 	bash tests/compose/run
 
-soak: install
+soak: dev
 	$(BIN)/python -m tests.soak $(if $(FAULTS),--faults $(FAULTS)) $(if $(SEED),--seed $(SEED))
 
-test-arm: install
+test-arm: dev
 	bash tests/arm/run
 
-bench: install
+bench: dev
 	$(BIN)/python -m benchmarks.cloud
 	$(BIN)/python -m benchmarks.chin_lidar
 	$(BIN)/python -m benchmarks.search $(if $(DATA),--data "$(DATA)")
 
-bench-tracking: install
+bench-tracking: dev
 	$(BIN)/python -m benchmarks.tracking $(if $(DATA),--data "$(DATA)") $(if $(OTHER_DAY),--other-day "$(OTHER_DAY)") $(if $(ALSO),--also $(ALSO)) $(if $(LATE),--late $(LATE))
 
-bench-floors: install
+bench-floors: dev
 	$(BIN)/python -m benchmarks.floors
 
-bench-walks: install
+bench-walks: dev
 	$(BIN)/python -m benchmarks.walks
 
-weights: install
+weights: dev
 	$(BIN)/python -m benchmarks.weights --data "$(DATA)"
 
-bench-camera: install
+bench-camera: dev
 	$(BIN)/python -m benchmarks.camera $(if $(DATA),--data "$(DATA)")
 
-bench-live: install
+bench-live: dev
 	$(BIN)/python -m benchmarks.manager
 	$(BIN)/python -m benchmarks.live
 
-bench-amcl: install
+bench-amcl: dev
 	$(BIN)/python -m benchmarks.amcl $(if $(DATA),--data "$(DATA)")
 
 bench-bridge:
