@@ -91,23 +91,30 @@ def test_a_kernel_runs_on_a_full_disk_and_an_older_releases_is_never_taken_for_i
     assert [run(), run()] == ["30 compiled\n", "30 cached\n"]
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_cached_kernel_that_a_power_cut_left_empty_is_compiled_again(tmp_path, suffix):
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.check_output([sys.executable, tmp_path / "kernel.py"], env=environment, text=True)
+@pytest.fixture
+def run(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    return lambda: subprocess.check_output([sys.executable, tmp_path / "kernel.py"], env=environment, text=True)
 
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cached_kernel_that_a_power_cut_left_empty_is_compiled_again(run, tmp_path, suffix):
     (tmp_path / "kernel.py").write_text(KERNEL.format(2))
     run()
     next(tmp_path.rglob(f"*.{suffix}")).write_bytes(b"")
     assert [run(), run()] == ["2 compiled\n", "2 cached\n"]
 
 
-def test_a_kernel_is_compiled_again_when_a_file_that_it_imports_has_changed(tmp_path):
-    def run(factor):
+def test_a_cached_kernel_is_loaded_without_numbas_library_of_functions(run, tmp_path):
+    source = KERNEL.format(2).replace("FACTOR * value", "FACTOR * np.arange(value + 1).argmax()")
+    (tmp_path / "kernel.py").write_text(f"import sys, numpy as np\n{source}print('numba.np.arraymath' in sys.modules)")
+    assert [run(), run()] == ["2 compiled\nTrue\n", "2 cached\nFalse\n"]
+
+
+def test_a_kernel_is_compiled_again_when_a_file_that_it_imports_has_changed(run, tmp_path):
+    def run_with(factor):
         (tmp_path / "wayfix_factor.py").write_text(f"FACTOR = {factor}")
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.check_output([sys.executable, tmp_path / "kernel.py"], env=environment, text=True)
+        return run()
 
     (tmp_path / "kernel.py").write_text(KERNEL.replace("FACTOR = {}", "from wayfix_factor import FACTOR"))
-    assert [run(2), run(2), run(3)] == ["2 compiled\n", "2 cached\n", "3 compiled\n"]
+    assert [run_with(2), run_with(2), run_with(3)] == ["2 compiled\n", "2 cached\n", "3 compiled\n"]

@@ -11,7 +11,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.environment import Environment
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,17 +51,38 @@ def _digest(module: str) -> bytes:
     return hashlib.sha256(b"".join([source, *imported])).digest()
 
 
+class _WithoutImports(CompileResultCacheImpl):  # type: ignore[misc]
+    """Loading would import the module of each function that a kernel calls, for globals that machine code never reads.
+
+    For `np.argmin` and the like, that is much of Numba's compiler, and SciPy.
+    """
+
+    def reduce(self, compiled: Any) -> tuple[Any, ...]:
+        *rest, environments = super().reduce(compiled)
+        return *rest, tuple(map(self._bare, environments))
+
+    @staticmethod
+    def _bare(environment: Any) -> Any:
+        bare = Environment({"__name__": "numba"})
+        bare.env_name, bare.consts[:] = environment.env_name, environment.consts
+        return bare
+
+
 class _OptionalCache(FunctionCache):  # type: ignore[misc]
     """What `cache=True` gives, except that a full disk or a damaged file costs only the time to compile."""
+
+    _impl_class = _WithoutImports
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # Numba watches only the function's own file, but its machine code also holds others' kernels and constants.
         self._cache_file._source_stamp = _digest(function.__module__)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import its whole compiler. Machine code needs only the runtime.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(*arguments)
+            return self._load_overload(signature, context)
         except Exception:  # a file that a power cut left short fails in many ways
             self._forget()
             return None
