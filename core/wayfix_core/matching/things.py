@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
+from wayfix_core.matching.halls import find_halls, within
 from wayfix_core.matching.islands import NORMALS, Island, find_islands
 from wayfix_core.matching.kernel import kernel
 
@@ -103,15 +104,11 @@ def _steps(islands: list[Island], resolution: float) -> _Steps:
 
 
 def _yards(floor: Flags, in_rows: list[Island], resolution: float) -> Flags:
-    from scipy import ndimage  # slow to load, and few maps need it
-
     stride, reach = round(CELL / resolution), DOOR / 2 / CELL
     rows, columns = (np.arange(0, length, stride) for length in floor.shape)
     coarse = np.logical_and.reduceat(np.logical_and.reduceat(floor, rows), columns, axis=1)
-    middles, count = ndimage.label(ndimage.distance_transform_edt(coarse) > reach)
-    away, nearest = ndimage.distance_transform_edt(middles == 0, return_indices=True)
-    halls = middles[tuple(nearest)] * (away <= 1.5 * reach)
-    walls = np.bincount(halls[coarse & ~ndimage.binary_erosion(coarse)], minlength=count + 1) * stride
+    halls, count = find_halls(coarse, reach)
+    walls = np.bincount(halls[coarse & within(~coarse, 1)], minlength=count + 1) * stride
     own = [halls[row // stride, column // stride] for row, column in (each.middle for each in in_rows)]
     pattern = np.bincount(own, [2 * sum(each.size) for each in in_rows], count + 1)
     is_yard = (np.bincount(own, minlength=count + 1) > REPEATS) & (pattern >= PATTERNED * (pattern + walls))
