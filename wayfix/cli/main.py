@@ -1,5 +1,6 @@
 """The `wayfix` command."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -26,6 +27,9 @@ from wayfix.cli import (
 from wayfix.live.signals import unwind_on_signals
 from wayfix.logs import log_as_command
 from wayfix_core.errors import WayfixError
+
+# Between two garbage collections. At Python's 700, they take a fifth of the time of the imports.
+YOUNG_OBJECTS = 30_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -70,12 +74,14 @@ def main() -> None:
     # Before NumPy loads. A pool of BLAS threads would only spin on these small matrices.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(YOUNG_OBJECTS)
     unwind_on_signals()
     log_as_command()
     try:
         try:
             app()
         finally:
+            gc.freeze()  # or Python would search all of Numba for garbage, several times, as it exits
             _flush_output()
     except (WayfixError, OSError) as error:  # such as a full disk
         print(f"error: {error}", file=sys.stderr)

@@ -150,6 +150,7 @@ def _read_shades(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's own limit on size gives way to ours
+            Image.preinit()  # the first four formats; Pillow would load all of its fifty at the first that it lacks
             with Image.open(path, formats=FORMATS) as image:
                 check_size(*image.size, resolution)
                 shades, counts = np.empty(image.size[::-1], np.uint16), np.zeros(TRANSPARENT + 1, np.int64)
