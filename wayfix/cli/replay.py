@@ -70,7 +70,7 @@ def replay(
     if settings.camera.places and summary.last:
         print(f"Camera: {summary.last.camera}")
     print(f"Wrote trajectory.tum, bounds.txt, events.jsonl and report.html into {out}")
-    if not summary.usable:
+    if not summary.has_usable_scan:
         cause = summary.last.reason if summary.last else "no odometry goes with them"
         raise WayfixError(f"none of the {summary.scans} scans could be used: {cause}. `wayfix doctor` names the cure")
 

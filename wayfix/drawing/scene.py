@@ -4,6 +4,7 @@ import base64
 import io
 import math
 from collections import deque
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from wayfix.pictures.raster import Paint, known_part, rasterize
 from wayfix_core.arrays import Floats
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
-from wayfix_core.scan import Scan
+from wayfix_core.scan import Beams, Scan
 from wayfix_proto.messages import Odometry, Status
 from wayfix_proto.service import Message
 from wayfix_proto.walk_messages import Plan
@@ -22,6 +23,8 @@ MAX_MAP_SIDE = 4096  # pixels
 NIGHT = (17, 21, 27), (50, 60, 74), (205, 214, 226)  # the unseen, the floor and walls
 
 Json = dict[str, Any]
+
+_beams = lru_cache(1)(Scan.beams)  # the report asks twice
 
 
 class Scene:
@@ -40,16 +43,16 @@ class Scene:
         elif isinstance(message, Plan):
             self._path = message.path
 
-    def scan_of(self, status: Status) -> Scan | None:
-        return next((scan for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
+    def beams_of(self, status: Status) -> Beams | None:
+        return next((_beams(scan) for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
 
     def drawn(self, status: Status) -> Json:
         """All but the poses, in the base frame."""
-        scan = self.scan_of(status)
+        beams = self.beams_of(status)
         return {
             "ready": status.ready,
             "bound": number_json(status.error_bound),
-            "scan": _packed(scan.beams().points, self._max_points) if scan else "",
+            "scan": _packed(beams.points, self._max_points) if beams else "",
             "plan": _packed(self._odom.inverse().apply(self._path[::-1]), MAX_WAYPOINTS) if status.advice else "",
         }
 

@@ -113,10 +113,8 @@ class Report:
             self._changes.items.append((_step(*previous), _step(*now), self._moment(*now)))
         if status.ready and status.pose and not (self._viewpoint and self._viewpoint.distance(status.pose) < STRIDE):
             self._viewpoint = status.pose
-            if (scan := self._scene.scan_of(status)) and status.score is not None and self._views.wants_next():
-                self._views.items.append(
-                    (PlacedScan(status.pose, scan.beams(), self._time), status.score, status.map or "")
-                )
+            if (beams := self._scene.beams_of(status)) and status.score is not None and self._views.wants_next():
+                self._views.items.append((PlacedScan(status.pose, beams, self._time), status.score, status.map or ""))
 
     def _moment(self, order: int, time: float, status: Status) -> Json:
         floor = status.map or next((each.map for each in status.candidates), None) or ""

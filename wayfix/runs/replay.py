@@ -84,10 +84,10 @@ class Summary:
     """The figures of a run, for a person."""
 
     scans: int = 0
-    usable: int = 0
     ready: int = 0
     recoveries: int = 0
     has_odometry: bool = False
+    has_usable_scan: bool = False
     began: float | None = None
     first_ready: Status | None = None
     last: Status | None = None
@@ -102,12 +102,13 @@ class Summary:
         if not isinstance(step.message, Scan):
             return
         self.scans += 1
-        self.usable += self.has_odometry and len(step.message.returns()) >= MIN_RETURNS
+        if self.has_odometry and not self.has_usable_scan:
+            self.has_usable_scan = len(step.message.returns()) >= MIN_RETURNS
         self.began = step.message.stamp if self.began is None else self.began
-        self.last = step.status or self.last
+        self.last = (status := step.status) or self.last
         self.ready += step.vouched is not None
-        if step.status and step.status.ready:
-            self.first_ready = self.first_ready or step.status
+        if status and status.ready:
+            self.first_ready = self.first_ready or status
 
     def lines(self) -> Iterator[str]:
         yield f"Ready at {self.ready} of {self.scans} scans ({self.ready / max(self.scans, 1):.1%})."
