@@ -10,6 +10,8 @@ from wayfix.cli.options import BagPath, ImageTopic, MapOrFloors, OdomTopic, Scan
 from wayfix.cli.progress import with_progress
 from wayfix_core.errors import WayfixError
 
+BATCH = 64  # messages
+
 
 class TrackerChoice(str, Enum):
     builtin = "builtin"
@@ -37,7 +39,7 @@ def replay(
     from wayfix.recorder.layout import settings_for
     from wayfix.report import Report
     from wayfix.runs import amcl_audit
-    from wayfix.runs.replay import Summary, event_line
+    from wayfix.runs.replay import Summary, event_line, in_batches
     from wayfix.runs.replay import replay as run
     from wayfix_core.scan import Scan
 
@@ -55,7 +57,9 @@ def replay(
         advice_only = settings.explore.model_copy(update={"drive": False})
         bus = system.in_process(settings, "amcl" if is_recorded else "builtin", advice_only)
         messages = amcl_audit.as_tracker(recording) if is_recorded else recording
-        for step in with_progress(run(bus, grid, messages), "Replaying", recording.scan_count, lambda s: s.is_scan):
+        batch = 1 if recording.image_topic else BATCH  # images are large
+        steps = in_batches(run(bus, grid, in_batches(messages, batch)), batch)
+        for step in with_progress(steps, "Replaying", recording.scan_count, lambda s: s.is_scan):
             summary.add(step)
             if is_recorded:
                 judgement.add(step)
