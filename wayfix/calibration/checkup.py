@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,14 +14,13 @@ from wayfix_core.arrays import Floats
 from wayfix_core.calibration import walls
 from wayfix_core.calibration.diagnosis import Diagnosis, diagnose
 from wayfix_core.calibration.numbers import OF_THE_MAP, OF_THE_MOUNT, SOUND, Calibration, Suspect
-from wayfix_core.calibration.trials import CONVINCING, NEW_VIEW, Rival, Trials
+from wayfix_core.calibration.trials import CONVINCING, Rival, Trials, best_fit
 from wayfix_core.calibration.warps import PLAIN, Warp
 from wayfix_core.calibration.words import HEDGE, Finding, findings, lacking, on_floor, tidy
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.floors import Floors
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.evidence import SURE
-from wayfix_core.pose import Pose
 from wayfix_proto.ros.settings import RosSettings
 
 UNCHECKED = {
@@ -77,7 +75,7 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
         return mended if mended and mended.sample else recorded
 
     # A floor that is taken for a wall misleads all else.
-    run, fits, cure, faults = recorded, list(map(_best, locations)), Cure(), []
+    run, fits, cure, faults = recorded, list(map(best_fit, locations)), Cure(), []
     if tilt := recorded.tilt:
         tried = [_tried(Cure(levelled=mount), again, locator) for mount in filter(None, (tilt.mount, tilt.spun))]
         run, fits, cure = max(tried, key=lambda each: _evidence(each[1]).sum())
@@ -86,7 +84,7 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
     elif recorded.dip:
         run, fits, cure = _tried(Cure(dip=recorded.dip), again, locator)
         faults.append(recorded.dip.describe(run.sample[0]))
-    suspect, warp = _hear(site, locator, run, fits)
+    suspect, warp = _best_warp(site, locator, run, fits)
     missing_walls = None
     if not suspect and (floor := _floor_that_lacks_walls(site, run, fits)) is not None:
         missing_walls = on_floor(floor) + walls.describe(walls.bare_share(site.grids[floor]))
@@ -105,24 +103,22 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
 
 def _tried(cure: Cure, again: Callable[[Cure], Run], locator: Locator) -> tuple[Run, list[Candidate | None], Cure]:
     run = again(cure)
-    return run, [_best(locator.locate(scan)) for scan in run.sample], cure
+    return run, [best_fit(locator.locate(scan)) for scan in run.sample], cure
 
 
-def _hear(site: Floors, locator: Locator, run: Run, fits: list[Candidate | None]) -> tuple[Rival | None, Warp | None]:
+def _best_warp(
+    site: Floors, locator: Locator, run: Run, fits: list[Candidate | None]
+) -> tuple[Rival | None, Warp | None]:
     """The rival that the sample shows, if any, and the reading that is best if that is known."""
     fields = {name: prepare(grid) for name, grid in site.grids.items()}
     trials = Trials(fields, diagnose(run.legs, None).found.distance)
-    view: Pose | None = None
     proved: Rival | None = None
     for scan, step, plain in zip(run.sample, run.steps, fits, strict=True):
-        place, turn_rate = (step.pose, step.observation.turn_rate) if step else (None, 0.0)
-        if (view and place and place.near(view, NEW_VIEW)) or not trials.has_doubts(plain):
+        if not (trials.is_new_view(step) and trials.has_doubts(plain)):
             continue
-        view, hearing = place, trials.hear(scan, plain, turn_rate, is_new_view=True)
-        with suppress(StopIteration):
-            reading = next(hearing)
-            while True:
-                reading = hearing.send(_best(locator.locate(reading)))
+        trials.begin(scan, plain, step, is_new_view=True)
+        while trials.question:
+            trials.answer(best_fit(locator.locate(trials.question)))
         proved = replace(trials.suspect) if trials.suspect and trials.suspect.is_proved else proved
     suspect = proved or trials.suspect
     return suspect, suspect.warp if suspect else trials.finding and PLAIN
@@ -142,7 +138,7 @@ def _floor_that_lacks_walls(site: Floors, run: Run, fits: list[Candidate | None]
     before = _evidence(fits)
     for name, grid in site.grids.items():
         if np.median(before) < CONVINCING and walls.bare_share(grid) > walls.MANY:
-            found = map(_best, map(Locator(walls.with_edges_as_walls(grid)).locate, run.sample))
+            found = map(best_fit, map(Locator(walls.with_edges_as_walls(grid)).locate, run.sample))
             if np.median(_evidence(found) - before) > SURE:
                 return name
     return None
@@ -168,7 +164,3 @@ def _evidence(fits: Iterable[Candidate | None]) -> Floats:
     """A scan that fits nowhere counts for nothing, however badly it does."""
     evidence: Floats = np.logaddexp([fit.evidence if fit else -math.inf for fit in fits], 0.0)
     return evidence
-
-
-def _best(location: Location) -> Candidate | None:
-    return location.candidates[0] if location.candidates else None

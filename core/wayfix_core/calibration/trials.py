@@ -3,16 +3,17 @@
 import math
 from collections import deque
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import median
 
 import numpy as np
 
 from wayfix_core.calibration.view import MOST, NOISE, Fit, View
 from wayfix_core.calibration.warps import MIRROR, PLAIN, SWEEPS, Warp, ladder, straightness
-from wayfix_core.candidate import Candidate
+from wayfix_core.candidate import Candidate, Location
+from wayfix_core.localization.trail import Step
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.pose import Tolerance
+from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
 
 # All are log odds.
@@ -21,9 +22,6 @@ CONVINCING = 12.0  # the evidence of a fit that leaves no room for a much better
 
 KEPT = 2  # rivals beside the mirror
 NEW_VIEW = Tolerance(0.7, 0.8)
-
-Hearing = Generator[Scan, Candidate | None, None]
-"""Gives the scans to search the map for, and takes the best fit of each."""
 
 
 @dataclass
@@ -51,6 +49,8 @@ class Trials:
 
     def __init__(self, fields: Mapping[str, DistanceField], odometry_scale: float = 1.0) -> None:
         """`odometry_scale` is what odometry reports for one of the laser's metres, if the map may side with it."""
+        self.question: Scan | None = None
+        """What the map is to be searched for next. The best fit goes to `answer`."""
         self.is_pending = False
         """Whether the latest view has yet to be tried mirrored."""
         self._fields, self._mirror = fields, Rival(MIRROR)
@@ -61,6 +61,8 @@ class Trials:
         self._rungs = deque[Warp]()
         self._straightness = np.zeros(len(SWEEPS))
         self._floor = ""
+        self._viewpoint: Pose | None = None
+        self._questions: Generator[Scan, Candidate | None, None] | None = None
 
     @property
     def suspect(self) -> Rival | None:
@@ -80,13 +82,29 @@ class Trials:
         return any(each.is_proved for each in self._rivals)
 
     def has_doubts(self, plain: Candidate | None) -> bool:
-        """Whether a scan is worth a hearing, of which that is the best fit as it is."""
+        """Whether a scan is worth trying, of which that is the best fit as it is."""
         return not plain or plain.evidence < 0 or (plain.map or "") not in self._cleared or self.suspect is not None
 
-    def hear(self, scan: Scan, plain: Candidate | None, turn_rate: float, is_new_view: bool) -> Hearing:
-        """The same view again replaces what it showed before. A hearing may be left unfinished."""
+    def is_new_view(self, step: Step | None) -> bool:
+        """A scan with no step may be from anywhere."""
+        return not (step and self._viewpoint and step.pose.near(self._viewpoint, NEW_VIEW))
+
+    def begin(self, scan: Scan, plain: Candidate | None, step: Step | None, is_new_view: bool) -> None:
+        """The same view again replaces what it showed before. The questions of the last scan may be left open."""
         if is_new_view:
+            self._viewpoint = step.pose if step else None
             self._begin_view(scan, plain)
+        self._questions = self._ask(scan, plain, step.observation.turn_rate if step else 0.0)
+        self.question = next(self._questions, None)
+
+    def answer(self, found: Candidate | None) -> None:
+        assert self._questions
+        try:
+            self.question = self._questions.send(found)
+        except StopIteration:
+            self.question = None
+
+    def _ask(self, scan: Scan, plain: Candidate | None, turn_rate: float) -> Generator[Scan, Candidate | None, None]:
         self.is_pending, view = True, View(self._fields, scan, plain, turn_rate)
         for rival in list(self._rivals):  # the mirror is first
             found = yield rival.warp.read(scan)
@@ -134,3 +152,8 @@ class Trials:
             rival.wins.append(fit.warp)
             _, scales, angles = zip(*rival.wins, strict=True)
             rival.warp = Warp(fit.warp.hand, median(scales), median(angles))
+
+
+def best_fit(location: Location, floor: str = "") -> Candidate | None:
+    """`floor` names the map, where the search was of that one alone."""
+    return next((replace(each, map=floor or each.map) for each in location.candidates), None)

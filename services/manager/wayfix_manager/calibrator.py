@@ -1,7 +1,6 @@
-"""The calibration on a running robot: which scans get a hearing, and what is said of the faults."""
+"""The calibration on a running robot: which scans are tried, and what is said of the faults."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from wayfix_core.calibration import walls
 from wayfix_core.calibration.check import MotionCheck
 from wayfix_core.calibration.diagnosis import diagnose
 from wayfix_core.calibration.numbers import OF_THE_MAP
-from wayfix_core.calibration.trials import NEW_VIEW, Hearing, Trials
+from wayfix_core.calibration.trials import Trials, best_fit
 from wayfix_core.calibration.warps import STEPS, Warp
 from wayfix_core.calibration.words import HEDGE, Finding, findings, on_floor
 from wayfix_core.candidate import Candidate, Location
@@ -19,7 +18,7 @@ from wayfix_core.localization.trail import Step
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.scan import Scan
 
-AGAIN = 2.0  # s after which the same view is heard again while there is a suspect, in case it has been mended
+AGAIN = 2.0  # s after which the same view is tried again while there is a suspect, in case it has been mended
 LEGS, STALE = 30, 4  # of the latest that a diagnosis is given, and new ones after which an open one is made again
 
 
@@ -35,41 +34,36 @@ class Calibrator:
 
     def __init__(self, fields: Mapping[str, DistanceField], grids: Mapping[str, Grid]) -> None:
         self.trials, self._grids = Trials(fields), grids
-        self.question: Scan | None = None
-        """What the map is to be searched for next."""
-        self._hearing: Hearing | None = None
-        self._view: Step | None = None
-        self._heard: Step | None = None
+        self._tried: Step | None = None
         self._blame: _Blame | None = None
+
+    @property
+    def question(self) -> Scan | None:
+        """What the map is to be searched for next."""
+        return self.trials.question
 
     def note_search(self, step: Step, locations: Mapping[str, Location], has_changed: bool) -> None:
         """Takes each search for a scan as it is. `has_changed` if there was a keyframe since the last."""
-        plain, view = _best_of(locations), self._view
-        is_new_view = view is None or step.is_broken or not step.pose.near(view.pose, NEW_VIEW)
-        if self._heard and self.trials.suspect:
-            has_changed = step.observation.arrived - self._heard.observation.arrived >= AGAIN
+        plain, is_new_view = _best_of(locations), step.is_broken or self.trials.is_new_view(step)
+        if self._tried and self.trials.suspect:
+            has_changed = step.observation.arrived - self._tried.observation.arrived >= AGAIN
         if self.trials.has_doubts(plain) and (is_new_view or has_changed):
-            self._view, self._heard = step if is_new_view else view, step
-            self._hearing = self.trials.hear(step.observation.scan, plain, step.observation.turn_rate, is_new_view)
-            self.question = next(self._hearing, None)
+            self._tried = step
+            self.trials.begin(step.observation.scan, plain, step, is_new_view)
 
     def answer(self, locations: Mapping[str, Location]) -> None:
-        assert self._hearing
-        try:
-            self.question = self._hearing.send(_best_of(locations))
-        except StopIteration:
-            self.question = None
+        self.trials.answer(_best_of(locations))
 
     def doubt(self, motion: MotionCheck) -> Doubt | None:
         """If the scans fit the map better when warped. That also explains what the laser and odometry disagree on."""
-        if not ((suspect := self.trials.suspect) and self._heard):
+        if not ((suspect := self.trials.suspect) and self._tried):
             self._blame = None
             return None
         blame, warp, floor = self._blame, suspect.warp, suspect.floor
         if not (blame and blame.floor == floor and motion.count < blame.until and warp.is_like(blame.warp, STEPS[-1])):
             # Scans with wrong angles do not match each other.
             diagnosis = diagnose(motion.legs[-LEGS:] if warp.angles == 1 else [], warp)
-            finding = findings(diagnosis, self._heard.observation.scan, self._grids[floor].resolution)[0]
+            finding = findings(diagnosis, self._tried.observation.scan, self._grids[floor].resolution)[0]
             until = motion.count + STALE if diagnosis.rival else float("inf")
             self._blame = blame = _Blame(finding, warp, floor, until)
         is_the_maps = blame.finding.suspect in OF_THE_MAP
@@ -85,5 +79,5 @@ class Calibrator:
 
 
 def _best_of(locations: Mapping[str, Location]) -> Candidate | None:
-    found = [replace(each.candidates[0], map=name or None) for name, each in locations.items() if each.candidates]
+    found = filter(None, (best_fit(location, floor) for floor, location in locations.items()))
     return max(found, key=lambda each: each.evidence, default=None)
