@@ -9,7 +9,7 @@ from tests.files.messages import laser_scan, link, tf, write_bag
 from tests.files.sites import HALL, floor, map_file, wayfix
 from wayfix import Locator
 from wayfix.doctor import examine
-from wayfix.doctor.ambiguity import survey
+from wayfix.doctor.ambiguity import Survey
 from wayfix.doctor.checks import USUAL_LASER
 from wayfix.pictures.view import DOUBTFUL
 from wayfix.sim import Laser, Room, cast, generate_building, generate_car_park, paint_block, paint_line
@@ -117,7 +117,7 @@ def test_the_command_names_a_map_s_traps_and_shows_where_it_is_ambiguous(tmp_pat
 
 def test_the_forecast_is_lower_for_a_map_that_has_aged():
     grid = generate_building(1, 20).grid
-    fresh, old = (survey(grid, Locator(grid).locate, USUAL_LASER, changed) for changed in (0.0, 0.4))
+    fresh, old = (Survey(grid, Locator(grid).locate, USUAL_LASER, changed) for changed in (0.0, 0.4))
     assert not fresh.having("faint") and len(old.having("faint")) > len(old.spots) / 10
     assert fresh.having("ambiguous") == old.having("ambiguous")
 

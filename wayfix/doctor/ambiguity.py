@@ -5,7 +5,7 @@ A scan of the map itself shows where the structure repeats. No real one fits so 
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -47,13 +47,35 @@ class Spot(NamedTuple):
         return f"it looks like ({self.rival.x:.1f}, {self.rival.y:.1f}){turned}"
 
 
-@dataclass(frozen=True)
 class Survey:
-    """Each spot stands for a square of floor whose side is `spacing` metres. That share of the walls was `changed`."""
+    """Each spot stands for a square of floor whose side is `spacing` metres. That share of the walls has `changed`."""
 
-    spots: list[Spot]
-    spacing: float
-    changed: float
+    def __init__(self, grid: Grid, locate: Locate, laser: Laser, changed: float) -> None:
+        self._grid, self._locate, self._laser, self.changed = grid, locate, laser, changed
+        field = prepare(grid)
+        room = (field.kinds == OPEN) & (field.distance >= CLEARANCE / UNIT)
+        floor = max(np.count_nonzero(field.kinds == OPEN) * field.resolution**2, 1.0)
+        wanted = min(max(EFFORT / floor, FEWEST), MOST)
+        side = round(max(FINEST, math.sqrt(floor / wanted)) / field.resolution)
+        while len(places := list(_standing_places(field, room, side))) > wanted:  # corridors fill few of their squares
+            side = math.ceil(side * 1.2)
+        self.places, self.spacing = places, side * field.resolution
+
+    @cached_property
+    def spots(self) -> list[Spot]:
+        """Up to two searches for each place, so they wait until somebody asks."""
+        grid, field = self._grid, prepare(self._grid)
+        headings = np.random.default_rng(0).uniform(-math.pi, math.pi, len(self.places)).tolist()
+        # That things move is allowed for already, so only the structure's share of the walls can change.
+        walls = [int((each.kinds == WALL).sum()) for each in (field.structure or field, field)]
+        spots, world = [], aged(grid, self.changed * walls[0] / max(walls[1], 1))
+        for (square, place), heading in zip(self.places, headings, strict=True):
+            pose = place._replace(yaw=heading)
+            outlook, rival = _outlook(pose, cast(grid, pose, self._laser), self._locate)
+            if outlook == "clear" and self._locate(cast(world, pose, self._laser)).verdict != "fix":
+                outlook = "faint"
+            spots.append(Spot(square, pose, outlook, rival))
+        return spots
 
     def having(self, outlook: Outlook) -> list[Spot]:
         return [spot for spot in self.spots if spot.outlook == outlook]
@@ -73,27 +95,6 @@ class Survey:
             centre = Pose(*np.mean([spot.pose[:2] for spot in members], axis=0))
             patches.append((members[int(np.argmin([centre.distance(spot.pose) for spot in members]))], len(members)))
         return sorted(patches, key=lambda patch: -patch[1])
-
-
-def survey(grid: Grid, locate: Locate, laser: Laser, changed: float) -> Survey:
-    field = prepare(grid)
-    room = (field.kinds == OPEN) & (field.distance >= CLEARANCE / UNIT)
-    floor = max(np.count_nonzero(field.kinds == OPEN) * field.resolution**2, 1.0)
-    wanted = min(max(EFFORT / floor, FEWEST), MOST)
-    side = round(max(FINEST, math.sqrt(floor / wanted)) / field.resolution)
-    while len(places := list(_standing_places(field, room, side))) > wanted:  # corridors fill few of their squares
-        side = math.ceil(side * 1.2)
-    headings = np.random.default_rng(0).uniform(-math.pi, math.pi, len(places)).tolist()
-    # That things move is allowed for already, so only the structure's share of the walls can change.
-    walls = [int((each.kinds == WALL).sum()) for each in (field.structure or field, field)]
-    spots, world = [], aged(grid, changed * walls[0] / max(walls[1], 1))
-    for (square, place), heading in zip(places, headings, strict=True):
-        pose = place._replace(yaw=heading)
-        outlook, rival = _outlook(pose, cast(grid, pose, laser), locate)
-        if outlook == "clear" and locate(cast(world, pose, laser)).verdict != "fix":
-            outlook = "faint"
-        spots.append(Spot(square, pose, outlook, rival))
-    return Survey(spots, side * field.resolution, changed)
 
 
 def _outlook(pose: Pose, scan: Scan, locate: Locate) -> tuple[Outlook, Pose | None]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from wayfix.doctor import paint
-from wayfix.doctor.ambiguity import Survey, survey
+from wayfix.doctor.ambiguity import Survey
 from wayfix.doctor.run import FEW, RunReport, examine_run
 from wayfix.files.maps import humble_differences, load_map
 from wayfix.locator import Locator
@@ -109,8 +109,8 @@ def examine(
     changes = changed_walls(grid, report.refreshed[""].redrawing) if report.refreshed else None
     if painted := paint.blocks(grid):
         problems.append(f"the map has solid black areas, {paint.around(painted)}. If that is paint, {paint.CURE}")
-    surveyed = survey(grid, locator.locate, laser, changed_share)
-    if not surveyed.spots:
+    surveyed = Survey(grid, locator.locate, laser, changed_share)
+    if not surveyed.places:
         problems.append("the map has no free space in which a robot could stand. Check its resolution and negate")
     return Examination(grid, surveyed, facts, list(dict.fromkeys(problems)), changes, report.ending)
 
