@@ -1,11 +1,19 @@
 """A small floor with its map file, and the `wayfix` command."""
 
+import io
+import os
+import signal
 import subprocess
 import sys
-from pathlib import Path
+import warnings
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
 import numpy as np
+import pytest
+import structlog
 
+from wayfix.cli.main import main
 from wayfix.files.maps import save_map
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from wayfix_core.pose import Pose
@@ -32,5 +40,21 @@ def map_file(folder, grid, free_thresh="0.196"):
 
 
 def wayfix(*arguments):
-    command = [Path(sys.executable).with_name("wayfix"), *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
+    """The command's own `main`, in this process, which has the imports and the kernels. `Commands` starts real ones."""
+    line, out, err = ["wayfix", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with _as_a_new_process(line), redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
+        main()
+    return subprocess.CompletedProcess(line, ended.value.code or 0, out.getvalue(), err.getvalue())
+
+
+@contextmanager
+def _as_a_new_process(line):
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
+    try:
+        with patch("sys.argv", line), patch.dict(os.environ), warnings.catch_warnings():
+            warnings.showwarning = lambda *warning: sys.stderr.write(warnings.formatwarning(*warning[:4]))
+            yield
+    finally:
+        structlog.reset_defaults()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
