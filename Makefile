@@ -25,7 +25,7 @@ demo: install
 	$(BIN)/wayfix demo
 
 test: dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses logical --dist worksteal
 
 lint: dev
 	$(BIN)/ruff check .
