@@ -9,7 +9,8 @@ from playwright.sync_api import expect
 
 from tests.browser.test_report_page import canvas, where
 from tests.live.robot import PATIENCE, RIGHT
-from tests.page.rig import BUILDING, UNJUDGED, serving, soon
+from tests.page.rig import BUILDING, UNJUDGED, serving
+from tests.waiting import soon
 from wayfix.pictures.view import GOOD, RIVAL, SCAN
 from wayfix_core.floors import Floor, Floors
 from wayfix_core.pose import Pose

@@ -4,9 +4,11 @@ import json
 import os
 import subprocess
 import tempfile
-import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+
+from tests.waiting import soon
 
 ROOT = Path(__file__).parents[2]
 RIG = ROOT / "build" / "compose"
@@ -19,13 +21,7 @@ ROS = {
 }
 
 
-def wait_for(look, describe=lambda: ""):
-    """Returns the first true result."""
-    deadline = time.monotonic() + PATIENCE
-    while not (found := look()):
-        assert time.monotonic() < deadline, describe()
-        time.sleep(1)
-    return found
+wait_for = partial(soon, patience=PATIENCE, period=1)  # each look starts Docker's client
 
 
 class Docker:

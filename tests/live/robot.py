@@ -8,6 +8,7 @@ import time
 from collections import deque
 from typing import NamedTuple
 
+from tests.waiting import PATIENCE
 from tests.worlds import clearance
 from wayfix.sim import Simulator
 from wayfix_core.pose import Pose, Tolerance
@@ -17,7 +18,6 @@ from wayfix_proto.messages import Event, Odometry, Status
 
 RIGHT = Tolerance(0.3, math.radians(5))
 WRONG = Tolerance(0.5, math.radians(10))  # beyond this
-PATIENCE = 300.0  # s, enough to compile every kernel on a loaded machine
 OLDEST, OLDEST_PERIODS = 0.5, 3.5  # the limit on the age of the scan behind `ready`, in seconds or in periods
 
 

@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import time
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import psutil
 
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE, Robot, pids
+from tests.waiting import soon
 from wayfix.files.floors import save_site
 from wayfix.page.link import PageLink
 from wayfix.sim import generate_building
@@ -28,14 +28,6 @@ class Answer(NamedTuple):
     @property
     def text(self):
         return self.body.decode()
-
-
-def soon(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
-    return result
 
 
 class Rig:

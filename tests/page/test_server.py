@@ -14,8 +14,9 @@ import pytest
 from rosbags.rosbag2 import Reader
 
 from tests.live.robot import PATIENCE
-from tests.page.rig import BUILDING, TOKEN, UNJUDGED, serving, soon
+from tests.page.rig import BUILDING, TOKEN, UNJUDGED, serving
 from tests.proto.samples import STATUS
+from tests.waiting import soon
 from wayfix.outages.history import History
 from wayfix.page.door import MAX_CONNECTIONS
 from wayfix.page.metrics import as_metrics

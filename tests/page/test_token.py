@@ -12,7 +12,8 @@ from structlog.testing import capture_logs
 
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE
-from tests.page.rig import Rig, soon
+from tests.page.rig import Rig
+from tests.waiting import soon
 from wayfix.operator_settings import Address, PageSettings
 from wayfix.page.link import PageLink
 from wayfix.page.token import NAME, keep_token

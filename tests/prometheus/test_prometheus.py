@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.page.rig import BUILDING, TOKEN, serving, soon
+from tests.page.rig import BUILDING, TOKEN, serving
+from tests.waiting import soon
 
 ROOT = Path(__file__).parents[2]
 ALERTS = ROOT / "deploy" / "alerts.yml"

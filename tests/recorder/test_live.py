@@ -11,8 +11,9 @@ import pytest
 from tests.files.small_disk import small_disk
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE, Robot
-from tests.page.rig import BUILDING, Rig, serving, soon
+from tests.page.rig import BUILDING, Rig, serving
 from tests.recorder.test_recorder import replayed, scans_in
+from tests.waiting import soon
 from wayfix.files.bags.bag import Bag
 from wayfix.files.maps import save_map
 from wayfix.outages.history import History
