@@ -47,7 +47,7 @@ def locate(
         from wayfix.live.warm_up import warm_up
         from wayfix.locator import Locator
 
-        warm_up()
+        warm_up(walks=False)
         locator = Locator(grid)
         scans = islice((message for _, message in recording if isinstance(message, Scan)), limit)
         total = min(recording.scan_count, limit or recording.scan_count)
