@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance, wrap
@@ -14,7 +15,6 @@ ACCELERATION = 3.0, 8.0  # m/s² and rad/s², of an agile robot
 @dataclass(frozen=True, eq=False)
 class Observation:
     scan: Scan
-    beams: Beams
     odom: Pose
     bend: float  # how far the robot turned during the sweep
     extrapolated: float  # s by which odometry had not yet reached the scan
@@ -23,8 +23,10 @@ class Observation:
     turn_rate: float = 0.0
 
     @classmethod
-    def of(cls, scan: Scan, odometry: OdometryHistory, now: float, delay: float = 0.0) -> "Observation | None":
-        """None when no odometry goes with the scan."""
+    def of(
+        cls, scan: Scan, odometry: OdometryHistory, now: float, delay: float = 0.0, waited: float = 0.0
+    ) -> "Observation | None":
+        """None when no odometry goes with the scan. It has `waited` that long since it was handed to Wayfix."""
         if odometry.pair(scan.stamp, now) is None:
             return None
         began, sweep = scan.stamp - delay, scan.sweep
@@ -32,7 +34,11 @@ class Observation:
         assert first and last and odometry.newest
         ahead = max(began + sweep / 2 - odometry.newest[0], 0.0) if odometry.clock_offset is None else 0.0
         bend, turn_rate = wrap(last.yaw - first.yaw), odometry.turn_rate(began + sweep / 2)
-        return cls(scan, scan.beams(), first.towards(last, 0.5), bend, ahead, now, delay, turn_rate)
+        return cls(scan, first.towards(last, 0.5), bend, ahead, now - waited, delay, turn_rate)
+
+    @cached_property
+    def beams(self) -> Beams:
+        return self.scan.beams()
 
     @property
     def stamp(self) -> float:
@@ -42,7 +48,7 @@ class Observation:
     def is_bent(self) -> bool:
         return abs(self.bend) > MAX_BEND
 
-    @property
+    @cached_property
     def slack(self) -> Tolerance:
         """How far `odom` may be from where the robot was as it took the scan."""
         metres, radians = (acceleration * self.extrapolated**2 / 2 for acceleration in ACCELERATION)

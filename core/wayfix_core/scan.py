@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,11 +39,18 @@ class Beams:
         for ends in (self.points, self.voids):
             if ends.shape[1:] != (2,) or len(ends) > MAX_BEAMS:
                 raise WayfixError(f"returns must be at most {MAX_BEAMS} pairs of coordinates")
-            if not (np.abs(ends) < 2 * MAX_RANGE).all() or not math.hypot(*self.origin) < MAX_RANGE:
+            if (len(ends) and not np.abs(ends).max() < 2 * MAX_RANGE) or not math.hypot(*self.origin) < MAX_RANGE:
                 raise WayfixError("a return lies out of any laser's reach")
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """From the laser to each return."""
+        x, y = self.points[:, 0] - self.origin[0], self.points[:, 1] - self.origin[1]
+        lengths: Floats = np.sqrt(x * x + y * y)
+        return lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +102,10 @@ class Scan:
         # Drivers that do not know their limits write 0 or NaN. A range at the maximum means no return.
         nearest = self.range_min if self.range_min > BODY_RADIUS else BODY_RADIUS
         farthest = self.range_max if nearest < self.range_max < MAX_RANGE else MAX_RANGE
-        index = np.flatnonzero((self.ranges >= np.float32(nearest)) & (self.ranges < np.float32(farthest)))
+        (index,) = ((self.ranges >= np.float32(nearest)) & (self.ranges < np.float32(farthest))).nonzero()
         # Others write one fixed range for no return. It draws an arc around the laser, as no wall does.
         ranges = self.ranges[index]
-        longest = ranges.max(initial=0)
+        longest = ranges[ranges.argmax()] if len(index) else 0.0
         alike = index[ranges == longest]
         if 2 < len(alike) < len(index):
             arc = min(abs(self.angle_increment) * (alike[-1] - alike[0]), math.pi)
@@ -111,27 +119,36 @@ class Scan:
         `with_specks` keeps the lone near returns of a dazzled laser, any of which may be a thin thing.
         """
         struck = self.returns() if with_specks else without_specks(self.ranges, self.returns())
-        reach = self.ranges[struck].max(initial=0)
-        index = np.concatenate([struck, self._silent(reach)])
-        ranges, rotation = np.minimum(self.ranges[index], reach), self.mount.rotation()
-        ranges[len(struck) :] *= RELIABLE
-        angles = self.angle_min + self.angle_increment * index
-        if bend:
-            angles += bend * rotation[2, 2] * (index / len(self.ranges) - 0.5)
-        in_laser_frame = np.stack([np.cos(angles), np.sin(angles)], axis=1) * ranges[:, None]
-        origin = (self.mount.x, self.mount.y)
-        ends = in_laser_frame @ rotation[:2, :2].T + origin
-        return Beams(ends[: len(struck)], origin, ends[len(struck) :])
+        ranges, origin = self.ranges[struck], (self.mount.x, self.mount.y)
+        reach = ranges[ranges.argmax()] if len(ranges) else np.float32(0)
+        directions = _directions(self.angle_min, self.angle_increment, len(self.ranges), self.mount, bend)
+        points = _pairs(directions[struck] * ranges + complex(*origin))
+        if len(struck) == len(self.ranges) or not len(silent := self._silent(reach)):
+            return Beams(points, origin)
+        return Beams(points, origin, _pairs(directions[silent] * (reach * np.float32(RELIABLE)) + complex(*origin)))
 
-    def _silent(self, reach: float) -> NDArray[np.intp]:
+    def _silent(self, reach: np.float32) -> NDArray[np.intp]:
         """The index of each beam that met nothing. Zero, NaN and -inf mean a fault or a near thing (REP 117)."""
         is_silent = self.ranges > reach
-        if not (reach and is_silent.any()):
-            return np.empty(0, np.intp)
-        index, others = np.flatnonzero(is_silent), np.flatnonzero(~is_silent)
+        (index,) = is_silent.nonzero()
+        if not reach or len(index) <= 2 * EDGE:
+            return index[:0]
         # A run at either end of the scan is taken to go on at the other.
+        (others,) = (~is_silent).nonzero()
         others = np.concatenate([others[-1:] - len(is_silent), others, others[:1] + len(is_silent)])
         place = others.searchsorted(index)
         before, after = index - others[place - 1], others[place] - index
-        is_masked = (before + after) * abs(self.angle_increment) >= MASKED
-        return np.compress((np.minimum(before, after) > EDGE) & ~is_masked, index)
+        is_unmasked = (before + after) * abs(self.angle_increment) < MASKED
+        return index.compress((np.minimum(before, after) > EDGE) & is_unmasked)
+
+
+@lru_cache(maxsize=8)
+def _directions(first: float, increment: float, count: int, mount: Transform, bend: float) -> NDArray[np.complex128]:
+    """Where each beam is after a metre, from the laser and along the base's axes."""
+    rotation, index = mount.rotation(), np.arange(count)
+    angles = first + increment * index + bend * rotation[2, 2] * (index / max(count, 1) - 0.5)
+    return complex(*rotation[:2, 0]) * np.cos(angles) + complex(*rotation[:2, 1]) * np.sin(angles)
+
+
+def _pairs(points: NDArray[np.complex128]) -> Floats:
+    return points.view(np.float64).reshape(-1, 2)

@@ -14,7 +14,9 @@ DAZZLED = 0.12  # of the returns; fewer lone ones are the legs of chairs
 def without_specks(ranges: Singles, struck: NDArray[np.intp]) -> NDArray[np.intp]:
     """The beams of `struck` that met a real thing. Unless the laser is dazzled, that is all of them."""
     own = ranges[struck]
-    is_near, steps = own < NEAR, np.abs(own[1:] - own[:-1])
+    if np.count_nonzero(is_near := own < NEAR) <= DAZZLED * len(own):
+        return struck
+    steps = np.abs(own[1:] - own[:-1])
     if np.count_nonzero(is_near[1:-1] & (np.minimum(steps[1:], steps[:-1]) > LONE)) <= DAZZLED * len(own):
         return struck
     is_inner = np.pad(np.maximum(steps[1:], steps[:-1]) < SMOOTH, 2)  # of three in a row, as two may agree by chance

@@ -23,7 +23,10 @@ class Spread(NamedTuple):
         return cls(math.sqrt(max(longest, 0.0)), math.sqrt(max(heading, 0.0)))
 
     def covariance(self) -> Floats:
-        return np.diag([self.metres**2, self.metres**2, self.radians**2])
+        covariance = np.zeros((3, 3))
+        covariance[0, 0] = covariance[1, 1] = self.metres**2
+        covariance[2, 2] = self.radians**2
+        return covariance
 
 
 def odometry_error(motion: Pose) -> Spread:

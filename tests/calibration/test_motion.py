@@ -61,7 +61,7 @@ def follow(steps):
     trail, odometry, check, faults = Trail(), OdometryHistory(), MotionCheck(), []
     for number, (scan, odom) in enumerate(steps):
         odometry.add(now := number / 10, odom, now)
-        check.add(trail.add(Observation(replace(scan, stamp=now), scan.beams(), odom, 0.0, 0.0, now)), odometry)
+        check.add(trail.add(Observation(replace(scan, stamp=now), odom, 0.0, 0.0, now)), odometry)
         faults.append(". ".join(check.faults))
     return check, faults
 

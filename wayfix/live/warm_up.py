@@ -12,12 +12,14 @@ from wayfix_core.floors import Floors
 from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.hearing import Hearing
+from wayfix_core.localization.trail import Trail
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.fit import closeness, fit
 from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.matching.sightings import Sightings
-from wayfix_core.matching.submap import View, draw
 from wayfix_core.matching.things import Things
+from wayfix_core.matching.view import view_of
+from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams, Scan
 from wayfix_csm.lattice import Lattice
@@ -26,6 +28,7 @@ from wayfix_explorer.planner import plan
 from wayfix_explorer.sight import Sight
 from wayfix_explorer.terrain import Ground, Terrain
 from wayfix_proto.walk_messages import Whereabouts
+from wayfix_tracker.particles import Particles
 
 SIDE, RESOLUTION, BEAMS, RADIUS = 80, 0.05, 90, 0.25
 
@@ -37,9 +40,13 @@ def warm_up(*, searches: bool = True, walks: bool = True) -> None:
     found = fit(field, beams, Pose(), np.eye(3))
     Hearing(field, beams, found, Accounts.around(Pose(0.3), 0.0)).with_best_fit().ruling()
     closeness(field, beams.points, np.zeros((1, 3)))
-    view = View.of(beams, Pose())
-    view.sees_through(view.returns)
-    fit(draw([view]), beams, Pose(), np.eye(3))
+    trail = Trail()
+    for _ in range(3):  # a keyframe, a match and a scan that is skimmed
+        trail.add(Observation(scan, Pose(), 0.0, 0.0, 0.0))
+    view_of(beams).sees_through(beams.points, Pose())
+    particles = Particles(2, Pose(), np.eye(3), np.random.default_rng(0))
+    particles.move(particles.estimate()[0])
+    particles.resample()
     support(BANK, [Leg(np.zeros((len(DELAYS), 5)), 0j, np.zeros((1, 4)), np.zeros((1, 3, 3)))])
     _warm_up_yards(field, replace(beams, voids=beams.points))
     if searches:

@@ -13,7 +13,9 @@ from wayfix_core.calibration.numbers import PROOF, SOUND, Calibration, Suspect, 
 from wayfix_core.calibration.words import findings
 from wayfix_core.localization.trail import Step
 from wayfix_core.odometry import OdometryHistory
+from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan
+from wayfix_core.transform import Transform
 
 FORGETTING = 0.1  # of the evidence, for each leg that bears on the leading suspect
 MOVING = 2.0  # s after a leg
@@ -21,6 +23,9 @@ TRUST = 15.0  # log odds that sound driving earns, since wiring seldom changes o
 PREFERENCE = 1.0  # log odds by which another fault, or a new number for the same one, must be better
 KEPT = 300  # legs, from all over the drive
 TOO_FAR = 0.3  # m by which a mount may be off before the pose is of no use
+FIRST_WATCH, WATCH = 40, 4  # legs in a row that are measured at the start, and after any sign of a fault
+PAUSE = Tolerance(1.0, 1.2)  # between the spot checks that follow
+SURPRISE = math.log1p(3.0**2)  # of the trail's match, which is such a sign
 
 _MIRRORED = [Calibration(laser_hand=-1.0, yaw=yaw) for yaw in YAWS.tolist()]
 _DELAYED = [Calibration(delay=delay) for delay in DELAYS.tolist()]
@@ -35,7 +40,8 @@ RARITY = np.where(COSTS > PROOF, PREFERENCE, 0.0)  # on a straight path or a cir
 
 
 class MotionCheck:
-    def __init__(self) -> None:
+    def __init__(self, *, spot_checks: bool = False) -> None:
+        """With `spot_checks`, a robot that has driven soundly has only some of its legs measured."""
         self.found = SOUND
         """The fault that the latest legs show, and the delay that is allowed for."""
         self.faults: list[str] = []
@@ -44,12 +50,15 @@ class MotionCheck:
         self.count = 0
         """Of all legs so far."""
         self._cutter, self._stride = Legs(), 1
+        self._watched_until = FIRST_WATCH if spot_checks else math.inf  # the count of legs
+        self._paused_at: Pose | None = None  # on the trail
         self._held: int | None = None
         self._blamed: set[Suspect] = set()
         self._rival: Calibration | None = None
         self._moved = self._shown = -math.inf
         self._bank, self._costs = BANK.copy(), COSTS.copy()
         self._odds = np.zeros(len(BANK))  # against a robot that is sound but for the delay
+        self._mount: Transform | None = None
         self._mounts: set[tuple[int, ...]] = set()
 
     @property
@@ -62,9 +71,19 @@ class MotionCheck:
         if self._is_remounted(scan):
             self._cutter, self._held, self._odds = Legs(), None, np.zeros(len(BANK))
             self.found = self.found.only([Suspect.DELAY])
+            self._watch(FIRST_WATCH)
+        elif step.is_broken or step.overlap.surprise > SURPRISE:
+            self._watch(WATCH)
+        if self._paused_at and step.pose.near(self._paused_at, PAUSE):
+            return
+        self._paused_at = None
         if leg := self._cutter.add(step, odometry):
             self._keep(leg)
             self._weigh(leg, step.observation.arrived)
+            if self._held or self._odds[IS_FAULT].max() > self._odds[~IS_FAULT].max() + PREFERENCE:
+                self._watch(WATCH)
+            if self.count >= self._watched_until:
+                self._cutter, self._paused_at = Legs(), step.pose
         if (self.found, self._rival) != before:
             self._blamed = set(self.found.faults)
             self.faults = [str(each) for each in findings(Diagnosis(self.found, rival=self._rival), scan)]
@@ -84,6 +103,9 @@ class MotionCheck:
     def may_be_a_carry(self, before: float) -> bool:
         """Whether a carry that was over by then explains the fault. Only sound driving can clear it."""
         return self.found.distance == 0 and self._shown < before
+
+    def _watch(self, legs: int) -> None:
+        self._watched_until, self._paused_at = max(self._watched_until, self.count + legs), None
 
     def _keep(self, leg: Leg) -> None:
         self.count += 1
@@ -118,6 +140,9 @@ class MotionCheck:
 
     def _is_remounted(self, scan: Scan) -> bool:
         """Whether TF gives a mount that it never gave before, as when somebody has mended it."""
+        if scan.mount == self._mount:
+            return False
+        self._mount = scan.mount
         mount = *(round(number / 0.1) for number in scan.mount.planar()), int(scan.mount.rotation()[2, 2] > 0)
         is_new = mount not in self._mounts
         self._mounts.add(mount)

@@ -12,8 +12,10 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.localization.trail import Step
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.fit import WEAK_PRIOR, WINDOW_RETURNS, closeness, refine_and_score, thin
-from wayfix_core.matching.submap import View, draw
+from wayfix_core.matching.fit import SCORED, SCORED_SPACING, WEAK_PRIOR, WINDOW_RETURNS, closeness, thin
+from wayfix_core.matching.refine import refine
+from wayfix_core.matching.submap import Submap
+from wayfix_core.matching.view import view_of
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
 
@@ -98,35 +100,42 @@ def _odometry_covariance(x: float, y: float, turn: float) -> Floats:
 
 
 def _matches(start: Step, end: Step) -> list[Match]:
-    view = View.of(start.beams, Pose())
-    field, points = draw([view]), thin(end.beams, WINDOW_RETURNS)
+    field = Submap.of(start.beams, Pose()).field
     trail, odometry = start.pose.inverse() @ end.pose, start.observation.odom.inverse() @ end.observation.odom
     reach = FARTHEST if end.is_broken else min(2 * trail.distance(Pose()), FARTHEST)
     guesses = [trail, odometry] if odometry.distance(Pose()) < 2 * FARTHEST else []
-    guesses += _peaks(field, points, reach, trail.yaw)
+    guesses += _peaks(field, thin(end.beams, WINDOW_RETURNS), reach, trail.yaw)
     starts = field.to_local(np.array(guesses))
-    fits = refine_and_score(field, end.beams, starts, starts, WEAK_PRIOR)
-    merits = np.array([_merit(view, field, end, each.pose) for each in fits])
+    found, covariances = refine(field, thin(end.beams, SCORED, SCORED_SPACING), starts, starts, WEAK_PRIOR)
+    found, points = field.to_map(found), thin(end.beams, 3 * WINDOW_RETURNS)
+    motions = [Pose(*row) for row in found.tolist()]
+    merits = closeness(field, points, found) - [CONFLICT * _conflict(start, end, points, each) for each in motions]
     if merits.max() < MIN_MERIT:
         return []
     weights = np.exp(-0.5 * ((merits.max() - merits) / RIVALRY) ** 2)
-    return [Match(fits[n].pose, fits[n].covariance, weights[n]) for n in np.argsort(-merits, kind="stable")]
+    return [Match(motions[n], covariances[n], weights[n]) for n in np.argsort(-merits, kind="stable")]
 
 
 def _peaks(field: DistanceField, points: Floats, reach: float, turn: float) -> list[Pose]:
-    shifts = SPACING * np.arange(-math.ceil(reach / SPACING), math.ceil(reach / SPACING) + 1)
-    turns = np.unique(np.round(np.concatenate([turn + TURNS, TURNS - turn]) / 0.05)) * 0.05
-    poses = np.stack(np.meshgrid(shifts, shifts, turns), axis=-1).reshape(-1, 3)
-    poses = poses[np.hypot(poses[:, 0], poses[:, 1]) <= reach + SPACING / 2]
+    poses = _lattice(reach, np.unique(np.round(np.concatenate([turn + TURNS, TURNS - turn]) / 0.05)) * 0.05)
     peaks: list[Pose] = []
-    for row in poses[np.argsort(-closeness(field, points, poses))[:60]].tolist():
-        if len(peaks) < PEAKS and not any(Pose(*row).near(peak, APART) for peak in peaks):
-            peaks.append(Pose(*row))
+    for pose in map(Pose._make, poses[np.argsort(-closeness(field, points, poses))[:60]].tolist()):
+        if len(peaks) < PEAKS and not any(pose.near(peak, APART) for peak in peaks):
+            peaks.append(pose)
     return peaks
 
 
-def _merit(before: View, field: DistanceField, end: Step, motion: Pose) -> float:
-    points = thin(end.beams, 3 * WINDOW_RETURNS)
-    appeared = before.sees_through(motion.apply(points)).mean()
-    vanished = View.of(end.beams, motion).sees_through(before.returns).sum() / max(len(before.returns), 1)
-    return float(closeness(field, points, np.array([motion]))[0] - CONFLICT * min(appeared, vanished))
+def _conflict(start: Step, end: Step, points: Floats, motion: Pose) -> float:
+    """The share of one scan that the other sees through, whichever is less."""
+    before, after = view_of(start.beams), view_of(end.beams)
+    appeared = np.count_nonzero(before.sees_through(points, motion)) / len(points)
+    vanished = np.count_nonzero(after.sees_through(before.returns, motion.inverse())) / max(len(before.returns), 1)
+    return float(min(appeared, vanished))
+
+
+def _lattice(reach: float, turns: Floats) -> Floats:
+    shifts = SPACING * np.arange(-math.ceil(reach / SPACING), math.ceil(reach / SPACING) + 1)
+    rows, columns = np.nonzero(np.hypot(shifts[:, None], shifts) <= reach + SPACING / 2)
+    poses = np.empty((len(rows), len(turns), 3))
+    poses[..., 0], poses[..., 1], poses[..., 2] = shifts[columns, None], shifts[rows, None], turns
+    return poses.reshape(-1, 3)

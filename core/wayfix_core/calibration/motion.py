@@ -14,12 +14,13 @@ from wayfix_core.matching.kernel import kernel
 STRAY = 0.1  # the likelihood of a leg that nothing explains, as after a slip or a false match
 VAGUE = 0.2  # how well an unknown fault explains any leg
 JITTER = 0.05  # of the true motion, which even frozen odometry may show
+BETWEEN_DELAYS = (DELAYS[1:] + DELAYS[:-1]) / 2
 
 
 def support(rows: Floats, legs: Sequence[Leg]) -> Floats:
     """For each calibration, one a row, the log odds that it explains the legs, against nothing explaining them."""
     numbers, odds = columns(rows), np.zeros(len(rows))
-    turns, delays = np.exp(1j * np.radians(numbers.yaw)), np.abs(DELAYS[:, None] - numbers.delay).argmin(axis=0)
+    turns, delays = np.exp(1j * np.radians(numbers.yaw)), BETWEEN_DELAYS.searchsorted(numbers.delay)
     for leg in legs:
         _add_support(numbers, turns, delays, leg.odometry, leg.laser, leg.matches, leg.information, odds)
     return np.where(numbers.unknown, len(legs) * math.log1p(VAGUE / STRAY), odds)

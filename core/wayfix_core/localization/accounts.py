@@ -93,12 +93,16 @@ class Accounts(NamedTuple):
 
     def stretch(self, along: Slide) -> Stretch:
         """The shifts that both span, and those between them."""
-        lows, highs = zip(*(each.stretch(along) for each in self), strict=True)
-        return Stretch(min(lows), max(highs))
+        laser, odometry = self.laser.stretch(along), self.odometry.stretch(along)
+        return Stretch(min(laser.low, odometry.low), max(laser.high, odometry.high))
 
     def bound(self, pose: Pose, map_error: float) -> float:
         """How far the robot can be from the pose."""
-        return max(each.offset(pose) + math.hypot(each.radius, map_error) for each in self)
+        laser, odometry = self
+        return max(
+            laser.offset(pose) + math.hypot(laser.radius, map_error),
+            odometry.offset(pose) + math.hypot(odometry.radius, map_error),
+        )
 
     def moved(self, heading: float, step: Step, share: float) -> "Accounts":
         """Both set off on the heading that the walls gave, and drift by that share of the travel."""

@@ -9,8 +9,8 @@ from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import MODEL
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, thin
 from wayfix_core.matching.refine import misses
-from wayfix_core.matching.submap import View
 from wayfix_core.matching.verify import ON_WALL
+from wayfix_core.matching.view import view_of
 from wayfix_core.pose import Pose
 
 SLIPPED = 0.04  # of the returns may be on uprights that the next beams slip past, or on people in an empty bay
@@ -41,4 +41,4 @@ def _seen_through(field: DistanceField, one: Placed, other: Placed) -> float:
     """The share of one scan's returns that lie on something mapped, and that the other scan sees through."""
     points = thin(one.step.beams, SCORED, SCORED_SPACING)
     mapped = ON_WALL[misses(field, points, field.to_local(np.array([one.pose])))[0]]
-    return float(np.mean(mapped * View.of(other.step.beams, other.pose).sees_through(one.pose.apply(points))))
+    return float(np.mean(mapped * view_of(other.step.beams).sees_through(points, other.pose.inverse() @ one.pose)))

@@ -6,6 +6,7 @@ A place that is found later draws on each part, as far back as it explains the t
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class _Leak(NamedTuple):
 class Elsewhere:
     leaks: tuple[_Leak, ...] = ()  # the last is the latest scan's, and the first holds all that is older
 
-    @property
+    @cached_property
     def weight(self) -> float:
         return log_sum([leak.weight for leak in self.leaks])
 
@@ -67,8 +68,11 @@ class Elsewhere:
         perfect = perfect_evidence(thin(step.beams, SCORED, SCORED_SPACING))
         return Elsewhere((*self.leaks, _Leak(step, weight, perfect)))
 
+    def skimmed(self, step: Step) -> "Elsewhere":
+        return Elsewhere((*self.leaks[:-1], self.leaks[-1]._replace(step=step)))
+
     def shifted(self, shift: float) -> "Elsewhere":
-        return Elsewhere(tuple(leak._replace(weight=leak.weight + shift) for leak in self.leaks))
+        return Elsewhere(tuple([_Leak(leak.step, leak.weight + shift, *leak[2:]) for leak in self.leaks]))
 
     def at_keyframe(self, is_open: bool) -> "Elsewhere":
         """Without the scan since the last keyframe, and with no more keyframes than the trail has.

@@ -42,6 +42,8 @@ class Answer(NamedTuple):
 class Estimate:
     filter: Filter
     led_since: int  # the number of the step since which the same place, or none, has led
+    keyframe: int  # and that of the latest keyframe
+    weighed: int  # and that of the latest scan which was weighed, and not just skimmed
     leader: Hypothesis | None = None  # unless elsewhere weighs more
     lead: float = -math.inf  # the log odds of the heaviest place against all else
     worst_lead: float = -math.inf  # the same if a search found a perfect fit
@@ -86,7 +88,8 @@ class Estimate:
 class Estimator:
     def __init__(self, fields: Mapping[str, DistanceField], step: Step, map_fit: float = FRESH) -> None:
         """At `step` the robot may be anywhere."""
-        self.history = deque([Estimate(Filter.anywhere(fields, step, map_fit), step.number)], maxlen=HISTORY)
+        first = Estimate(Filter.anywhere(fields, step, map_fit), step.number, step.number, step.number)
+        self.history = deque([first], maxlen=HISTORY)
         """An estimate for each of the latest scans, the oldest first."""
 
     @property
@@ -96,6 +99,9 @@ class Estimator:
     def update(self, step: Step, left_odds: float = -math.inf) -> None:
         """`left_odds` are the log odds that the robot has left its map in a way that the trail cannot see."""
         before = self.estimate
+        if step.is_skimmed and left_odds == -math.inf and not (before.news or before.step.is_keyframe):
+            self.history.append(_skimmed(before, step))
+            return
         leader, map_fit, was_sure = before.leader, before.filter.map_fit, before.was_sure
         if leader and leader.is_pinned and before.step.is_keyframe and before.worst_lead >= SURE:
             was_sure = leader
@@ -106,7 +112,7 @@ class Estimator:
         recent = [each.leader.evidence for each in self.history if each.leader and each.confirmed == each.step.number]
         before = replace(before, was_sure=was_sure, lowest=min(recent, default=math.inf), left_odds=left_odds, news=())
         sure = before.sure
-        pinned = sure.belief.pose if sure and sure.bound(sure.belief.pose) < PINNED * sure.map_error else None
+        pinned = sure.belief.pose if sure and sure.own_bound < PINNED * sure.map_error else None
         drift = before.filter.drift.after(before.step.by_odometry, pinned)
         known = replace(before.filter, map_fit=map_fit, drift=drift)
         self.history.append(_estimate(known.updated(step, left_odds, is_sure=bool(sure), is_open=not was_sure), before))
@@ -133,6 +139,12 @@ class Estimator:
         return next((each for each in reversed(self.history) if each.step.observation.stamp <= stamp), None)
 
 
+def _skimmed(before: Estimate, step: Step) -> Estimate:
+    now = before.filter.skimmed(step, before.filter.drift.after(before.step.by_odometry, None))
+    confirmed = step.number if before.confirmed == before.step.number else before.confirmed
+    return replace(before, filter=now, leader=before.leader and now.hypotheses[0], confirmed=confirmed)
+
+
 def _estimate(now: Filter, before: Estimate) -> Estimate:
     heaviest, *others = [each.weight for each in now.hypotheses] or [-math.inf]
     elsewhere = now.elsewhere.weight
@@ -148,9 +160,18 @@ def _estimate(now: Filter, before: Estimate) -> Estimate:
     still_fits = is_followed and leader and leader.evidence > before.lowest - WORSE
     may_await = still_fits and lead >= SURE and not before.is_searched(number)
     confirmed = number if worst >= SURE else before.confirmed if may_await else None
-    since = before.led_since if is_followed else number
-    judged = replace(before, filter=now, led_since=since, leader=leader, as_usual=as_usual)
-    return replace(judged, lead=lead, worst_lead=worst, confirmed=confirmed)
+    return replace(
+        before,
+        filter=now,
+        led_since=before.led_since if is_followed else number,
+        keyframe=number if now.step.is_keyframe else before.keyframe,
+        weighed=number,
+        leader=leader,
+        lead=lead,
+        worst_lead=worst,
+        confirmed=confirmed,
+        as_usual=as_usual,
+    )
 
 
 def _as_usual(now: Filter, leader: Hypothesis) -> float:
@@ -173,9 +194,10 @@ def _shows_the_maps_age(estimate: Estimate, leader: Hypothesis) -> bool:
 def _is_followed(earlier: Hypothesis | None, later: Hypothesis | None) -> bool:
     if earlier is None or later is None:
         return earlier is later
-    expected = earlier.belief.carried(later.belief.odom)
-    reach = 2 * DISTINCT.metres + 3 * Spread.of(expected.covariance).metres
-    return earlier.map == later.map and later.belief.pose.distance(expected.pose) <= reach
+    beyond = later.belief.pose.distance(earlier.belief.at(later.belief.odom)) - 2 * DISTINCT.metres
+    return earlier.map == later.map and (
+        beyond <= 0 or beyond <= 3 * Spread.of(earlier.belief.carried(later.belief.odom).covariance).metres
+    )
 
 
 def _answer(searched: Filter, locations: Mapping[str, Location]) -> Answer:

@@ -7,6 +7,7 @@ A scan between two keyframes replaces the evidence of the last such scan, so tha
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -50,6 +51,18 @@ class Hypothesis:
     def bound(self, pose: Pose) -> float:
         """How far the robot can be from a pose, if this is the place and no more than one witness misleads."""
         return max(self.accounts.bound(pose, self.map_error), self.belief.pose.distance(pose) + self.map_error)
+
+    @cached_property
+    def own_bound(self) -> float:
+        return self.bound(self.belief.pose)
+
+    def carried(self, step: Step, drift: float) -> "Hypothesis":
+        """To a scan that was skimmed."""
+        belief = Belief(self.belief.at(step.pose), self.belief.covariance, step.pose)
+        accounts = self.accounts.moved(self.belief.pose.yaw, step, drift)
+        return replace(
+            self, belief=belief, fit=replace(self.fit, pose=self.fit.pose @ step.by_laser), accounts=accounts
+        )
 
     def shifted(self, shift: float) -> "Hypothesis":
         return replace(self, weight=self.weight + shift, settled=self.settled + shift)
@@ -104,16 +117,10 @@ class Filter:
         followed = []
         for old, predicted, hearing, own in zip(known, predictions, hearings, odds, strict=True):
             new, ruling = hearing.fit, hearing.ruling()
-            now = replace(
-                old,
-                fit=new,
-                evidence=own,
-                accounts=hearing.accounts,
-                things=old.things * (not (is_settled or step.is_broken)),
-            )
+            now = partial(replace, old, fit=new, evidence=own, things=old.things * (not (is_settled or step.is_broken)))
             if own <= (BACKED if _is_as_expected(hearing, ruling, predicted.pose, step, old.map_error) else SURE):
                 weight = old.settled + _earned(step, new, BACKED)
-                followed.append(replace(now, belief=predicted, is_pinned=False, weight=weight))
+                followed.append(now(belief=predicted, is_pinned=False, weight=weight, accounts=hearing.accounts))
                 continue
             # A wrong place keeps fitting by sliding along the walls, against both accounts.
             settled = old.settled - (0.0 if is_sure and old is known[0] else min(ruling.jump / old.map_error, SURE))
@@ -122,11 +129,16 @@ class Filter:
             stayed = settled + _earned(step, new, max(odds) if is_held else own)
             weight = log_sum([stayed, carried + self.priors.get(old.map, 0.0) + own])
             belief = Belief(ruling.pose, new.covariance, step.pose)
-            now = replace(
-                now, belief=belief, anchor=belief if hearing.has_leapt else old.anchor, accounts=ruling.accounts
+            anchor, accounts = belief if hearing.has_leapt else old.anchor, ruling.accounts
+            followed.append(
+                now(belief=belief, is_pinned=True, weight=weight, anchor=anchor, settled=settled, accounts=accounts)
             )
-            followed.append(replace(now, is_pinned=True, weight=weight, settled=settled))
         return replace(prior, elsewhere=prior.elsewhere.leaked(step, carried)).holding(followed)
+
+    def skimmed(self, step: Step, drift: Drift) -> "Filter":
+        """The scan shows what the last one did, so the weights stand."""
+        hypotheses = tuple(each.carried(step, drift.share) for each in self.hypotheses)
+        return replace(self, step=step, hypotheses=hypotheses, elsewhere=self.elsewhere.skimmed(step), drift=drift)
 
     def searched(self, locations: Mapping[str, Location]) -> "Filter":
         """With what a search of these maps has found for the latest scan."""

@@ -1,11 +1,8 @@
 """Turns scans and odometry into steps of the trail, or names what is wrong with them."""
 
 from collections import deque
-from dataclasses import replace
 from statistics import median_low
 from typing import NamedTuple
-
-import numpy as np
 
 from wayfix_core.calibration.check import MotionCheck
 from wayfix_core.calibration.dip import DipWatch
@@ -37,8 +34,10 @@ class Reading(NamedTuple):
 
 
 class FrontEnd:
-    def __init__(self) -> None:
-        self.odometry, self.trail, self.motion, self.dip = OdometryHistory(), Trail(), MotionCheck(), DipWatch()
+    def __init__(self, *, spot_checks: bool = False) -> None:
+        """As for `MotionCheck`."""
+        self.odometry, self.trail = OdometryHistory(), Trail()
+        self.motion, self.dip = MotionCheck(spot_checks=spot_checks), DipWatch()
         self.scan: Scan | None = None
         """The latest, of use or not."""
         self.arrivals: dict[str, deque[float]] = {name: deque(maxlen=12) for name in ("scan", "odometry")}
@@ -59,8 +58,7 @@ class FrontEnd:
         self._note_arrival(now, timing)
         if has_restarted := scan.jumps_back(self.scan):
             self.trail, self._standing = Trail(), None
-        self.scan, observation, step = scan, Observation.of(scan, self.odometry, now, self.delay), None
-        observation = observation and replace(observation, arrived=now - timing.age)
+        self.scan, observation, step = scan, Observation.of(scan, self.odometry, now, self.delay, timing.age), None
         if jump := self.odometry.take_jump(scan.stamp):
             self.trail.bridge(jump)
             self._standing = None
@@ -68,7 +66,8 @@ class FrontEnd:
         self._flaw = _flaw_of(observation, stale) if observation else self._why_unpaired(now)
         if observation and not self._flaw and not ((self._headers.is_garbled(scan) or stale) and self._standing):
             self._standing = step = self.trail.add(observation)
-            self._calibrate(step)
+            if not step.is_skimmed:
+                self._calibrate(step)
         elif self._flaw and self._flaw.cause != "laser_blind":
             self._standing = None
         return Reading(observation, step, self._flaw, jump, has_restarted)
@@ -136,7 +135,7 @@ def _flaw_of(observation: Observation, stale: int) -> Doubt | None:
     if len(beams) < MIN_RETURNS:
         return Doubt("laser_blind", f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return")
     is_wide = len(observation.scan.ranges) * abs(observation.scan.angle_increment) > ONE_WALL
-    if is_wide and (np.hypot(*(beams.points - beams.origin).T) < ARMS_LENGTH).all():
+    if is_wide and beams.lengths.max() < ARMS_LENGTH:
         return Doubt("laser_covered", f"the laser is covered: it sees nothing farther than {ARMS_LENGTH} m")
     if stale > 1:  # some drivers send each scan twice
         return Doubt(

@@ -1,7 +1,7 @@
 """Laser odometry by scan-to-submap matching (as in Cartographer, Hess et al., 2016). It needs no map."""
 
 import math
-from collections import deque
+import operator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,15 +10,13 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.matching.belief import SLACK, Belief
-from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.fit import SCORED, SCORED_SPACING, closeness, thin
-from wayfix_core.matching.refine import misses
+from wayfix_core.matching.fit import SCORED, closeness, thin
 from wayfix_core.matching.sightings import Sightings
-from wayfix_core.matching.submap import REACH, View, draw
-from wayfix_core.matching.verify import BY_A_WALL
+from wayfix_core.matching.submap import Submap
+from wayfix_core.matching.view import view_of
 from wayfix_core.observation import Observation
 from wayfix_core.odometry import Jump
-from wayfix_core.pose import Pose
+from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_core.spread import Spread, odometry_error
 
@@ -31,6 +29,10 @@ FRESH_VIEW = 4.0  # m of travel after which even known walls are seen anew
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_COST = 2.0  # in log odds
 TIMING = 0.1  # s by which a stamp may be off. That turns the scan against odometry when the turn rate changes
+AT_REST = Tolerance(0.01, 0.005)
+BLINK, NAP = 0.08, 1.0  # s after a match for which scans may be skimmed: those of a fast laser, and those at rest
+GLIMPSE = 0.1  # of the view, which may change in a blink. At rest nothing may
+FLICKER = 0.05  # of the returns, which come and go
 
 
 class Overlap(NamedTuple):
@@ -51,7 +53,7 @@ FIRST = Overlap(again=0.0, appeared=0.0, new=1.0, vanished=1.0, surprise=0.0)
 
 
 def _break_odds(overlap: Overlap) -> float:
-    return BREAK_BIAS + sum(weight * share for weight, share in zip(BREAK_WEIGHTS, overlap, strict=True))
+    return BREAK_BIAS + float(sum(map(operator.mul, BREAK_WEIGHTS, overlap)))
 
 
 def _carry_odds(overlap: Overlap) -> float:
@@ -75,6 +77,7 @@ class Step:
     by_odometry: Pose = STILL
     number: int = 0
     past: tuple[tuple[Pose, Beams], ...] = ()  # earlier scans of the same unbroken trail, with their poses
+    is_skimmed: bool = False  # it shows nothing new, and was not matched: odometry has carried the last match on
 
     def sightings(self) -> Sightings:
         back = self.pose.inverse()
@@ -104,8 +107,8 @@ class Step:
 class Trail:
     def __init__(self) -> None:
         self.latest: Step | None = None
-        self._views: deque[View] = deque(maxlen=KEYFRAMES)
-        self._field: DistanceField | None = None
+        self._submap: Submap | None = None
+        self._matched: Step | None = None  # the latest that was, unless it is a keyframe, whose news counts only once
         self._keyframe = self._odom = Pose()
         self._turn_rate = 0.0  # at the last keyframe
 
@@ -114,69 +117,95 @@ class Trail:
         self._odom = jump.bridge(self._odom)
 
     def try_out(self, observation: Observation) -> Step:
-        """The step that the scan would be. The trail stays as it is."""
-        if self.latest is None or self._field is None:
+        """The step that the scan would be if it were matched. The trail stays as it is."""
+        if self.latest is None or self._submap is None:
             return Step(observation, observation.beams, observation.odom, np.zeros((3, 3)), FIRST)
-        return self._follow(self._field, self.latest.pose @ (self._odom.inverse() @ observation.odom), observation)
+        return self._follow(self._submap, self.latest, self._odom.inverse() @ observation.odom, observation)
 
     def add(self, observation: Observation) -> Step:
-        step = self.try_out(observation)
-        if last := self.latest:
-            by_odometry = self._odom.inverse() @ observation.odom
-            by_laser = last.pose.inverse() @ step.pose if step.overlap.new < LEAP else by_odometry
-            is_kept = not last.past or last.pose.distance(last.past[-1][0]) > PAST_STRIDE
-            past = () if step.is_broken else (*last.past[1 - PAST :], (last.pose, last.beams)) if is_kept else last.past
-            step = replace(step, by_laser=by_laser, by_odometry=by_odometry, number=last.number + 1, past=past)
+        step = self._skim(observation) or self.try_out(observation)
         if step.is_keyframe:
-            self._keep(step)
+            self._submap = Submap.of(step.beams, step.pose, None if step.is_broken else self._submap, KEYFRAMES)
+            self._matched, self._keyframe, self._turn_rate = None, step.pose, observation.turn_rate
+        elif not step.is_skimmed:
+            self._matched = step
         self.latest, self._odom = step, observation.odom
         return step
 
-    def _follow(self, field: DistanceField, guess: Pose, observation: Observation) -> Step:
+    def _skim(self, observation: Observation) -> Step | None:
+        if not (self.latest and (matched := self._matched)) or observation.is_bent:
+            return None
+        then, beams = matched.observation, observation.beams
+        age = max(observation.stamp - then.stamp, observation.arrived - then.arrived)
+        motion = self._odom.inverse() @ observation.odom
+        pose = self.latest.pose @ motion
+        if age >= (NAP if pose.near(matched.pose, AT_REST) else BLINK) or len(beams) < (1 - FLICKER) * len(then.beams):
+            return None
+        if view_of(matched.beams).change(beams, matched.pose.inverse() @ pose) > GLIMPSE * (age < BLINK):
+            return None
+        return replace(
+            matched,
+            observation=observation,
+            beams=beams,
+            pose=pose,
+            by_laser=motion,
+            by_odometry=motion,
+            number=self.latest.number + 1,
+            is_skimmed=True,
+        )
+
+    def _follow(self, submap: Submap, last: Step, by_odometry: Pose, observation: Observation) -> Step:
+        guess = last.pose @ by_odometry
         expected = Belief(guess, odometry_error(self._keyframe.inverse() @ guess).covariance(), observation.odom)
-        step = self._match(field, observation, expected, expected)
-        if step.break_odds > -2 * STUMBLE_COST:
+        match = _match(submap, observation, expected, expected)
+        if (odds := _break_odds(match.overlap)) > -2 * STUMBLE_COST:
             mistimed = expected.widened(Spread(0.0, TIMING * abs(observation.turn_rate - self._turn_rate)))
-            wider = self._match(field, observation, mistimed, mistimed.widened(STUMBLE))
-            step = wider if wider.break_odds + STUMBLE_COST < min(step.break_odds, 0) else step
-        if step.is_broken:
-            return replace(step, pose=guess, covariance=expected.covariance)
-        has_changed, travel = step.overlap.new + step.overlap.vanished > CHANGED, step.pose.distance(self._keyframe)
-        slip = Spread(step.pose.distance(guess) / 2, step.pose.turn(guess) / 2)
-        return replace(step, is_keyframe=has_changed or travel > STRIDE, travel=travel, slip=slip)
+            wider = _match(submap, observation, mistimed, mistimed.widened(STUMBLE))
+            match = wider if _break_odds(wider.overlap) + STUMBLE_COST < min(odds, 0) else match
+        beams, pose, covariance, overlap = match
+        if is_broken := _break_odds(overlap) > 0:
+            pose, covariance = guess, expected.covariance
+        travel = 0.0 if is_broken else pose.distance(self._keyframe)
+        is_kept = not last.past or last.pose.distance(last.past[-1][0]) > PAST_STRIDE
+        return Step(
+            observation,
+            beams,
+            pose,
+            covariance,
+            overlap,
+            is_keyframe=is_broken or overlap.new + overlap.vanished > CHANGED or travel > STRIDE,
+            travel=travel,
+            slip=Spread(pose.distance(guess) / 2, pose.turn(guess) / 2),
+            by_laser=last.pose.inverse() @ pose if overlap.new < LEAP else by_odometry,
+            by_odometry=by_odometry,
+            number=last.number + 1,
+            past=() if is_broken else (*last.past[1 - PAST :], (last.pose, last.beams)) if is_kept else last.past,
+        )
 
-    def _match(self, field: DistanceField, observation: Observation, expected: Belief, window: Belief) -> Step:
-        # New ground is left out, or the match would hold the robot back to see more of the old.
-        shared = [self._shared(beams, window) for beams in observation.readings()]
-        match = window.match_beams(field, shared)
-        beams = observation.beams
-        if observation.is_bent:
-            beams = max(observation.readings(), key=lambda b: closeness(field, thin(b, SCORED), np.array([match.pose])))
-        surprise = math.log1p(expected.widened(SLACK).surprise(np.array([match.pose]))[0])
-        return Step(observation, beams, match.pose, match.covariance, self._overlap(field, beams, match.pose, surprise))
 
-    def _shared(self, beams: Beams, window: Belief) -> Beams:
-        placed = window.pose.apply(beams.points)
-        is_shared = np.any([view.covers(placed) for view in self._views], axis=0)
-        if Spread.of(window.covariance).metres < STUMBLE.metres / 2:
-            # What stands where the laser saw through is a person, who may be walking along.
-            is_shared &= ~np.any([view.sees_through(placed) for view in self._views], axis=0)
-        return Beams(beams.points[is_shared], beams.origin) if is_shared.sum() >= MIN_RETURNS else beams
+class _Match(NamedTuple):
+    beams: Beams
+    pose: Pose
+    covariance: Floats
+    overlap: Overlap
 
-    def _overlap(self, field: DistanceField, beams: Beams, pose: Pose, surprise: float) -> Overlap:
-        points = thin(beams, SCORED, SCORED_SPACING)
-        is_near = np.hypot(*points.T) < REACH
-        points = points[is_near] if is_near.any() else points
-        other = 1 - BY_A_WALL[misses(field, points, field.to_local(np.array([pose])))[0]]
-        placed, now = pose.apply(points), View.of(beams, pose)
-        was_open = np.any([view.sees_through(placed) for view in self._views], axis=0)
-        appeared, new = float((other * was_open).mean()), float((other * ~was_open).mean())
-        vanished = [now.sees_through(view.returns).mean() for view in self._views if len(view.returns)] or [0.0]
-        return Overlap(1 - appeared - new, appeared, new, float(np.mean(vanished)), surprise)
 
-    def _keep(self, step: Step) -> None:
-        view = View.of(step.beams, step.pose)
-        # What a later scan has seen through was a person.
-        earlier = [] if step.is_broken else [each.without(view.sees_through(each.returns)) for each in self._views]
-        self._views = deque([*earlier, view], maxlen=KEYFRAMES)
-        self._field, self._keyframe, self._turn_rate = draw(self._views), step.pose, step.observation.turn_rate
+def _match(submap: Submap, observation: Observation, expected: Belief, window: Belief) -> _Match:
+    readings = observation.readings()
+    found = window.match_beams(submap.field, [_shared(submap, each, window) for each in readings])
+    beams, pose, poses = observation.beams, found.pose, np.array([found.pose])
+    if observation.is_bent:
+        beams = max(readings, key=lambda each: closeness(submap.field, thin(each, SCORED), poses)[0])
+    appeared, new, vanished = submap.changes(beams, pose)
+    surprise = math.log1p(expected.widened(SLACK).surprise(poses)[0])
+    return _Match(beams, pose, found.covariance, Overlap(1 - appeared - new, appeared, new, vanished, surprise))
+
+
+def _shared(submap: Submap, beams: Beams, window: Belief) -> Beams:
+    """New ground is left out, or the match would hold the robot back to see more of the old.
+
+    So are people, who may be walking along, if the window is narrow enough to tell them.
+    """
+    is_narrow = Spread.of(window.covariance).metres < STUMBLE.metres / 2
+    points = submap.shared(beams, window.pose, without_people=is_narrow)
+    return Beams(points, beams.origin) if MIN_RETURNS <= len(points) < len(beams) else beams

@@ -144,12 +144,16 @@ def of_kinds(kinds: Bytes, resolution: float, corner: Pose, skin: int = SKIN) ->
     return DistanceField(kinds, _distances(kinds, resolution, skin), resolution, corner @ Pose(inset, inset), skin=skin)
 
 
-def _distances(kinds: Bytes, resolution: float, skin: int) -> Bytes:
-    reach = math.ceil(FAR * UNIT / resolution)
+def cone(resolution: float, reach: int) -> Bytes:
+    """The distances around one wall cell, for that many cells to each side."""
     offsets = np.arange(-reach, reach + 1) * resolution / UNIT
-    cone = np.minimum(np.hypot(offsets[:, None], offsets).round(), FAR).astype(np.uint8)
+    distances: Bytes = np.minimum(np.hypot(offsets[:, None], offsets).round(), FAR).astype(np.uint8)
+    return distances
+
+
+def _distances(kinds: Bytes, resolution: float, skin: int) -> Bytes:
     distance = np.full(kinds.shape, FAR, np.uint8)
-    _stamp_walls(kinds, cone, skin, distance)
+    _stamp_walls(kinds, cone(resolution, math.ceil(FAR * UNIT / resolution)), skin, distance)
     return distance
 
 

@@ -55,7 +55,7 @@ class Manager(Service):
         leave: Leave | None = None,
     ) -> None:
         self._settings, self._map_frame, self._now, self._lost_status = settings, map_frame, 0.0, "normal"
-        self._site, self._front_end, self._pool, self._roster = Site(), FrontEnd(), Pool(), Roster()
+        self._site, self._front_end, self._pool, self._roster = Site(), FrontEnd(spot_checks=True), Pool(), Roster()
         self._camera, self._floor, self._memory = CameraEvidence(), FloorEvidence(), memory
         self._tracker = TrackerWatch(tracker, joins_late)
         self._escort = Escort(leave or Leave(ExploreSettings()))
@@ -65,13 +65,14 @@ class Manager(Service):
         self._phase, self._readiness = states.Phase("no map has arrived yet", self._now), Readiness()
         self._seen = self._situation()
         self._verdict = self._readiness.judge(self._seen)
-        self._reporter = Reporter(self._seen, self._verdict)
+        self._reporter, self._ready_until = Reporter(self._seen, self._verdict), -math.inf
 
     def handle(self, message: Message, now: float) -> list[Message]:
         return self.handle_late(message, now, PROMPT)
 
     def handle_late(self, message: Message, now: float, timing: Timing) -> list[Message]:
         self._set_time(now)
+        is_routine = False
         match message:
             case m.Odometry():
                 self._front_end.add_odometry(message.stamp, message.pose, now)
@@ -79,7 +80,7 @@ class Manager(Service):
                 if not self._front_end.odometry.jump:
                     return []
             case Scan():
-                self._on_scan(message, timing)
+                is_routine = self._on_scan(message, timing)
             case Grid() | Floors():
                 self._on_maps(Floors.of(message))
             case FloorLoaded():
@@ -93,8 +94,10 @@ class Manager(Service):
                 return []
             case m.TrackedPose():
                 self._tracker.add_estimate(message)
+                is_routine = not self._tracker.garbage  # its transform follows
             case WorkerReady() | ShareResult():
                 self._reporter.outbox += self._pool.handle(message, now)
+                is_routine = isinstance(message, WorkerReady)
             case m.InitialPose():
                 self._on_initial_pose(message)
             case m.Relocalize() if self._site.floors:
@@ -112,22 +115,26 @@ class Manager(Service):
                 if refusal := self._escort.leave.ask(message, now):
                     self._reporter.event("rejected", f"{REFUSED}: {refusal}")
             case m.LostStatus():
-                self._lost_status = message.status
+                is_routine, self._lost_status = message.status == self._lost_status, message.status
             case m.ResetRequest():
                 self._reporter.outbox.append(m.ResetDetector())
             case RecordRequest():
                 self._reporter.outbox.append(RecordOrder())
             case m.Heartbeat():
-                self._roster.add(message, now)
+                is_routine = not self._roster.add(message, now)
                 if message.name == m.BRIDGE:
                     self._tracker.hear_bridge(now)
-        return self._act()
+        return self._reporter.take() if is_routine and self._ready_stands() else self._act()
 
     def tick(self, now: float) -> list[Message]:
         self._set_time(now)
         self._reporter.outbox += self._pool.tick(now)
         self._roster.expire(now)
-        return self._act()
+        return self._reporter.take() if self._ready_stands() and not self._reporter.is_due(now) else self._act()
+
+    def _ready_stands(self) -> bool:
+        """Until it runs out, neither time nor a routine message calls for a new verdict."""
+        return self._now <= self._ready_until
 
     def _set_time(self, now: float) -> None:
         self._now = now
@@ -147,10 +154,9 @@ class Manager(Service):
             vouched = None if self._verdict.doubt else self._verdict.fix
             self._memory.keep(self.estimator.estimate, self._site.digests, vouched)
         self._escort.leave.keep_time(self._verdict.doubt is None, self._now)
-        self._reporter.report(self._roster.alive(), self._escort.state(self._seen, self._verdict))
+        self._reporter.report(self._roster, self._escort.state(self._seen, self._verdict))
         self._reporter.outbox += self._escort.outlook(self._seen, self._verdict)
-        said, self._reporter.outbox = self._reporter.outbox, []
-        return said
+        return self._reporter.take()
 
     def _awaits_the_maps_word(self) -> bool:
         """Where the laser and odometry disagree, the map may side with either."""
@@ -177,6 +183,8 @@ class Manager(Service):
     def _judge(self, entered_for: str | None = None) -> None:
         self._seen = self._situation()
         self._verdict = self._readiness.judge(self._seen)
+        basis = None if self._verdict.doubt else self._seen.basis
+        self._ready_until = self._seen.expiry(basis) if basis else -math.inf
         self._reporter.note(self._phase.state, self._seen, self._verdict, entered_for)
 
     def _let_the_states_act(self) -> None:
@@ -224,7 +232,8 @@ class Manager(Service):
         self._reporter.outbox += self._pool.set_maps(floors.grids, self._now)
         self._start_afresh(reason)
 
-    def _on_scan(self, scan: Scan, timing: Timing) -> None:
+    def _on_scan(self, scan: Scan, timing: Timing) -> bool:
+        """Whether it is routine: it has changed nothing, and the tracker's answer is yet to come."""
         self._lag.note_wait(timing.age, self._now)
         observation, step, _, jump, has_restarted = self._front_end.add_scan(scan, self._now, timing)
         if has_restarted:
@@ -247,6 +256,8 @@ class Manager(Service):
             self._tracker.handshake.forget_motion()
             kind = states.Localizing if self._phase.state is m.State.GLOBAL_LOCALIZING else states.Recovering
             self._enter(kind(f"odometry jumped {jump}", self._now))
+        is_skimmed = step and self.estimator and self.estimator.estimate.weighed < step.number
+        return bool(is_skimmed) and not jump and self._tracker.covered is not step and not self._floor.may_be_riding
 
     def _update(self, estimator: Estimator, step: Step) -> None:
         # A trail that was laid on faulty odometry may have lost any distance along a corridor.

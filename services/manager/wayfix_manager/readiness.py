@@ -51,7 +51,10 @@ class Verdict(NamedTuple):
 
 
 def first_doubt(checks: Iterable[Check], seen: Situation) -> Doubt | None:
-    return next(filter(None, (check(seen) for check in checks)), None)
+    for check in checks:
+        if doubt := check(seen):
+            return doubt
+    return None
 
 
 class Readiness:

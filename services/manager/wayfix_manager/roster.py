@@ -10,10 +10,12 @@ class Roster:
     def __init__(self) -> None:
         self._heard: dict[tuple[str, str, int], tuple[Heartbeat, float]] = {}
 
-    def add(self, heartbeat: Heartbeat, now: float) -> None:
+    def add(self, heartbeat: Heartbeat, now: float) -> bool:
+        """Whether it is news: the process's first, or one with other faults."""
         key = heartbeat.name, heartbeat.host, heartbeat.pid
-        if key in self._heard or len(self._heard) < MAX_PROCESSES:
+        if (last := self._heard.get(key)) or len(self._heard) < MAX_PROCESSES:
             self._heard[key] = heartbeat, now
+        return last is None or last[0].faults != heartbeat.faults
 
     def expire(self, now: float) -> None:
         self._heard = {key: (beat, heard) for key, (beat, heard) in self._heard.items() if now - heard <= SILENCE}

@@ -1,6 +1,6 @@
 """When the whole map is searched."""
 
-from wayfix_core.localization.estimator import Estimator
+from wayfix_core.localization.estimator import Estimate, Estimator
 from wayfix_core.localization.filter import Hypothesis
 from wayfix_core.localization.trail import Step
 from wayfix_core.matching.evidence import SURE
@@ -10,7 +10,8 @@ from wayfix_manager.pool import Pool
 from wayfix_manager.readiness import Verdict
 from wayfix_proto.service import Message
 
-ROUTINE_PERIOD, UNSURE_PERIOD = 2.0, 0.75  # s between searches that nothing calls for
+# Seconds between searches that nothing calls for. With a fix, each wait is twice the last, up to the longest.
+UNSURE_PERIOD, ROUTINE_PERIOD, LONGEST_PERIOD = 0.75, 2.0, 8.0
 
 
 class Searches:
@@ -21,6 +22,7 @@ class Searches:
         self._pool, self._calibrator = pool, calibrator
         self._is_out = self._is_trial = self._has_changed = False
         self._asked: Step | None = None
+        self._period = ROUTINE_PERIOD
 
     def collect(self, estimator: Estimator) -> None:
         if self._is_out and (locations := self._pool.take_answer()):
@@ -36,13 +38,14 @@ class Searches:
         step, lead = estimate.step, estimate.lead
         # The unsearched places will soon weigh enough to withdraw `ready`.
         is_urgent = lead >= SURE and estimate.worst_lead < min(2 * SURE, lead - 1)
-        is_due = (self.is_wanted or self._is_due(estimator, fix, is_urgent)) and not step.observation.is_bent
+        is_due = (self.is_wanted or self._is_due(estimate, fix, is_urgent)) and not step.observation.is_bent
         goes_first = is_due and verdict.doubt != MIRROR_IS_UNTRIED
         if not self._pool.workers or (self._is_out and not (self._is_trial and goes_first)):
             return []
         if not goes_first:
             return self._ask_for_a_trial(now)
-        self._has_changed = self._has_a_new_keyframe(estimator)
+        self._has_changed = self._asked is None or estimate.keyframe > self._asked.number
+        self._period = min(2 * self._period, LONGEST_PERIOD) if fix and not is_urgent else ROUTINE_PERIOD
         self._asked, self._is_out, self._is_trial, self.is_wanted = step, True, False, False
         # A check that nothing calls for stays on the robot's own floor.
         return self._pool.search(step.beams, now, [fix.map] if fix and not is_urgent else [])
@@ -53,15 +56,11 @@ class Searches:
         self._is_out = self._is_trial = True
         return self._pool.search(self._calibrator.question.beams(), now)
 
-    def _is_due(self, estimator: Estimator, fix: Hypothesis | None, is_urgent: bool) -> bool:
-        asked, step = self._asked, estimator.estimate.step
+    def _is_due(self, estimate: Estimate, fix: Hypothesis | None, is_urgent: bool) -> bool:
+        asked, step = self._asked, estimate.step
         if asked is None or asked.number == step.number:
             return asked is None
-        waited = step.observation.arrived - asked.observation.arrived
-        if is_urgent or waited >= (ROUTINE_PERIOD if fix else UNSURE_PERIOD):
+        if is_urgent and estimate.weighed > asked.number:
             return True
-        return not fix and self._has_a_new_keyframe(estimator)
-
-    def _has_a_new_keyframe(self, estimator: Estimator) -> bool:
-        asked = self._asked.number if self._asked else -1
-        return any(each.step.is_keyframe and each.step.number > asked for each in estimator.history)
+        waited, has_changed = step.observation.arrived - asked.observation.arrived, estimate.keyframe > asked.number
+        return has_changed and waited >= self._period if fix else has_changed or waited >= UNSURE_PERIOD

@@ -49,25 +49,26 @@ class Situation:
 
     def at(self, number: int | None) -> Estimate | None:
         """The estimate at that step, unless the place has changed since."""
-        if number is None or not self.history or number < max(self.estimate.led_since, self.history[0].step.number):
+        if number is None or not self.history:
             return None
-        return self.history[number - self.estimate.step.number - 1]
+        ago = (latest := self.history[-1]).step.number - number
+        return self.history[-1 - ago] if number >= latest.led_since and ago < len(self.history) else None
 
     def expiry(self, estimate: Estimate) -> float:
         """Until when `ready` may rest on it: while it is fresh, and no later scan has been kept waiting."""
-        later = self.at(min(estimate.step.number + 1, self.estimate.step.number))
-        overtaken = later.step.observation.arrived if later and later is not estimate else math.inf
+        later = None if estimate is self.estimate else self.at(estimate.step.number + 1)
+        overtaken = later.step.observation.arrived if later else math.inf
         return min(self.front_end.expiry(estimate.step), overtaken + PATIENCE)
 
     def is_current(self, estimate: Estimate) -> bool:
         return self.now <= self.expiry(estimate)
 
-    @property
+    @cached_property
     def covered(self) -> Estimate | None:
         """That of the newest scan which the tracker has answered."""
         return self.at(self.tracker.covered.number) if self.tracker.covered else None
 
-    @property
+    @cached_property
     def basis(self) -> Estimate | None:
         """That of the scan on which `ready` rests. The tracker has answered it, and it awaits no search."""
         return self.at(covered.confirmed) if (covered := self.covered) else None
@@ -75,7 +76,8 @@ class Situation:
     def nav2_pose(self, place: Hypothesis) -> Pose:
         """At the scan of that hypothesis: as far from it as Nav2's latest pose is from the fit."""
         assert self.comparison
-        return place.belief.pose @ (self.comparison.fitted.inverse() @ self.comparison.shown)
+        fitted, shown = self.comparison.fitted, self.comparison.shown
+        return shown if place.belief.pose == fitted else place.belief.pose @ (fitted.inverse() @ shown)
 
     @cached_property
     def warp(self) -> Doubt | None:

@@ -7,9 +7,10 @@ from wayfix_core.localization.trail import Step
 from wayfix_core.pose import Pose
 from wayfix_core.release import version
 from wayfix_manager.readiness import Verdict
+from wayfix_manager.roster import Roster
 from wayfix_manager.situation import Situation
 from wayfix_manager.walks.escort import WalkState
-from wayfix_proto.messages import STATUS_PERIOD, Event, EventKind, Heartbeat, InputStatus, Place, State, Status
+from wayfix_proto.messages import STATUS_PERIOD, Event, EventKind, InputStatus, Place, State, Status
 from wayfix_proto.service import TICK_PERIOD, Message
 
 NO_WORKER = "no scan matcher is running: the tracked pose is still checked, but a lost robot cannot be found"
@@ -46,7 +47,15 @@ class Reporter:
         stamp = scan.stamp if scan else 0.0
         self.outbox.append(Event(stamp, kind, self._state, reason, pose, score, floor, self._verdict.cause))
 
-    def report(self, services: tuple[Heartbeat, ...], walk: WalkState) -> None:
+    def take(self) -> list[Message]:
+        said, self.outbox = self.outbox, []
+        return said
+
+    def is_due(self, now: float) -> bool:
+        """Whether a status must go out, as the next tick would be too late."""
+        return now - self._said[1] >= STATUS_PERIOD - TICK_PERIOD / 2
+
+    def report(self, roster: Roster, walk: WalkState) -> None:
         """Says each new cause, and a status whenever there is news and now and then without."""
         seen, (doubt, is_sound, fix) = self._seen, self._verdict
         # Two faults of the inputs can have one cause, and each needs its own cure.
@@ -57,7 +66,7 @@ class Reporter:
         (step, pose, score), reason, scan = self._subject(), self._reason(), seen.front_end.scan
         stamp = step.observation.stamp if step else scan.stamp if scan else None
         gist = self._state, self._verdict.cause, reason, stamp, walk
-        if gist == self._said[0] and seen.now - self._said[1] < STATUS_PERIOD - TICK_PERIOD / 2:
+        if gist == self._said[0] and not self.is_due(seen.now):
             return
         self._said, estimate = (gist, seen.now), seen.estimate if seen.history else None
         rivals = estimate.rivals if estimate and not (fix and self._state is State.MONITORING) else []
@@ -76,7 +85,7 @@ class Reporter:
             camera=self.camera,
             faults=self._faults(),
             inputs=tuple(_input(name, times, seen.now) for name, times in seen.front_end.arrivals.items() if times),
-            services=services,
+            services=roster.alive(),
             confidence=subject.confidence if (subject := estimate if doubt else seen.basis) else None,
             map=seen.site.chosen,
             map_fit=estimate.shown_fit if estimate else None,
@@ -119,7 +128,8 @@ class Reporter:
             return doubt.reason
         if (comparison := self._seen.comparison) and not comparison.is_near(comparison.shown):
             return comparison.describe(comparison.shown)
-        return f"the scan fits the tracked pose, with a score of {self._subject()[2]:.2f}"
+        assert self._seen.basis and self._seen.basis.leader
+        return f"the scan fits the tracked pose, with a score of {self._seen.basis.leader.fit.score:.2f}"
 
     def _faults(self) -> tuple[str, ...]:
         seen, (doubt, is_sound, _) = self._seen, self._verdict

@@ -24,6 +24,7 @@ from wayfix_tracker.particles import Particles
 from wayfix_tracker.settings import TrackerSettings
 
 AT_REST = Tolerance(0.01, 0.005)  # the same view again is no new evidence
+STRIDE, PERIOD = Tolerance(0.1, 0.04), 0.25  # s; until the robot has gone that far or that long, odometry will do
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 USABLE = 0.4  # a match with a lower score says nothing about the pose
 WEIGHED_POINTS = 60
@@ -46,6 +47,7 @@ class Tracker(Service):
         self._headers, self._is_garbled = ScanHeaders(), False
         self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
+        self._ran = -math.inf
         self._bound = self._said_bound = self._scan_delay = 0.0  # until a manager is heard
 
     def handle(self, message: Message, now: float) -> list[Message]:
@@ -91,13 +93,14 @@ class Tracker(Service):
             return []
         observation, (particles, belief) = self._observation, self._filter
         said: list[Message] = []
-        if has_run := even_at_rest or not observation.odom.near(belief.odom, AT_REST):
+        least = AT_REST if observation.arrived - self._ran >= PERIOD else STRIDE
+        if has_run := even_at_rest or not observation.odom.near(belief.odom, least):
             particles.move(motion := belief.odom.inverse() @ observation.odom)
             if len(observation.beams) >= MIN_RETURNS and not self._is_garbled:
                 self._observe(self._field, particles, observation, motion)
             belief = Belief(*particles.estimate(), observation.odom)
             particles.resample()
-            self._filter = particles, belief
+            self._filter, self._ran = (particles, belief), observation.arrived
         if has_run or abs(self._bound - self._said_bound) > NEWS:
             self._said_bound = self._bound
             said.append(TrackedPose(observation.stamp, belief.at(observation.odom), self._covariance(belief)))

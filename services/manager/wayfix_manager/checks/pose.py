@@ -63,7 +63,7 @@ def one_place_leads(seen: Situation) -> Doubt | None:
 
 def error_is_bounded(seen: Situation) -> Doubt | None:
     """`ready` begins with room to spare, or it would flicker for as long as the bound is near its limit."""
-    bound = seen.leader.bound(seen.leader.belief.pose)
+    bound = seen.leader.own_bound
     return imprecise(seen.leader, bound) if bound > (MAX_BOUND if seen.was_ready else FIRST_BOUND) else None
 
 

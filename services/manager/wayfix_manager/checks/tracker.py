@@ -28,7 +28,7 @@ def is_seeded(seen: Situation) -> Doubt | None:
 
 
 def is_sane(seen: Situation) -> Doubt | None:
-    return Doubt("tracker_broken", garbage) if (garbage := seen.tracker.garbage()) else None
+    return Doubt("tracker_broken", garbage) if (garbage := seen.tracker.garbage) else None
 
 
 def keeps_up(seen: Situation) -> Doubt | None:
@@ -62,9 +62,9 @@ def nav2_has_the_pose(seen: Situation) -> Doubt | None:
     if not driven:
         return Doubt("nav2_behind", f"{seen.tracker.name}'s map → odom has not reached Nav2 yet")
     for pose in driven[:1] if seen.was_ready else driven:
-        is_bounded, bound = _is_bounded(place, pose), place.bound(pose)
-        if not is_bounded and pose.distance(fitted) < bound / 2:  # the fit's own doubt is the greater part
-            return imprecise(place, bound)
+        is_bounded = _is_bounded(place, pose)
+        if not is_bounded and pose.distance(fitted) < place.bound(pose) / 2:  # the fit's own doubt is the greater part
+            return imprecise(place, place.bound(pose))
         has_room = seen.was_ready or seen.comparison.is_near(pose)
         if not (is_bounded and has_room) or pose.turn(fitted) > CLEAR_ERROR.radians:
             return Doubt("nav2_behind", f"Nav2's pose is {fitted.gap(pose)} off, until a better map → odom reaches it")
@@ -80,7 +80,5 @@ def basis_is_bounded(seen: Situation) -> Doubt | None:
 
 def _is_bounded(place: Hypothesis, pose: Pose) -> bool:
     """Behind a fit that is beyond doubt, Nav2's lag is known exactly, and poor odometry may use up all of the limit."""
-    fitted = place.belief.pose
-    return place.bound(pose) <= MAX_BOUND or (
-        place.bound(fitted) <= TIGHT and pose.distance(fitted) <= CLEAR_ERROR.metres
-    )
+    lag = pose.distance(place.belief.pose)
+    return (place.own_bound <= TIGHT and lag <= CLEAR_ERROR.metres) or place.bound(pose) <= MAX_BOUND

@@ -51,7 +51,7 @@ class FloorEvidence:
 def is_shut_in(step: Step) -> bool:
     """Steel doors may swallow some beams, but an open one lets many run on."""
     beams, scan = step.beams, step.observation.scan
-    if (np.hypot(*(beams.points - beams.origin).T) < CABIN).mean() <= 0.99:
+    if np.count_nonzero(beams.lengths < CABIN) <= 0.99 * len(beams):
         return False
     if len(beams) * abs(scan.angle_increment) > math.pi:
         return True

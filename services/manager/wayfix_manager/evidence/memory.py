@@ -141,4 +141,4 @@ def _still_holds(kept: Remembered, estimate: Estimate) -> bool:
 
 
 def _at_origin(scan: Scan) -> Observation:
-    return Observation(scan, scan.beams(), Pose(), bend=0.0, extrapolated=0.0, arrived=0.0)
+    return Observation(scan, Pose(), bend=0.0, extrapolated=0.0, arrived=0.0)

@@ -6,6 +6,7 @@ is by a second, reaches Nav2 only that much later.
 
 import math
 from collections import deque
+from itertools import takewhile
 
 from wayfix_core.pose import Pose
 
@@ -39,4 +40,5 @@ class TfBuffer:
 
     def coming(self, odometry_stamp: float) -> list[Pose]:
         """What Nav2 is bound to see next. Nothing can take a transform back."""
-        return [correction for stamp, correction in self._sent if stamp > odometry_stamp]
+        later = takewhile(lambda sent: sent[0] > odometry_stamp, reversed(self._sent))
+        return [correction for _, correction in later][::-1]

@@ -28,6 +28,8 @@ class TrackerWatch:
         self.estimate: TrackedPose | None = None
         self.covered: Step | None = None
         """The newest step that `map → odom` is valid for. Only there can the tracked pose be judged."""
+        self.garbage: str | None = None
+        """Names what the tracker sends that is not a number."""
         self.handshake = Handshake()
         self._correction: Correction | None = None
         self._before: tuple[Pose, Step] | None = None  # the transform before that, and the step that it covered
@@ -59,6 +61,7 @@ class TrackerWatch:
 
     def add_estimate(self, estimate: TrackedPose) -> None:
         self.estimate = estimate
+        self.garbage = self._garbage()
         self.handshake.add_pose(estimate.stamp)
 
     def add_correction(self, correction: Correction, now: float) -> None:
@@ -71,6 +74,7 @@ class TrackerWatch:
             self._tf.add(correction.stamp, correction.pose)
         self._before = (self._correction.pose, self.covered) if self._correction and self.covered else None
         self._correction = correction
+        self.garbage = self._garbage()
         self.handshake.add_transform(correction.stamp)
         self._cover()
 
@@ -117,19 +121,9 @@ class TrackerWatch:
         """Whether a tracker may hold a pose that has not reached this manager yet. A seed would overwrite it."""
         return self._joins_late and self.covered is None and self.silence(now) <= PATIENCE
 
-    def garbage(self) -> str | None:
-        """Names what the tracker sends that is not a number."""
-        if self._correction and not _is_sane(*self._correction.pose):
-            return f"{self.name}'s map → odom is not a number"
-        if self.estimate and not _is_sane(*self.estimate.pose):
-            return f"{self.name}'s pose is not a number"
-        if self.estimate and not _is_sane(*self.estimate.covariance.ravel().tolist()):
-            return f"{self.name}'s covariance is not a number"
-        return None
-
     def pose(self, odom: Pose, now: float) -> Pose | None:
         """By the newest transform, unless the tracker is dead or broken."""
-        if self._correction is None or self.garbage() or self.has_run_out(now):
+        if self._correction is None or self.garbage or self.has_run_out(now):
             return None
         return self._correction.pose @ odom
 
@@ -144,10 +138,19 @@ class TrackerWatch:
         shown = self._tf.shown(stamp)
         return [correction @ observation.odom for correction in (shown, *self._tf.coming(stamp))] if shown else []
 
+    def _garbage(self) -> str | None:
+        if self._correction and not _is_sane(*self._correction.pose):
+            return f"{self.name}'s map → odom is not a number"
+        if self.estimate and not _is_sane(*self.estimate.pose):
+            return f"{self.name}'s pose is not a number"
+        if self.estimate and not _is_sane(*self.estimate.covariance.ravel().tolist()):
+            return f"{self.name}'s covariance is not a number"
+        return None
+
     def _cover(self) -> None:
         while self._correction and self._waiting and self._waiting[0].observation.stamp <= self._correction.stamp:
             self.covered = self._waiting.popleft()
 
 
 def _is_sane(*values: float) -> bool:
-    return all(math.fabs(value) < 1e12 for value in values)
+    return sum(map(math.fabs, values)) < 1e12

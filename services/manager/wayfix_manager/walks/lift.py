@@ -26,8 +26,8 @@ class LiftWatch:
     def add(self, step: Step, has_floors: bool, may_be_riding: bool, is_walking: bool) -> None:
         """A small lobby looks much the same. So a walk may lead on through one, and a lone map takes unbroken walls."""
         seen, beams = step.observation, step.beams
-        is_in_question = (has_floors or _has_no_opening(step)) and (self._is_shut_in or not is_walking)
-        self._is_shut_in = is_in_question and is_shut_in(step)
+        is_in_question = self._is_shut_in or not is_walking
+        self._is_shut_in = is_in_question and is_shut_in(step) and (has_floors or _has_no_opening(step))
         if may_be_riding and self._is_shut_in:
             self._ridden, self._ridden_at = seen.arrived, seen.odom
         elif self._ridden_at:
