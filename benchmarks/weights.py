@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp
@@ -17,6 +18,7 @@ from wayfix_core.localization.trail import Overlap, Trail
 from wayfix_core.matching import evidence
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, thin
+from wayfix_core.matching.missing import sweep_of
 from wayfix_core.matching.shortlist import FINALISTS, rank_proposals
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.matching.verify import cast
@@ -53,7 +55,8 @@ def searches(site, others):
             beams = observation.beams
             if fits := rank_proposals(field, beams, [search(lattice, beams)], FINALISTS).candidates:
                 points, poses = thin(beams, SCORED, SCORED_SPACING), field.to_local(np.array([f.pose for f in fits]))
-                cues = evidence.read_cues(field, beams, points, poses, cast(field, points, beams.origin, poses))
+                rays = cast(field.distance, field.resolution, points, beams.origin, poses)
+                cues = evidence.read_cues(evidence.layers_of(field), sweep_of(beams), points, poses, rays)
                 is_true = np.array([not back and fit.pose.near(truth, DISTINCT) for fit in fits])
                 found.append((cues[:, : evidence.COLUMNS], is_true, np.array([fit.score for fit in fits])))
         usual = np.mean(np.concatenate([scores[is_true] for _, is_true, scores in found])) if trial == "aged" else None
@@ -84,9 +87,16 @@ def model_of(weights):
 
 def evidence_odds(weights, rows):
     """The last column of a row is how well the map usually fits."""
-    model = model_of(weights)
-    rest, changes = model.split(rows)
-    return rest + model.discount(changes, rows[:, -1])
+    return _evidence_odds(model_of(weights), rows)
+
+
+@numba.njit
+def _evidence_odds(model, rows):
+    odds = np.empty(len(rows))
+    for n, row in enumerate(rows):
+        rest, changes = evidence.split(model, row)
+        odds[n] = rest + evidence.discount(model, changes, row[-1])
+    return odds
 
 
 def break_odds(weights, rows):

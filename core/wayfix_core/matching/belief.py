@@ -3,27 +3,36 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
+from wayfix_core.matching.assess import turned
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.fit import closeness, fit, thin
+from wayfix_core.matching.fit import SCORE_COST, WINDOW_RETURNS, Settled, information_of, settle, thin
+from wayfix_core.matching.kernel import plain
+from wayfix_core.matching.window import BASIN, peaks
 from wayfix_core.observation import Observation
-from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.pose import Pose, Tolerance, wrap
 from wayfix_core.scan import Beams
 from wayfix_core.spread import Spread, odometry_error
 
 SLACK = Spread(0.03, 0.015)  # what timing, gait and the map add to any prediction
-BASIN = Tolerance(0.3, 0.1)  # refinement finds its own way from this far
 WIDEST = Tolerance(2.0, 0.9)
 STEP = Tolerance(0.15, 0.035)  # of the window's lattice
 MAX_STEPS = 7, 15  # to each side, in position and heading; a wider window is sampled more coarsely
 WINDOW_SIGMAS = 3.0
-WINDOW_POINTS = 40
 PEAKS = 3
-SURPRISE_COST = 0.006  # of the score, for each squared sigma between a pose and its prediction
+
+
+class Alignment(NamedTuple):
+    """A `Candidate` without the evidence."""
+
+    pose: Pose
+    covariance: Floats
+    score: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +54,18 @@ class Belief:
         motion = self.odom.inverse() @ odom
         pose = self.pose @ motion
         # An error in the heading swings the whole motion.
-        swing = np.array([[1, 0, self.pose.y - pose.y], [0, 1, pose.x - self.pose.x], [0, 0, 1]])
-        return Belief(pose, swing @ self.covariance @ swing.T + odometry_error(motion).covariance(), odom)
+        east, north = self.pose.y - pose.y, pose.x - self.pose.x
+        (xx, xy, xt), (_, yy, yt), (_, _, tt) = self.covariance.tolist()
+        swung_xt, swung_yt, (metres, radians) = xt + east * tt, yt + north * tt, odometry_error(motion)
+        xx, yy = xx + east * (xt + swung_xt) + metres**2, yy + north * (yt + swung_yt) + metres**2
+        xy += east * yt + north * swung_xt
+        covariance = [[xx, xy, swung_xt], [xy, yy, swung_yt], [swung_xt, swung_yt, tt + radians**2]]
+        return Belief(pose, np.array(covariance), odom)
 
     def widened(self, spread: Spread) -> "Belief":
-        return Belief(self.pose, self.covariance + spread.covariance(), self.odom)
+        across, around = spread.metres**2, spread.radians**2
+        added = np.array([[across, 0.0, 0.0], [0.0, across, 0.0], [0.0, 0.0, around]])  # `np.diag` is slow
+        return Belief(self.pose, self.covariance + added, self.odom)
 
     def match(self, field: DistanceField, observation: Observation) -> Candidate:
         """The best fit of the scan within the window that the covariance and the motion allow."""
@@ -57,36 +73,32 @@ class Belief:
 
     def match_beams(self, field: DistanceField, readings: Sequence[Beams]) -> Candidate:
         """The best fit of any reading of a scan that was taken at this very pose."""
-        expected = self.widened(SLACK)
-        guesses = [expected.pose, *expected._peaks(field, thin(readings[0], WINDOW_POINTS))]
-        fits = [fit(field, beams, guess, expected.covariance) for beams in readings for guess in guesses]
-        surprises = expected.surprise(np.array([each.pose for each in fits]))
-        return fits[int(np.argmax([each.score for each in fits] - SURPRISE_COST * surprises))]
+        return self._settle(field, readings).assessed(field)
+
+    def align(self, field: DistanceField, readings: Sequence[Beams]) -> Alignment:
+        """As `match_beams`, for those who need no evidence."""
+        best = self._settle(field, readings)
+        pose = field.origin @ Pose(*best.poses[0].tolist())
+        return Alignment(pose, turned(best.covariances[0], field.origin.yaw), best.score)
 
     def surprise(self, poses: Floats) -> Floats:
         """The squared Mahalanobis distance of each of N × 3 poses."""
-        offsets = poses - self.pose
-        offsets[:, 2] = (offsets[:, 2] + math.pi) % math.tau - math.pi
-        squares: Floats = np.einsum("ij,ij->i", offsets @ np.linalg.inv(self.covariance), offsets)
+        information, at = information_of(plain(self.covariance, np.float64), 0.0), self.pose
+        offsets = np.array([(x - at.x, y - at.y, wrap(yaw - at.yaw)) for x, y, yaw in poses.tolist()]).reshape(-1, 3)
+        squares: Floats = (offsets @ information * offsets).sum(axis=1)
         return squares
 
-    def _peaks(self, field: DistanceField, points: Floats) -> list[Pose]:
-        """The best distinct poses of a lattice, where the window reaches beyond what refinement can."""
-        spread = Spread.of(self.covariance)
+    def _settle(self, field: DistanceField, readings: Sequence[Beams]) -> Settled:
+        covariance = plain(self.widened(SLACK).covariance, np.float64)
+        guesses, prior = field.to_local(np.array([self.pose])), information_of(covariance, field.origin.yaw)
+        spread = Spread.of(covariance)
         reach = min(WINDOW_SIGMAS * spread.metres, WIDEST.metres)
         sweep = min(WINDOW_SIGMAS * spread.radians, WIDEST.radians)
-        if reach <= BASIN.metres and sweep <= 2 * BASIN.radians:
-            return []
-        shifts = _lattice(reach, STEP.metres, MAX_STEPS[0])
-        turns = _lattice(sweep, STEP.radians, MAX_STEPS[1])
-        poses = np.stack(np.meshgrid(shifts, shifts, turns), axis=-1).reshape(-1, 3) + self.pose
-        merits = closeness(field, points, poses) - SURPRISE_COST * self.surprise(poses)
-        best = np.argpartition(-merits, min(40, len(merits) - 1))[:40]
-        peaks: list[Pose] = []
-        for row in poses[best[np.argsort(-merits[best])]].tolist():
-            if len(peaks) < PEAKS and not any(Pose(*row).near(peak, BASIN) for peak in peaks):
-                peaks.append(Pose(*row))
-        return peaks
+        if reach > BASIN.metres or sweep > 2 * BASIN.radians:  # beyond what refinement can reach
+            window = (*_steps(reach, STEP.metres, MAX_STEPS[0]), *_steps(sweep, STEP.radians, MAX_STEPS[1]))
+            points = thin(readings[0], WINDOW_RETURNS)
+            guesses = peaks(field.steady, field.resolution, points, guesses[0], prior, SCORE_COST, window, PEAKS)
+        return max((settle(field, beams, guesses, prior) for beams in readings), key=lambda each: each.merit)
 
 
 def leeway(motion: Pose) -> Tolerance:
@@ -94,5 +106,7 @@ def leeway(motion: Pose) -> Tolerance:
     return Tolerance(*(WINDOW_SIGMAS * math.hypot(*pair) for pair in zip(odometry_error(motion), SLACK, strict=True)))
 
 
-def _lattice(reach: float, step: float, max_steps: int) -> Floats:
-    return np.linspace(-reach, reach, 2 * min(math.ceil(reach / step), max_steps) + 1)
+def _steps(reach: float, longest: float, at_most: int) -> tuple[float, int]:
+    """The length of the steps that cover the reach, and their number."""
+    count = min(math.ceil(reach / longest), at_most)
+    return reach / count, count

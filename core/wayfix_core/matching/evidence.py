@@ -14,9 +14,8 @@ from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.matching.distance_field import FAR, OPEN, UNSEEN, WALL, Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel
-from wayfix_core.matching.missing import missing_walls
+from wayfix_core.matching.missing import Sweep, missing_walls
 from wayfix_core.matching.verify import CROWD_RANGE, CURVES, ends_in
-from wayfix_core.scan import Beams
 
 
 class Cues(NamedTuple):
@@ -41,22 +40,11 @@ class Model(NamedTuple):
     outdated: float  # the log odds that it is, on a fresh map
     ageing: float  # and the power of the usual misfit of true poses by which those odds rise
 
-    def split(self, cues: Floats) -> tuple[Floats, Floats]:
-        """For each row of cues, the log odds without the changes, and the changes'."""
-        terms = cues[..., :COLUMNS] * self.weights
-        changes = terms[..., CHANGES].sum(axis=-1)
-        return terms.sum(axis=-1) - changes + self.bias, changes
-
-    def discount(self, changes: Floats, map_fit: Floats | float) -> Floats:
-        misfit = np.log((PERFECT - map_fit) / (PERFECT - FRESH))
-        return np.logaddexp(changes, self.leniency * changes + self.outdated + self.ageing * misfit)
-
 
 # From `make weights`, but for `ageing`, which is set a little below the fit's 4.1.
 MODEL = Model(
     Cues(-46.2, -222.5, -55.0, -25.6, 3.12, 0.75, 2.77, -33.0), bias=-9.47, leniency=0.13, outdated=-2.83, ageing=3.2
 )
-CHANGES = slice(1, 4)  # of the cues
 
 FRESH = 0.85  # the usual score of a true pose on a fresh map
 PERFECT = 1.03  # above any score, as even a map that has always fitted can change
@@ -72,37 +60,70 @@ GLAZED = 0.15  # the most of `missing` that counts, or a room of glass would los
 STRETCH = 0.2  # m of wall that count once, however many returns lie on them
 STRAIGHT, LONGEST_CHORD = 0.05, 2.0  # m by which the middle of five returns may lie off their chord, and its length
 COLUMNS = len(Cues._fields)
+NEAR_MISSES, CONFLICTS, NEW_WALLS, MISSING = map(
+    Cues._fields.index, ("near_misses", "conflicts", "new_walls", "missing")
+)
+UNKNOWN, EXPLAINED = COLUMNS, COLUMNS + 1  # shares of the returns, which follow the cues in a row
+
+Layers = tuple[Bytes, Bytes, float, bool, bool]  # a field, as kernels take it
 
 
-def read_cues(field: DistanceField, beams: Beams, points: Floats, poses: Floats, rays: tuple[Bytes, Bytes]) -> Floats:
+def layers_of(field: DistanceField) -> Layers:
+    return field.kinds, field.distance, field.resolution, field.has_unknown, field.sharpness < 1
+
+
+@kernel
+def read_cues(layers: Layers, sweep: Sweep, points: Floats, poses: Floats, rays: tuple[Bytes, Bytes]) -> Floats:
     """A row for each pose of the field's frame: its cues, then the shares that are unknown and that are explained."""
-    ground = ends_in(field.kinds, field.resolution, points, poses)
-    if not field.has_unknown:  # a map that lost its unknown cells on the way to `/map` holds only near its walls
-        ground[(ground == OPEN) & (ends_in(field.distance, field.resolution, points, poses) == FAR)] = UNSEEN
-    missing = np.minimum(missing_walls(field, beams, poses), GLAZED)
-    cues = _cues(points, *rays, ground, missing, CURVES, UNSEEN, WALL)
-    if field.sharpness < 1:
-        cues[:, 0] = 0  # along blurred walls, near misses follow the lumps of the drawing and not the place
+    kinds, distance, resolution, has_unknown, is_blurred = layers
+    ground = ends_in(kinds, resolution, points, poses)
+    if not has_unknown:  # a map that lost its unknown cells on the way to `/map` holds only near its walls
+        room = ends_in(distance, resolution, points, poses)
+        for ray in np.ndindex(ground.shape):
+            if ground[ray] == OPEN and room[ray] == FAR:
+                ground[ray] = UNSEEN
+    cues = _cues(points, rays[0], rays[1], ground, missing_walls(distance, resolution, sweep, poses))
+    if is_blurred:
+        cues[:, NEAR_MISSES] = 0  # along blurred walls, they follow the lumps of the drawing and not the place
     return cues
 
 
-def evidence(cues: Floats) -> tuple[Floats, Floats]:
-    """For each row of cues, the evidence on a fresh map, and what the changes would cost on one that is surely true."""
-    rest, changes = MODEL.split(cues)
-    return rest + MODEL.discount(changes, FRESH) + ON_THE_MAP, changes
+@kernel
+def split(model: Model, cues: Floats) -> tuple[float, float]:
+    """For one row of cues, the log odds without the changes, and the changes'."""
+    rest, changes = model.bias, 0.0
+    for column, weight in enumerate(model.weights):
+        if CONFLICTS <= column <= NEW_WALLS:
+            changes += weight * cues[column]
+        else:
+            rest += weight * cues[column]
+    return rest, changes
 
 
+@kernel
+def discount(model: Model, changes: float, map_fit: float) -> float:
+    """What changes cost on a map where true poses usually score `map_fit`."""
+    outdated = model.outdated + model.ageing * math.log((PERFECT - map_fit) / (PERFECT - FRESH))
+    return float(np.logaddexp(changes, model.leniency * changes + outdated))
+
+
+@kernel
+def evidence(cues: Floats) -> tuple[float, float]:
+    """For one row of cues, the evidence on a fresh map, and what the changes would cost on one that is surely true."""
+    rest, changes = split(MODEL, cues)
+    return rest + discount(MODEL, changes, FRESH) + ON_THE_MAP, changes
+
+
+@kernel
 def perfect_evidence(points: Floats) -> float:
     """That of a place where every return lies on a wall."""
     zeros = np.zeros((1, len(points)), np.uint8)
-    return float(evidence(_cues(points, zeros, zeros, zeros, np.zeros(1), CURVES, UNSEEN, WALL))[0][0])
+    return evidence(_cues(points, zeros, zeros, zeros, np.zeros(1))[0])[0]
 
 
 def on_map(fits: Sequence[Candidate], map_fit: float) -> Floats:
     """The evidence of each fit on a map where true poses usually score `map_fit`."""
-    fresh, changes = np.array([(fit.evidence, fit.changes) for fit in fits]).reshape(-1, 2).T
-    odds: Floats = fresh + MODEL.discount(changes, map_fit) - MODEL.discount(changes, FRESH)
-    return odds
+    return np.array(_on_map(fits, map_fit), np.float64)
 
 
 def weigh(rivals: Sequence[Candidate], map_fit: float = FRESH) -> Floats:
@@ -110,8 +131,20 @@ def weigh(rivals: Sequence[Candidate], map_fit: float = FRESH) -> Floats:
 
     A flawless fit is as good as the best, or paint or a map that is a little out of true could favour the wrong twin.
     """
-    odds = on_map(rivals, map_fit)
-    return np.where([fit.is_flawless for fit in rivals], odds.max(initial=-np.inf), odds)
+    odds = _on_map(rivals, map_fit)
+    best = max(odds, default=-math.inf)
+    return np.array([best if fit.is_flawless else own for fit, own in zip(rivals, odds, strict=True)], np.float64)
+
+
+def _on_map(fits: Sequence[Candidate], map_fit: float) -> list[float]:
+    if map_fit == FRESH:
+        return [fit.evidence for fit in fits]
+    return [fit.evidence + _forgiven(float(fit.changes), float(map_fit)) for fit in fits]
+
+
+@kernel
+def _forgiven(changes: float, map_fit: float) -> float:
+    return discount(MODEL, changes, map_fit) - discount(MODEL, changes, FRESH)
 
 
 def rate(evidence: float) -> float:
@@ -146,23 +179,14 @@ def _across(xx: float, xy: float, yy: float) -> float:
 
 
 @kernel
-def _cues(
-    points: Floats,
-    missed_by: Bytes,
-    pierced: Bytes,
-    ground: Bytes,
-    missing: Floats,
-    curves: Floats,
-    unseen: int,
-    wall: int,
-) -> Floats:
+def _cues(points: Floats, missed_by: Bytes, pierced: Bytes, ground: Bytes, missing: Floats) -> Floats:
     rows, count = np.empty((len(missed_by), COLUMNS + 2)), max(len(points), 1)
     outline, stretches = _outline(points)
     for n in range(len(missed_by)):
         hits = near_misses = conflicts = far_strays = new_walls = unknown = inked = 0.0
         xx = xy = yy = straight_xx = straight_xy = straight_yy = 0.0
         for k in range(len(points)):
-            hit, by_a_wall = curves[missed_by[n, k], 0], curves[missed_by[n, k], 3]
+            hit, by_a_wall = CURVES[missed_by[n, k], 0], CURVES[missed_by[n, k], 3]
             x, y, is_straight, off = outline[k, 0], outline[k, 1], outline[k, 2], 1 - max(by_a_wall, hit)
             hits, near_misses = hits + hit, near_misses + 1 - off - hit
             xx, xy, yy = xx + hit * x * x, xy + hit * x * y, yy + hit * y * y
@@ -172,11 +196,11 @@ def _cues(
                 straight_xy + hit * x * y,
                 straight_yy + hit * y * y,
             )
-            if ground[n, k] == wall:
+            if ground[n, k] == WALL:
                 inked += off
             elif pierced[n, k]:
                 conflicts += off
-            elif ground[n, k] == unseen:
+            elif ground[n, k] == UNSEEN:
                 unknown += off
             else:
                 far_strays += off * (points[k, 0] ** 2 + points[k, 1] ** 2 >= CROWD_RANGE**2)
@@ -188,6 +212,6 @@ def _cues(
             rows[n, column] = share / known
         for column, amount in enumerate((hits, crossing, detail)):
             rows[n, 4 + column] = math.log1p(each * amount)
-        rows[n, COLUMNS - 1], rows[n, COLUMNS] = missing[n], (unknown + inked) / count
-        rows[n, COLUMNS + 1] = (hits + near_misses + inked - conflicts) / count - missing[n]
+        rows[n, MISSING], rows[n, UNKNOWN] = min(missing[n], GLAZED), (unknown + inked) / count
+        rows[n, EXPLAINED] = (hits + near_misses + inked - conflicts) / count - rows[n, MISSING]
     return rows

@@ -1,18 +1,19 @@
 """Local scan matching: a correlative search of a small window (Olson, 2009), and then Gauss-Newton."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
-from wayfix_core.matching.distance_field import Bytes, DistanceField, bell
-from wayfix_core.matching.evidence import FLAWLESS, evidence, read_cues
+from wayfix_core.matching.assess import assess
+from wayfix_core.matching.distance_field import UNIT, Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel, plain
-from wayfix_core.matching.refine import refine
-from wayfix_core.matching.structure import weigh_structure
-from wayfix_core.matching.verify import cast, tally
+from wayfix_core.matching.refine import Surface, refine
+from wayfix_core.matching.verify import Point, cast, tally
+from wayfix_core.matching.window import LIKELIHOOD, peaks, squared_sigmas
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 
@@ -21,14 +22,28 @@ APART = 0.8  # m between the returns of two objects
 FEW, SPARSE = 3, 12  # thinned returns of each object, and how many it takes for one more
 SCORED = 180  # returns that a pose is refined and scored on
 SCORED_SPACING = 0.08  # m; close enough to feel a door frame
-LIKELIHOOD = bell(0.1)  # broader than the score, as the poses that it weighs are not refined
 WEAK_PRIOR = np.diag([1 / 2.0**2, 1 / 2.0**2, 1 / 0.5**2])  # the inverse covariance of a guess that comes with none
 
-# Offsets that `fit` tries before it refines. They reach 0.3 m and 7°, where a crowd would mislead refinement alone.
-WINDOW = plain(np.mgrid[-2:3, -2:3, -3:4].reshape(3, -1).T * (0.15, 0.15, 0.04), np.float64)
+# What `fit` tries before it refines. It reaches 0.3 m and 7°, where a crowd would mislead refinement alone.
+WINDOW = (0.15, 2, 0.04, 3)
 WINDOW_RETURNS = 40
 SURPRISE_COST = 0.004  # of the likelihood, for each squared sigma between a pose of the window and the guess
 HYSTERESIS = 0.01  # of the score, which a fit from the window must gain over the guess's own
+SCORE_COST = 0.006  # of the score, for each squared sigma between a pose and its prediction
+
+
+class Settled(NamedTuple):
+    """A refined pose in the field's frame, as one row, and the returns that it was refined on."""
+
+    merit: float  # the score, less the cost of the surprise
+    score: float
+    poses: Floats
+    covariances: Floats
+    beams: Beams
+    points: Floats
+
+    def assessed(self, field: DistanceField) -> Candidate:
+        return assess(field, self.beams, self.points, self.poses, self.covariances)[0]
 
 
 def thin(beams: Beams, at_most: int, spacing: float = SPACING) -> Floats:
@@ -52,20 +67,20 @@ def _evenly(count: int, at_most: int) -> NDArray[np.int64]:
 def closeness(field: DistanceField, points: Floats, poses: Floats) -> Floats:
     """The mean likelihood, 0 to 1, of N × 2 points of the base frame at each of M × 3 map poses."""
     points = plain(points, np.float64)
-    return _closeness(field.steady, field.resolution, LIKELIHOOD, points, field.to_local(poses))
+    return _closeness(field.steady, field.resolution, points, field.to_local(poses))
 
 
 def fit(field: DistanceField, beams: Beams, guess: Pose, prior: Floats | None = None) -> Candidate:
     """The best pose near `guess`, whose covariance is `prior`. What the scan leaves open stays as guessed."""
-    local, information = field.to_local(np.array([guess])), WEAK_PRIOR
-    if prior is not None:
-        information = _turned(np.asarray(np.linalg.inv(prior + 1e-9 * np.eye(3)), np.float64), -field.origin.yaw)
-    window = local + WINDOW
-    merits = _closeness(field.steady, field.resolution, LIKELIHOOD, thin(beams, WINDOW_RETURNS), window)
-    best = (merits - SURPRISE_COST * (WINDOW @ information * WINDOW).sum(axis=1)).argmax()
-    starts = np.concatenate([local, window[best : best + 1]]) if WINDOW[best].any() else local
-    fits = refine_and_score(field, beams, starts, local.repeat(len(starts), axis=0), information)
-    return fits[-1] if fits[-1].score > fits[0].score + HYSTERESIS else fits[0]
+    information = WEAK_PRIOR if prior is None else information_of(plain(prior, np.float64), field.origin.yaw)
+    return settle(field, beams, field.to_local(np.array([guess])), information).assessed(field)
+
+
+def settle(field: DistanceField, beams: Beams, guesses: Floats, prior: Floats) -> Settled:
+    """The best pose near any guess, of which the first is the prediction. The arguments are as for `refine`."""
+    points, few, (x, y) = thin(beams, SCORED, SCORED_SPACING), thin(beams, WINDOW_RETURNS), beams.origin
+    surface = field.steady, field.resolution, UNIT
+    return Settled(*_settle(surface, field.distance, points, few, (float(x), float(y)), guesses, prior), beams, points)
 
 
 def refine_and_score(
@@ -73,27 +88,46 @@ def refine_and_score(
 ) -> list[Candidate]:
     """Refines and verifies from each start. The arguments are in the field's frame, as for `refine`."""
     points = thin(beams, SCORED, SCORED_SPACING)
-    poses, covariances = refine(field, points, starts, guesses, prior)
-    rays = cast(field, points, beams.origin, poses)
-    cues = read_cues(field, beams, points, poses, rays)
-    odds, changes = evidence(cues)
-    if field.things and (in_yard := field.in_yard(poses)).any():
-        odds[in_yard], cues[in_yard, -2] = weigh_structure(field, beams, points, poses[in_yard])
-        changes[in_yard] = cues[in_yard, -1] = 0.0
-    figures = np.column_stack([tally(points, *rays), odds, changes, cues[:, -2:]]).tolist()
-    rows = zip(field.to_map(poses).tolist(), _turned(covariances, field.origin.yaw), figures, strict=True)
-    return [
-        Candidate(Pose(*pose), covariance, score, hits, conflicts, explained >= FLAWLESS, odds, changes, unknown)
-        for pose, covariance, (score, hits, conflicts, odds, changes, unknown, explained) in rows
-    ]
+    refined = refine((field.steady, field.resolution, UNIT), points, starts, guesses, prior)
+    return assess(field, beams, points, *refined)
 
 
-def _turned(matrices: Floats, yaw: float) -> Floats:
-    if not yaw:
-        return matrices
-    turn = np.array([[math.cos(yaw), -math.sin(yaw), 0], [math.sin(yaw), math.cos(yaw), 0], [0, 0, 1]])
-    turned: Floats = turn @ matrices @ turn.T
-    return turned
+@kernel
+def information_of(covariance: Floats, yaw: float) -> Floats:
+    """The inverse of a covariance, in a frame that is turned by `yaw`."""
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    turn, turned, inverse = ((cos, sin, 0.0), (-sin, cos, 0.0), (0.0, 0.0, 1.0)), np.zeros((3, 3)), np.empty((3, 3))
+    for i, j, k, n in np.ndindex(3, 3, 3, 3):
+        turned[i, j] += turn[i][k] * (covariance[k, n] + 1e-9 * (k == n)) * turn[j][n]
+    for i, j in np.ndindex(3, 3):
+        a, b, c, d = (j + 1) % 3, (j + 2) % 3, (i + 1) % 3, (i + 2) % 3
+        inverse[i, j] = turned[a, c] * turned[b, d] - turned[a, d] * turned[b, c]
+    determinant = turned[0, 0] * inverse[0, 0] + turned[0, 1] * inverse[1, 0] + turned[0, 2] * inverse[2, 0]
+    for i, j in np.ndindex(3, 3):
+        inverse[i, j] /= determinant
+    return inverse
+
+
+@kernel
+def _settle(
+    surface: Surface, distance: Bytes, points: Floats, few: Floats, laser: Point, guesses: Floats, prior: Floats
+) -> tuple[float, float, Floats, Floats]:
+    steady, resolution, _ = surface
+    best, held_to = (-math.inf, 0.0, guesses[:1], np.zeros((1, 3, 3))), np.empty((2, 3))
+    for n in range(len(guesses)):
+        starts = peaks(steady, resolution, few, guesses[n], prior, SURPRISE_COST, WINDOW, len(held_to) - 1)
+        is_elsewhere = False
+        for axis in range(3):
+            held_to[:, axis] = guesses[n, axis]
+            is_elsewhere |= starts[-1, axis] != guesses[n, axis]
+        poses, covariances = refine(surface, points, starts[: 1 + is_elsewhere], held_to, prior)
+        scores = tally(points, *cast(distance, resolution, points, laser, poses))[:, 0]
+        k = int(scores[-1] > scores[0] + HYSTERESIS)
+        x, y, yaw = poses[k, 0] - guesses[0, 0], poses[k, 1] - guesses[0, 1], poses[k, 2] - guesses[0, 2]
+        merit = scores[k] - SCORE_COST * squared_sigmas(prior, x, y, yaw)
+        if n == 0 or merit > best[0]:
+            best = merit, scores[k], poses[k : k + 1], covariances[k : k + 1]
+    return best
 
 
 @kernel
@@ -112,7 +146,7 @@ def _thin(points: Floats, spacing: float, at_most: int) -> Floats:
 
 
 @kernel
-def _closeness(distance: Bytes, resolution: float, likelihood: Floats, points: Floats, poses: Floats) -> Floats:
+def _closeness(distance: Bytes, resolution: float, points: Floats, poses: Floats) -> Floats:
     height, width = distance.shape
     means = np.empty(len(poses))
     for n in range(len(poses)):
@@ -122,6 +156,6 @@ def _closeness(distance: Bytes, resolution: float, likelihood: Floats, points: F
         for k in range(len(points)):
             column, row = x + cos * points[k, 0] - sin * points[k, 1], y + sin * points[k, 0] + cos * points[k, 1]
             if 0 <= column < width and 0 <= row < height:
-                total += likelihood[distance[np.uint32(row), np.uint32(column)]]
+                total += LIKELIHOOD[distance[np.uint32(row), np.uint32(column)]]
         means[n] = total / max(len(points), 1)
     return means

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.matching.distance_field import UNIT, Bytes, DistanceField
-from wayfix_core.matching.kernel import kernel
+from wayfix_core.matching.distance_field import UNIT, Bytes
+from wayfix_core.matching.kernel import kernel, plain
+from wayfix_core.matching.verify import Point
 from wayfix_core.scan import Beams
 
 VOIDS = 48  # at most, of the beams with no return are cast
@@ -14,59 +15,65 @@ SLANT = 0.4  # m before a wall, where a beam's distance from it tells how square
 NEAR = 4.0  # m, within which some beam of any usual laser meets an upright
 BEARINGS, BEYOND = 360, 0.3  # and the metres by which the beams about an upright's bearing must all pass it
 
-
-def missing_walls(field: DistanceField, beams: Beams, poses: Floats) -> Floats:
-    """The share of the beams at each pose that had no return, and should have had one from a mapped wall."""
-    if not len(beams.voids):
-        return np.zeros(len(poses))
-    rays = np.ascontiguousarray(beams.voids[:: -(-len(beams.voids) // VOIDS)] - beams.origin)
-    stopped = _stopped(field.distance, field.resolution, UNIT, rays, np.array(beams.origin, float), poses)
-    return stopped / len(rays) * len(beams.voids) / (len(beams.voids) + len(beams))
+Sweep = tuple[Floats, Floats, Point]  # the returns, the voids and the laser of `Beams`, as kernels take them
 
 
-def missing_uprights(uprights: Floats, beams: Beams, poses: Floats) -> Floats:
-    """How many of these points of the field's frame the laser sees through, at each pose."""
-    return _passed(uprights, beams.points - beams.origin, np.array(beams.origin, float), poses)
+def sweep_of(beams: Beams) -> Sweep:
+    x, y = beams.origin
+    return plain(beams.points, np.float64), plain(beams.voids, np.float64), (float(x), float(y))
 
 
 @kernel
-def _stopped(distance: Bytes, resolution: float, unit: float, rays: Floats, laser: Floats, poses: Floats) -> Floats:
-    """How many rays meet a wall within reach. An echo fades with the range squared and the slant (Lambert's law)."""
-    (height, width), counts, back = distance.shape, np.zeros(len(poses)), SLANT / resolution
+def missing_walls(distance: Bytes, resolution: float, sweep: Sweep, poses: Floats) -> Floats:
+    """The share of the beams at each pose that had no return, and should have had one from a mapped wall.
+
+    An echo fades with the range squared and the slant (Lambert's law).
+    """
+    (returns, voids, laser), shares = sweep, np.zeros(len(poses))
+    if not len(voids):
+        return shares
+    (height, width), back, rays = distance.shape, SLANT / resolution, voids[:: -(-len(voids) // VOIDS)]
+    each = len(voids) / (len(voids) + len(returns)) / len(rays)
     for n in range(len(poses)):
         cos, sin = math.cos(poses[n, 2]), math.sin(poses[n, 2])
         x = (poses[n, 0] + cos * laser[0] - sin * laser[1]) / resolution + 0.5
         y = (poses[n, 1] + sin * laser[0] + cos * laser[1]) / resolution + 0.5
+        stopped = 0
         for k in range(len(rays)):
-            length = math.sqrt(rays[k, 0] ** 2 + rays[k, 1] ** 2)
-            east, north = (cos * rays[k, 0] - sin * rays[k, 1]) / length, (sin * rays[k, 0] + cos * rays[k, 1]) / length
+            ahead, left = rays[k, 0] - laser[0], rays[k, 1] - laser[1]
+            length = math.sqrt(ahead**2 + left**2)
+            east, north = (cos * ahead - sin * left) / length, (sin * ahead + cos * left) / length
             travelled, reach, before = back, length / resolution, 0.0
             while travelled < reach and 0 <= x + travelled * east < width and 0 <= y + travelled * north < height:
-                room = distance[int(y + travelled * north), int(x + travelled * east)]
+                room = distance[np.uint32(y + travelled * north), np.uint32(x + travelled * east)]
                 if room == 0:
                     column, row = x + (travelled - back) * east, y + (travelled - back) * north
                     if 0 <= column < width and 0 <= row < height:
-                        before = distance[int(row), int(column)] * unit
-                    counts[n] += (travelled / reach) ** 2 < before / SLANT
+                        before = distance[int(row), int(column)] * UNIT
+                    stopped += (travelled / reach) ** 2 < before / SLANT
                     break
-                travelled += max(room * unit / resolution - 0.5, 0.7)
-    return counts
+                travelled += max(room * (UNIT / resolution) - 0.5, 0.7)
+        shares[n] = stopped * each
+    return shares
 
 
 @kernel
-def _passed(uprights: Floats, rays: Floats, laser: Floats, poses: Floats) -> Floats:
-    nearest, counts = np.full(BEARINGS, np.inf), np.zeros(len(poses))
-    for k in range(len(rays)):
-        bearing = _bearing(rays[k, 0], rays[k, 1])
-        for near in range(bearing - 1, bearing + 2):
-            nearest[near % BEARINGS] = min(nearest[near % BEARINGS], math.hypot(rays[k, 0], rays[k, 1]))
+def missing_uprights(uprights: Floats, sweep: Sweep, poses: Floats) -> Floats:
+    """How many of these points of the field's frame the laser sees through, at each pose."""
+    (returns, _, laser), nearest, counts = sweep, np.full(BEARINGS, np.inf), np.zeros(len(poses))
+    for k in range(len(returns) if len(uprights) else 0):
+        ahead, left = returns[k, 0] - laser[0], returns[k, 1] - laser[1]
+        bearing = _bearing(ahead, left)
+        nearest[bearing] = min(nearest[bearing], math.sqrt(ahead**2 + left**2))
     for n in range(len(poses)):
         cos, sin = math.cos(poses[n, 2]), math.sin(poses[n, 2])
         for k in range(len(uprights)):
             east, north = uprights[k, 0] - poses[n, 0], uprights[k, 1] - poses[n, 1]
             ahead, left = cos * east + sin * north - laser[0], cos * north - sin * east - laser[1]
             if ahead**2 + left**2 < NEAR**2:
-                counts[n] += math.hypot(ahead, left) + BEYOND < nearest[_bearing(ahead, left)] < np.inf
+                bearing = _bearing(ahead, left)
+                seen = min(nearest[bearing - 1], nearest[bearing], nearest[(bearing + 1) % BEARINGS])
+                counts[n] += math.sqrt(ahead**2 + left**2) + BEYOND < seen < np.inf
     return counts
 
 

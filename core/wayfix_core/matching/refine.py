@@ -48,15 +48,6 @@ Surface = tuple[Bytes, float, float]  # the distances, the cell size and the dis
 Direction = tuple[float, float]
 
 
-def refine(
-    field: DistanceField, points: Floats, starts: Floats, guesses: Floats, prior: Floats
-) -> tuple[Floats, Floats]:
-    """The best pose near each start, and its covariance. What the scan leaves open is taken from the guess."""
-    poses, covariances = starts.copy(), np.empty((len(starts), 3, 3))
-    _refine((field.steady, field.resolution, UNIT), points, guesses, prior, poses, covariances)
-    return poses, covariances
-
-
 def approach(field: DistanceField, points: Floats, guesses: Floats) -> Floats:
     """A few steps of `refine`, for hundreds of guesses that are each within a lattice cell of their best."""
     guesses = plain(guesses, np.float64)
@@ -65,13 +56,13 @@ def approach(field: DistanceField, points: Floats, guesses: Floats) -> Floats:
 
 def misses(field: DistanceField, points: Floats, poses: Floats, *, steady: bool = False) -> Bytes:
     """How far each point is from a wall at each pose, in the steps of `DistanceField.distance`."""
-    return _misses((field.steady if steady else field.distance, field.resolution, UNIT), points, poses)
+    return misses_on((field.steady if steady else field.distance, field.resolution, UNIT), points, poses)
 
 
 @kernel
-def _refine(
-    surface: Surface, points: Floats, guesses: Floats, prior: Floats, poses: Floats, covariances: Floats
-) -> None:
+def refine(surface: Surface, points: Floats, starts: Floats, guesses: Floats, prior: Floats) -> tuple[Floats, Floats]:
+    """The best pose near each start, and its covariance. What the scan leaves open is taken from the guess."""
+    poses, covariances = starts.copy(), np.empty((len(starts), 3, 3))
     information, pull, wall_direction = np.empty((3, 3)), np.empty(3), _wall_direction(points)
     returns, worth = _abreast(points), _worth(points)
     for n in range(len(poses)):
@@ -88,6 +79,7 @@ def _refine(
                 _linearise(surface, returns, worth, pose, scale, loose, information, pull)
                 if _step(information, pull, prior, guess, pose, covariances[n]) < 0.03 * scale:
                     break
+    return poses, covariances
 
 
 @kernel
@@ -153,7 +145,7 @@ def _shift(surface: Surface, returns: Singles, pose: Floats) -> None:
 
 
 @kernel
-def _misses(surface: Surface, points: Floats, poses: Floats) -> Bytes:
+def misses_on(surface: Surface, points: Floats, poses: Floats) -> Bytes:
     _, resolution, unit = surface
     returns, size = _abreast(points), len(poses) * len(points)
     missed_by = np.empty(size + WIDTH, np.uint8)  # a row's last group runs over into the next

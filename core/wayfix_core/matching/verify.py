@@ -11,7 +11,7 @@ from wayfix_core.arrays import Floats, Singles
 from wayfix_core.matching.distance_field import FAR, UNIT, Bytes, DistanceField, bell
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.lanes import WIDTH, any_of, floats, gather, greater, integers, lesser, load, store
-from wayfix_core.matching.refine import misses
+from wayfix_core.matching.refine import misses, misses_on
 
 # Each is indexed by how far a return is from the nearest wall. One that just misses is neither a hit nor excused:
 # people seldom stand flat against a wall, so it speaks for a room of another shape.
@@ -26,11 +26,13 @@ EXCUSED = 0.6  # of a near return in the open, which may be a person, is left ou
 CROWD_RANGE = 4.0  # m; people farther off hide too little to need excusing
 CLEAR = 0.2  # m; a ray has gone through a wall, and not grazed it, once it is this far from any
 
+Point = tuple[float, float]
 
-def cast(field: DistanceField, points: Floats, origin: tuple[float, float], poses: Floats) -> tuple[Bytes, Bytes]:
+
+@kernel
+def cast(distance: Bytes, resolution: float, points: Floats, laser: Point, poses: Floats) -> tuple[Bytes, Bytes]:
     """For each ray at each pose of the field's frame: how far from a wall it ends, and whether it went through one."""
-    pierced = _cast(field.distance, field.resolution, UNIT, points, float(origin[0]), float(origin[1]), poses)
-    return misses(field, points, poses), pierced
+    return misses_on((distance, resolution, UNIT), points, poses), _pierced(distance, resolution, points, laser, poses)
 
 
 @kernel
@@ -47,25 +49,21 @@ def ends_in(layer: Bytes, resolution: float, points: Floats, poses: Floats) -> B
     return values
 
 
-def tally(points: Floats, missed_by: Bytes, pierced: Bytes) -> Floats:
-    """The score, the hits and the conflicts at each pose."""
-    return _tally(missed_by, pierced, points, CURVES)
-
-
 def score_at_most(field: DistanceField, points: Floats, poses: Floats) -> Floats:
     """The score at each pose if no ray met a wall on its way. It costs a tenth of casting them."""
     pierced = np.zeros((len(poses), len(points)), np.uint8)
-    return _tally(misses(field, points, poses), pierced, points, CURVES)[:, 0]
+    return tally(points, misses(field, points, poses), pierced)[:, 0]
 
 
 @kernel
-def _tally(missed_by: Bytes, pierced: Bytes, points: Floats, curves: Floats) -> Floats:
+def tally(points: Floats, missed_by: Bytes, pierced: Bytes) -> Floats:
+    """The score, the hits and the conflicts at each pose."""
     shares, count = np.empty((len(missed_by), 3)), max(missed_by.shape[1], 1)
     for n in range(len(missed_by)):
         hits = conflicts = excused = 0.0
         for k in range(missed_by.shape[1]):
             miss = missed_by[n, k]
-            on_wall, off_wall, in_the_open = curves[miss, 0], curves[miss, 1], curves[miss, 2]
+            on_wall, off_wall, in_the_open = CURVES[miss, 0], CURVES[miss, 1], CURVES[miss, 2]
             if pierced[n, k]:
                 hits, conflicts = hits + GLASS * on_wall, conflicts + off_wall
             else:
@@ -77,15 +75,13 @@ def _tally(missed_by: Bytes, pierced: Bytes, points: Floats, curves: Floats) -> 
 
 
 @kernel
-def _cast(
-    distance: Bytes, resolution: float, unit: float, points: Floats, laser_x: float, laser_y: float, poses: Floats
-) -> Bytes:
+def _pierced(distance: Bytes, resolution: float, points: Floats, laser: Point, poses: Floats) -> Bytes:
     """Whether each ray, from each pose, meets a wall and comes clear of it again. It leaps as the field allows.
 
     Groups of rays take their leaps in turn, so that the processor need not wait for one before it starts the next.
     """
     (height, width), groups = distance.shape, -(-len(points) // WIDTH)
-    cells_per_step, clear = unit / resolution, round(CLEAR / unit)
+    (laser_x, laser_y), cells_per_step, clear = laser, UNIT / resolution, round(CLEAR / UNIT)
     aheads, lefts, lengths = _rays(points, laser_x, laser_y, resolution, groups * WIDTH)
     travels, mets, throughs = np.empty_like(lengths), np.empty(len(lengths), np.int32), np.empty(len(lengths), np.int32)
     pierced, under_way = np.empty((len(poses), len(points)), np.uint8), np.empty(groups, np.int64)

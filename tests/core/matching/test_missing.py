@@ -11,7 +11,7 @@ from wayfix import Locator
 from wayfix.sim import Laser, cast
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import fit
-from wayfix_core.matching.missing import missing_walls
+from wayfix_core.matching.missing import missing_walls, sweep_of
 from wayfix_core.pose import Pose
 
 LASER = Laser(beams=360)
@@ -26,7 +26,7 @@ def blanked(scan, sectors, value=math.inf):
 
 def missing(grid, scan, pose):
     field = prepare(grid)
-    return missing_walls(field, scan.beams(), field.to_local(np.array([pose])))[0]
+    return missing_walls(field.distance, field.resolution, sweep_of(scan.beams()), field.to_local(np.array([pose])))[0]
 
 
 @pytest.mark.parametrize("value", [math.inf, LASER.max_range])

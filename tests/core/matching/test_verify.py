@@ -14,14 +14,16 @@ from wayfix_core.pose import Pose
 def shares(grid, beams, pose):
     field = prepare(grid)
     points = thin(beams, 100)
-    return verify.tally(points, *verify.cast(field, points, beams.origin, field.to_local(np.array([pose]))))[0]
+    return verify.tally(
+        points, *verify.cast(field.distance, field.resolution, points, beams.origin, field.to_local(np.array([pose])))
+    )[0]
 
 
 def test_leaping_rays_agree_with_rays_sampled_every_centimetre():
     field, beams = prepare(hall()), cast(hall(), IN_HALL).beams()
     points = thin(beams, 100)
     poses = field.to_local(IN_HALL + np.random.default_rng(0).uniform(-1, 1, (12, 3)) * (1, 0.3, 0.05))
-    found = verify._cast(field.distance, field.resolution, UNIT, points, *beams.origin, poses)
+    found = verify.cast(field.distance, field.resolution, points, beams.origin, poses)[1]
     expected = []
     for pose in poses:
         rays = np.linspace(np.array([beams.origin]), points, 800)
@@ -51,13 +53,13 @@ def test_the_tally_matches_its_formula():
         hits,
         conflicts,
     ]
-    np.testing.assert_allclose(verify._tally(missed, pierced.astype(np.uint8), points, verify.CURVES).T, expected)
+    np.testing.assert_allclose(verify.tally(points, missed, pierced.astype(np.uint8)).T, expected)
 
 
 def test_casting_rays_never_raises_a_score():
     field, beams = prepare(hall()), cast(hall(), IN_HALL).beams()
     points, poses = thin(beams, 60), field.to_local(np.random.default_rng(0).normal(IN_HALL, 0.15, (200, 3)))
-    scores = verify.tally(points, *verify.cast(field, points, beams.origin, poses))[:, 0]
+    scores = verify.tally(points, *verify.cast(field.distance, field.resolution, points, beams.origin, poses))[:, 0]
     assert (scores <= verify.score_at_most(field, points, poses)).all()
 
 
