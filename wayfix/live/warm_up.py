@@ -14,6 +14,7 @@ from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.hearing import Hearing
 from wayfix_core.localization.trail import Trail
 from wayfix_core.matching.distance_field import DistanceField, prepare
+from wayfix_core.matching.evidence import perfect_evidence, weigh
 from wayfix_core.matching.fit import closeness, fit
 from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.matching.sightings import Sightings
@@ -40,6 +41,8 @@ def warm_up(*, searches: bool = True, walks: bool = True) -> None:
     found = fit(field, beams, Pose(), np.eye(3))
     Hearing(field, beams, found, Accounts.around(Pose(0.3), 0.0)).with_best_fit().ruling()
     closeness(field, beams.points, np.zeros((1, 3)))
+    weigh([found], 0.7)
+    perfect_evidence(beams.points)
     trail = Trail()
     for _ in range(3):  # a keyframe, a match and a scan that is skimmed
         trail.add(Observation(scan, Pose(), 0.0, 0.0, 0.0))

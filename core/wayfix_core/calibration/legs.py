@@ -11,7 +11,7 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.localization.trail import Step
-from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.distance_field import UNIT, DistanceField
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, WEAK_PRIOR, WINDOW_RETURNS, closeness, thin
 from wayfix_core.matching.refine import refine
 from wayfix_core.matching.submap import Submap
@@ -105,8 +105,8 @@ def _matches(start: Step, end: Step) -> list[Match]:
     reach = FARTHEST if end.is_broken else min(2 * trail.distance(Pose()), FARTHEST)
     guesses = [trail, odometry] if odometry.distance(Pose()) < 2 * FARTHEST else []
     guesses += _peaks(field, thin(end.beams, WINDOW_RETURNS), reach, trail.yaw)
-    starts = field.to_local(np.array(guesses))
-    found, covariances = refine(field, thin(end.beams, SCORED, SCORED_SPACING), starts, starts, WEAK_PRIOR)
+    surface, starts = (field.distance, field.resolution, UNIT), field.to_local(np.array(guesses))
+    found, covariances = refine(surface, thin(end.beams, SCORED, SCORED_SPACING), starts, starts, WEAK_PRIOR)
     found, points = field.to_map(found), thin(end.beams, 3 * WINDOW_RETURNS)
     motions = [Pose(*row) for row in found.tolist()]
     merits = closeness(field, points, found) - [CONFLICT * _conflict(start, end, points, each) for each in motions]

@@ -39,9 +39,11 @@ class Hearing:
         Matching keeps close to its prediction, and so misses a shallow recess that shows the prediction to be wrong.
         """
         own, slides = self._own[0].at(0.0), zip(self.accounts, self._theirs, strict=True)
+        has_strayed = min(each.offset(own.pose) - each.radius for each in self.accounts) > CREEP
+        if not has_strayed and all(along.most <= own.hits + own.decisive for both in self._theirs for along in both):
+            return self
         cases = [along.best_for(account.stretch(along), self._points) for account, both in slides for along in both]
         best = max(cases, key=lambda each: each.hits)
-        has_strayed = min(each.offset(own.pose) - each.radius for each in self.accounts) > CREEP
         if not (best.beats(own) or (has_strayed and best.contests(own))):
             return self
         found = fit(self._field, self._beams, best.pose, NEAR)
@@ -74,13 +76,15 @@ class Hearing:
 
         Where it would rule out both, but other walls back one, it is the map that misleads: things have moved since.
         """
-        narrowed, fitting, backed = [], [], []
+        narrowed, bests, found = [], [], own.at(0.0)
         for account, along in zip(accounts, slides, strict=True):
             allowed, best = along.allowed(account.stretch(along))
             narrowed.append(account.spanning(along, allowed))
-            fitting.append(not own.at(0.0).outfits(along.at(best), self._points))
-            backed.append(along.at(best).contests(own.at(0.0)))
-        heard = list(zip(narrowed, fitting if any(fitting) else backed, strict=True))
+            bests.append(along.at(best))
+        fitting = [not found.outfits(best, self._points) for best in bests]
+        if all(fitting):
+            return Accounts(*narrowed)
+        heard = list(zip(narrowed, fitting if any(fitting) else [best.contests(found) for best in bests], strict=True))
         allowed = own.allowed(Stretch(-SPAN, SPAN))[0]
         standing = (account.stretch(own) for account, stands in heard if stands)
         restart = next((each for each in standing if each.low - CLOSE < 0 < each.high + CLOSE), allowed)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.matching.distance_field import Bytes, DistanceField
+from wayfix_core.matching.distance_field import UNIT, Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel
-from wayfix_core.matching.refine import misses
+from wayfix_core.matching.refine import Surface, misses_on
 from wayfix_core.matching.verify import IN_THE_OPEN, ON_WALL
 from wayfix_core.pose import Pose
 
@@ -52,11 +52,11 @@ class Position(NamedTuple):
         """Whether it beats the other even without its best witness, as one thing may move."""
         if not self.beats(other):
             return False
-        return _gain_but_for_one_thing(points, self.missed_by, other.missed_by, ON_WALL) > self.decisive
+        return _gain_but_for_one_thing(points, self.missed_by, other.missed_by) > self.decisive
 
     def contests(self, better: "Position") -> bool:
         """Whether it has walls that speak for it alone, as where some things have moved and some have not."""
-        return _is_contested(self.missed_by, better.missed_by, ON_WALL, IN_THE_OPEN)
+        return _is_contested(self.missed_by, better.missed_by)
 
 
 class Slide(NamedTuple):
@@ -67,6 +67,7 @@ class Slide(NamedTuple):
     north: float
     missed_by: Bytes  # a row for each shift
     hits: Floats
+    most: float  # of those
     decisive: float
 
     def shifted(self, pose: Pose, shift: float) -> Pose:
@@ -99,14 +100,12 @@ class Slide(NamedTuple):
 
 def slide(field: DistanceField, points: Floats, pose: Pose) -> tuple[Slide, Slide]:
     """Along the way that most of the scan's walls run, and across it."""
-    angle = pose.yaw + _square_direction(points)
-    cos, sin = math.cos(angle), math.sin(angle)
-    poses = field.to_local(_poses(float(pose.x), float(pose.y), float(pose.yaw), cos, sin))
-    missed_by = misses(field, points, poses, steady=True).reshape(2, len(SHIFTS), len(points))
-    hits, decisive = _hits(missed_by, ON_WALL), DECISIVE / field.sharpness**2
+    surface, local = (field.steady, field.resolution, UNIT), field.to_local(np.array([pose]))[0]
+    direction, missed_by, hits, most = _slide(surface, points, local)
+    cos, sin, decisive = math.cos(pose.yaw + direction), math.sin(pose.yaw + direction), DECISIVE / field.sharpness**2
     return (
-        Slide(pose, cos, sin, missed_by[0], hits[0], decisive),
-        Slide(pose, -sin, cos, missed_by[1], hits[1], decisive),
+        Slide(pose, cos, sin, missed_by[0], hits[0], most[0], decisive),
+        Slide(pose, -sin, cos, missed_by[1], hits[1], most[1], decisive),
     )
 
 
@@ -116,22 +115,19 @@ def _row(shift: float) -> int:
 
 
 @kernel
-def _poses(x: float, y: float, yaw: float, cos: float, sin: float) -> Floats:
-    poses = np.full((2 * len(SHIFTS), 3), yaw)
+def _slide(surface: Surface, points: Floats, pose: Floats) -> tuple[float, Bytes, Floats, tuple[float, float]]:
+    direction, count = _square_direction(points), len(SHIFTS)
+    cos, sin = math.cos(pose[2] + direction), math.sin(pose[2] + direction)
+    poses, hits = np.full((2 * count, 3), pose[2]), np.zeros((2, count))
     for n, shift in enumerate(SHIFTS):
-        poses[n, 0], poses[n, 1] = x + shift * cos, y + shift * sin
-        poses[len(SHIFTS) + n, 0], poses[len(SHIFTS) + n, 1] = x - shift * sin, y + shift * cos
-    return poses
-
-
-@kernel
-def _hits(missed_by: Bytes, on_wall: Floats) -> Floats:
-    hits = np.zeros(missed_by.shape[:2])
-    for axis in range(len(missed_by)):
-        for k in range(missed_by.shape[2]):
-            for n in range(missed_by.shape[1]):
-                hits[axis, n] += on_wall[missed_by[axis, n, k]]
-    return hits
+        poses[n, 0], poses[n, 1] = pose[0] + shift * cos, pose[1] + shift * sin
+        poses[count + n, 0], poses[count + n, 1] = pose[0] - shift * sin, pose[1] + shift * cos
+    missed_by = misses_on(surface, points, poses).reshape(2, count, len(points))
+    for axis in range(2):
+        for k in range(len(points)):
+            for n in range(count):
+                hits[axis, n] += ON_WALL[missed_by[axis, n, k]]
+    return direction, missed_by, hits, (hits[0].max(), hits[1].max())
 
 
 @kernel
@@ -148,14 +144,14 @@ def _allowed(hits: Floats, low: float, high: float, decisive: float) -> tuple[fl
 
 
 @kernel
-def _is_contested(ours: Bytes, theirs: Bytes, on_wall: Floats, in_the_open: Floats) -> bool:
-    return bool((on_wall[ours] * in_the_open[theirs]).sum() > CONTESTED * (on_wall[theirs] * in_the_open[ours]).sum())
+def _is_contested(ours: Bytes, theirs: Bytes) -> bool:
+    return bool((ON_WALL[ours] * IN_THE_OPEN[theirs]).sum() > CONTESTED * (ON_WALL[theirs] * IN_THE_OPEN[ours]).sum())
 
 
 @kernel
-def _gain_but_for_one_thing(points: Floats, better: Bytes, worse: Bytes, on_wall: Floats) -> float:
+def _gain_but_for_one_thing(points: Floats, better: Bytes, worse: Bytes) -> float:
     """A thing is a run of neighbouring returns that gain. It may reach round from the last beam to the first."""
-    gains, most, run, merit = on_wall[better] - on_wall[worse], 0.0, 0.0, 0.0
+    gains, most, run, merit = ON_WALL[better] - ON_WALL[worse], 0.0, 0.0, 0.0
     greatest = gains.max()
     for n in range(2 * len(points)):
         k, before = n % len(points), (n - 1) % len(points)
@@ -173,13 +169,16 @@ def _square_direction(points: Floats) -> float:
     angles, lengths, votes = np.empty(count), np.empty(count), np.zeros(BINS)
     for k in range(count):
         x, y = points[k + 4, 0] - points[k, 0], points[k + 4, 1] - points[k, 1]
-        angles[k], lengths[k] = math.atan2(y, x) % quarter, math.hypot(x, y)
+        angles[k], lengths[k] = math.atan2(y, x) + math.pi, math.sqrt(x * x + y * y)
         lengths[k] *= lengths[k] < CHORD
         for near in range(-1, 2):
             votes[(int(angles[k] / quarter * BINS) + near) % BINS] += lengths[k]
     direction = (votes.argmax() + 0.5) * quarter / BINS
     for _ in range(2):
-        offsets = (angles - direction + quarter / 2) % quarter - quarter / 2
-        weights = lengths * (np.abs(offsets) < ALIGNED)
-        direction += (weights * offsets).sum() / (weights.sum() + 1e-9)
+        moment = weight = 0.0
+        for k in range(count):
+            offset = angles[k] - direction - quarter * np.floor((angles[k] - direction) / quarter + 0.5)
+            if abs(offset) < ALIGNED:
+                moment, weight = moment + lengths[k] * offset, weight + lengths[k]
+        direction += moment / (weight + 1e-9)
     return float(direction)

@@ -47,6 +47,11 @@ class Run(Walker):
         self.estimator.update(self._trail.add(self.observe()))
         return self.search() if search and self.estimate.step.is_keyframe else self
 
+    def weigh_again(self):
+        """After a test has edited the filter, which nothing tells the estimator of."""
+        self.estimator.update(replace(self._trail.add(self.observe()), is_skimmed=False))
+        return self
+
     def vote(self, source, pose):
         self.estimator.add(Vote(source, "only", Belief(pose, SLACK.covariance(), self.estimate.step.pose)))
         return self
@@ -179,7 +184,7 @@ def test_a_place_that_overtakes_a_sure_one_on_a_whole_trail_needs_twice_the_lead
     first, second = sorted(known.hypotheses[:2], key=lambda each: each.belief.pose.distance(in_twin(0)))
     overtaken = known.holding([second.shifted(first.weight - second.weight + 1.5 * SURE), first])
     run.estimator.history[-1] = replace(run.estimate, filter=overtaken)
-    assert run.advance(search=False).is_sure != was_sure
+    assert run.weigh_again().is_sure != was_sure
 
 
 def test_a_rival_pays_for_fitting_where_neither_account_has_it():
@@ -188,7 +193,7 @@ def test_a_rival_pays_for_fitting_where_neither_account_has_it():
     first, second, *_ = known.hypotheses
     slid = replace(second, accounts=Accounts.around(second.belief.pose @ Pose(0.3, 0.3), 0.02))
     run.estimator.history[-1] = replace(run.estimate, filter=known.holding([first, slid]))
-    assert run.advance(search=False).estimate.lead == pytest.approx(before + SURE, abs=0.2)
+    assert run.weigh_again().estimate.lead == pytest.approx(before + SURE, abs=0.2)
 
 
 @pytest.mark.parametrize(("is_open", "unlisted", "scans_owed"), [(True, 5.0, 4), (True, -9.0, 0), (False, 5.0, 0)])
