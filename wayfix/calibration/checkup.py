@@ -84,13 +84,14 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
     elif recorded.dip:
         run, fits, cure = _tried(Cure(dip=recorded.dip), again, locator)
         faults.append(recorded.dip.describe(run.sample[0]))
-    suspect, warp = _best_warp(site, locator, run, fits)
+    of_motion = diagnose(run.legs, None)
+    suspect, warp = _best_warp(site, locator, run, fits, of_motion.found.distance)
     missing_walls = None
     if not suspect and (floor := _floor_that_lacks_walls(site, run, fits)) is not None:
         missing_walls = on_floor(floor) + walls.describe(walls.bare_share(site.grids[floor]))
         cure = replace(cure, floor=floor, lacks_walls=True)
     cure = replace(cure, floor=suspect.floor) if suspect else cure
-    diagnosis = _diagnose(run, warp, lambda numbers: again(replace(cure, numbers=numbers)))
+    diagnosis = _diagnose(run, warp, lambda numbers: again(replace(cure, numbers=numbers))) if warp else of_motion
     if cure.dip and diagnosis.fitted.unknown:  # what is left of the scans without the floor is too little
         diagnosis = diagnosis._replace(fitted=diagnosis.fitted._replace(unknown=0.0), rival=None)
     resolution = site.grids[cure.floor].resolution if suspect else 0.0
@@ -107,11 +108,11 @@ def _tried(cure: Cure, again: Callable[[Cure], Run], locator: Locator) -> tuple[
 
 
 def _best_warp(
-    site: Floors, locator: Locator, run: Run, fits: list[Candidate | None]
+    site: Floors, locator: Locator, run: Run, fits: list[Candidate | None], odometry_scale: float
 ) -> tuple[Rival | None, Warp | None]:
     """The rival that the sample shows, if any, and the reading that is best if that is known."""
     fields = {name: prepare(grid) for name, grid in site.grids.items()}
-    trials = Trials(fields, diagnose(run.legs, None).found.distance)
+    trials = Trials(fields, odometry_scale)
     proved: Rival | None = None
     for scan, step, plain in zip(run.sample, run.steps, fits, strict=True):
         if not (trials.is_new_view(step) and trials.has_doubts(plain)):
@@ -124,9 +125,9 @@ def _best_warp(
     return suspect, suspect.warp if suspect else trials.finding and PLAIN
 
 
-def _diagnose(run: Run, warp: Warp | None, mended: Callable[[Calibration], Run]) -> Diagnosis:
+def _diagnose(run: Run, warp: Warp, mended: Callable[[Calibration], Run]) -> Diagnosis:
     """Scans that are far out of shape match each other poorly, so their legs are measured again once mended."""
-    if warp is None or (warp.scale, warp.angles) == (1, 1):
+    if (warp.scale, warp.angles) == (1, 1):
         return diagnose(run.legs, warp)
     again = mended(SOUND._replace(range_scale=warp.scale, angle_scale=warp.angles)).legs
     choices = [[leg.scaled(1 / warp.scale) for leg in again], *[run.legs] * (warp.angles == 1)]
