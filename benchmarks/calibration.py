@@ -8,7 +8,7 @@ from itertools import takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from wayfix.calibration import Cure, check_up
+from wayfix.calibration import Cure, calibrate
 from wayfix.files.bags import Recording
 from wayfix.files.maps import load_map
 from wayfix.locator import Locator
@@ -47,8 +47,8 @@ def try_out(site: Floors, messages: list[Timed]) -> str:
         with BagWriter(bag := Path(folder, "bag")) as writer:
             for now, message in messages:
                 writer.write(message, now)
-        checkup = check_up(site, bag, Settings().ros, Locator(site), [])
-    numbers = zip(Calibration._fields, checkup.cure.numbers if checkup else SOUND, SOUND, strict=True)
+        calibration = calibrate(site, bag, Settings().ros, Locator(site), [])
+    numbers = zip(Calibration._fields, calibration.cure.numbers if calibration else SOUND, SOUND, strict=True)
     named = ", ".join(f"{name} {value:.3g}" for name, value, sound in numbers if value != sound)
     steps = replay(in_process(Settings(), "builtin"), site, messages)
     ready = [step.vouched is not None for step in steps if step.is_scan]

@@ -9,7 +9,7 @@ from tests.files.messages import laser_scan, link, tf, write_bag
 from tests.files.sites import HALL, floor, map_file, wayfix
 from wayfix import Locator
 from wayfix.doctor import examine
-from wayfix.doctor.ambiguity import Survey
+from wayfix.doctor.ambiguity import Forecast
 from wayfix.doctor.checks import USUAL_LASER
 from wayfix.pictures.view import DOUBTFUL
 from wayfix.sim import Laser, Room, cast, generate_building, generate_car_park, paint_block, paint_line
@@ -98,10 +98,10 @@ def test_a_wrong_mount_is_named_with_the_angle_that_would_fit(tmp_path):
 
 def test_twin_rooms_are_ambiguous_and_the_hall_is_not(tmp_path):
     twins = [(13, 1, 16, 3), (13, 3, 14, 5), (13, 7, 16, 9), (13, 9, 14, 11)]
-    surveyed = examine(map_file(tmp_path, floor(HALL + twins)), None, RosSettings()).survey
-    assert {spot.outlook for spot in surveyed.spots if spot.pose.x > 12} == {"ambiguous"}
-    assert np.mean([spot.outlook in ("clear", "faint") for spot in surveyed.spots if spot.pose.x < 12]) > 0.85
-    for spot, _ in surveyed.patches()[:2]:
+    forecast = examine(map_file(tmp_path, floor(HALL + twins)), None, RosSettings()).forecast
+    assert {spot.outlook for spot in forecast.spots if spot.pose.x > 12} == {"ambiguous"}
+    assert np.mean([spot.outlook in ("clear", "faint") for spot in forecast.spots if spot.pose.x < 12]) > 0.85
+    for spot, _ in forecast.patches()[:2]:
         assert (spot.rival.x, abs(spot.rival.y - spot.pose.y)) == pytest.approx((spot.pose.x, 6), abs=0.1)
 
 
@@ -117,7 +117,7 @@ def test_the_command_names_a_map_s_traps_and_shows_where_it_is_ambiguous(tmp_pat
 
 def test_the_forecast_is_lower_for_a_map_that_has_aged():
     grid = generate_building(1, 20).grid
-    fresh, old = (Survey(grid, Locator(grid).locate, USUAL_LASER, changed) for changed in (0.0, 0.4))
+    fresh, old = (Forecast(grid, Locator(grid).locate, USUAL_LASER, changed) for changed in (0.0, 0.4))
     assert not fresh.having("faint") and len(old.having("faint")) > len(old.spots) / 10
     assert fresh.having("ambiguous") == old.having("ambiguous")
 
@@ -126,5 +126,5 @@ def test_a_car_park_repeats_although_its_cars_do_not(tmp_path):
     yard = generate_car_park(1, 45)
     examination = examine(map_file(tmp_path, yard.grid), None, RosSettings())
     assert any(fact.startswith("Yard:") for fact in examination.facts)
-    assert len(examination.survey.having("ambiguous")) > len(examination.survey.spots) / 3
-    assert any(spot.pose.distance(yard.start) < 3 for spot in examination.survey.having("clear"))
+    assert len(examination.forecast.having("ambiguous")) > len(examination.forecast.spots) / 3
+    assert any(spot.pose.distance(yard.start) < 3 for spot in examination.forecast.having("clear"))

@@ -10,8 +10,8 @@ from tests.files.sites import floor
 from tests.worlds import painted
 from wayfix.refresh import redraw as tiling
 from wayfix.refresh.changes import EXTENSION, Change
+from wayfix.refresh.ray_counts import PlacedScan
 from wayfix.refresh.redraw import redraw
-from wayfix.refresh.tally import PlacedScan
 from wayfix.sim import Laser, Room, cast, cut, paint_line
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN
 from wayfix_core.pose import Pose

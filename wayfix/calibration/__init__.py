@@ -1,6 +1,6 @@
 """The calibration of a whole recording, which `doctor` reports and `refresh` insists on."""
 
-from wayfix.calibration.checkup import Checkup, check_up
 from wayfix.calibration.cure import Cure
+from wayfix.calibration.report import CalibrationReport, calibrate
 
-__all__ = ["Checkup", "Cure", "check_up"]
+__all__ = ["CalibrationReport", "Cure", "calibrate"]

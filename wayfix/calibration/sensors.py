@@ -123,6 +123,6 @@ def _read(bag: Path, ros: RosSettings, problems: list[str], cure: Cure | None) -
                     run.sample.append(message)
                     run.steps.append(reading.step)
         run.legs, run.tilt, run.mount = front_end.motion.legs, recording.tilt, recording.mount
-    if run.tilt:  # the checkup words it, with what the map adds
+    if run.tilt:  # the report words it, with what the map adds
         problems[:] = [each for each in problems if each != run.tilt.text]
     return run

@@ -22,7 +22,7 @@ def doctor(
     """Name what will hurt in a map and a recording."""
     from wayfix.doctor import examine
     from wayfix.doctor.floors import examine_floors
-    from wayfix.doctor.picture import plot_survey
+    from wayfix.doctor.picture import plot_forecast
     from wayfix.pictures import check_destination
     from wayfix.recorder.layout import settings_for
     from wayfix.settings import load_settings
@@ -44,7 +44,7 @@ def doctor(
         if plot:
             picture = plot.with_stem(f"{plot.stem}-{floor}") if floor else plot
             check_destination(picture, map_file)
-            plot_survey(examination, picture)
+            plot_forecast(examination, picture)
             print(f"Wrote {picture}")
         print(end="\n" if floor else "")
     print(*on_the_bag, sep="\n", end="\n" if on_the_bag else "")

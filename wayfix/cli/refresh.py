@@ -24,7 +24,7 @@ def refresh(
     settings_file: SettingsFile = None,
 ) -> None:
     """Mend an out-of-date map from recordings, in the same frame."""
-    from wayfix.calibration import check_up
+    from wayfix.calibration import calibrate
     from wayfix.files.bags import Recording
     from wayfix.files.floors import load_map
     from wayfix.locator import Locator
@@ -43,9 +43,9 @@ def refresh(
             pass
     locator, missing_walls = Locator(site), None
     for bag in bags:
-        if (checkup := check_up(site, bag, settings.ros, locator, [])) and checkup.faults:
-            raise WayfixError(f"a refresh from {bag} would draw the map wrongly, as {checkup.faults[0]}")
-        missing_walls = missing_walls or (checkup and checkup.missing_walls)
+        if (calibration := calibrate(site, bag, settings.ros, locator, [])) and calibration.faults:
+            raise WayfixError(f"a refresh from {bag} would draw the map wrongly, as {calibration.faults[0]}")
+        missing_walls = missing_walls or (calibration and calibration.missing_walls)
     comparison = compare(site, bags, settings, with_progress, add_only)
     if not comparison.is_sure:
         which = bags[0] if len(bags) == 1 else f"any of the {len(bags)} bags. In {bags[0]}"

@@ -12,7 +12,7 @@ from wayfix_core.errors import WayfixError
 LONGEST = 86_400.0  # s
 
 
-class Site(str, Enum):
+class SiteKind(str, Enum):
     BUILDING = "building"
     WAREHOUSE = "warehouse"
     CAR_PARK = "car-park"
@@ -24,13 +24,15 @@ def sim(
     size: Annotated[float, Option(metavar="METRES", help="The site's length.")] = 30.0,
     seed: Annotated[int, Option(min=0, help="Another number gives another building and walk.")] = 0,
     camera: Annotated[bool, Option("--camera", help="Record pictures too, and a mapping run to capture.")] = False,
-    site: Annotated[Site, Option(help="A warehouse's or car park's contents differ from its map.")] = Site.BUILDING,
+    site: Annotated[
+        SiteKind, Option(help="A warehouse's or car park's contents differ from its map.")
+    ] = SiteKind.BUILDING,
 ) -> None:
     """Write a simulated map and bag, to try things on."""
     if not 1 <= seconds <= LONGEST:
         raise WayfixError(f"cannot record for {seconds:g} s. Give --seconds from 1 to {LONGEST:g}")
 
-    if camera and site is not Site.BUILDING:
+    if camera and site is not SiteKind.BUILDING:
         raise WayfixError(f"the simulator has no pictures of a {site.value}. Leave out --camera or --site")
 
     import sqlite3
@@ -38,7 +40,7 @@ def sim(
     from wayfix import sim as simulator
     from wayfix.sim.sample_site import record as write_files
 
-    yards = {Site.WAREHOUSE: simulator.generate_warehouse, Site.CAR_PARK: simulator.generate_car_park}
+    yards = {SiteKind.WAREHOUSE: simulator.generate_warehouse, SiteKind.CAR_PARK: simulator.generate_car_park}
     world = yards[site](seed, size) if site in yards else simulator.generate_building(seed, size)
     try:
         write_files(record, world, seed, seconds, camera)

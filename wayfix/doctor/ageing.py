@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from wayfix.doctor.paint import Spot
+from wayfix.doctor.paint import Point
 from wayfix.refresh.changes import Change
 from wayfix.refresh.comparison import Refreshed
 from wayfix.refresh.redraw import Redrawing
@@ -18,7 +18,7 @@ def is_out_of_date(refreshed: Refreshed) -> bool:
     return refreshed.fit_after - refreshed.fit_before >= WORTH_IT
 
 
-def changed_spots(redrawing: Redrawing) -> list[Spot]:
+def changed_spots(redrawing: Redrawing) -> list[Point]:
     """The middle of the changes in each square that has more than its neighbours, the most first."""
     grid, cells = redrawing.grid, np.argwhere(redrawing.changes >= Change.REMOVED)
     squares = (cells * grid.resolution // SQUARE).astype(int)

@@ -31,7 +31,7 @@ Outlook = Literal["clear", "faint", "ambiguous", "blind"]
 Locate = Callable[[Scan], Location]
 
 
-class Spot(NamedTuple):
+class ForecastSpot(NamedTuple):
     square: tuple[int, int]
     pose: Pose
     outlook: Outlook
@@ -47,7 +47,7 @@ class Spot(NamedTuple):
         return f"it looks like ({self.rival.x:.1f}, {self.rival.y:.1f}){turned}"
 
 
-class Survey:
+class Forecast:
     """Each spot stands for a square of floor whose side is `spacing` metres. That share of the walls has `changed`."""
 
     def __init__(self, grid: Grid, locate: Locate, laser: Laser, changed: float) -> None:
@@ -62,7 +62,7 @@ class Survey:
         self.places, self.spacing = places, side * field.resolution
 
     @cached_property
-    def spots(self) -> list[Spot]:
+    def spots(self) -> list[ForecastSpot]:
         """Up to two searches for each place, so they wait until somebody asks."""
         grid, field = self._grid, prepare(self._grid)
         headings = np.random.default_rng(0).uniform(-math.pi, math.pi, len(self.places)).tolist()
@@ -74,13 +74,13 @@ class Survey:
             outlook, rival = _outlook(pose, cast(grid, pose, self._laser), self._locate)
             if outlook == "clear" and self._locate(cast(world, pose, self._laser)).verdict != "fix":
                 outlook = "faint"
-            spots.append(Spot(square, pose, outlook, rival))
+            spots.append(ForecastSpot(square, pose, outlook, rival))
         return spots
 
-    def having(self, outlook: Outlook) -> list[Spot]:
+    def having(self, outlook: Outlook) -> list[ForecastSpot]:
         return [spot for spot in self.spots if spot.outlook == outlook]
 
-    def patches(self) -> list[tuple[Spot, int]]:
+    def patches(self) -> list[tuple[ForecastSpot, int]]:
         """Ambiguous spots that touch, largest first: the middle one, and how many there are."""
         spots = self.having("ambiguous")
         if not spots:

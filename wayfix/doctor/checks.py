@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from wayfix.doctor import paint
-from wayfix.doctor.ambiguity import Survey
+from wayfix.doctor.ambiguity import Forecast
 from wayfix.doctor.run import FEW, RunReport, examine_run
 from wayfix.files.maps import humble_differences, load_map
 from wayfix.locator import Locator
@@ -38,7 +38,7 @@ DIFFERING = 0.01  # of the wall cells, by which two readers of an image may diff
 @dataclass
 class Examination:
     grid: Grid
-    survey: Survey
+    forecast: Forecast
     facts: list[str]
     problems: list[str]
     changes: Paint | None
@@ -51,10 +51,10 @@ class Examination:
         yield from (f"Problem: {problem}." for problem in self.problems)
         yield from () if self.problems else [self.all_clear]
         yield ""
-        counts, changed = Counter(spot.outlook for spot in self.survey.spots), self.survey.changed
+        counts, changed = Counter(spot.outlook for spot in self.forecast.spots), self.forecast.changed
         yield (
             f"Expect one scan to find the robot at {counts['clear']} of {counts.total()} spots, "
-            f"tried {self.survey.spacing:.1f} m apart, with {changed:.0%} of the walls not as mapped."
+            f"tried {self.forecast.spacing:.1f} m apart, with {changed:.0%} of the walls not as mapped."
         )
         if counts["faint"]:
             yield f"At {counts['faint']}, such changes leave too little in sight. A short walk settles it."
@@ -62,7 +62,7 @@ class Examination:
             yield f"At {counts['blind']}, too few walls are within the laser's reach."
         if counts["ambiguous"]:
             yield f"At {counts['ambiguous']} the structure repeats. A start there needs a walk or a camera:"
-        patches = self.survey.patches()
+        patches = self.forecast.patches()
         for number, (spot, count) in enumerate(patches[:NAMED_PATCHES], 1):
             place = f"({spot.pose.x:.1f}, {spot.pose.y:.1f})"
             yield f"  {number}. {count} spot{'s' * (count > 1)} around {place}: {spot.explanation()}"
@@ -89,7 +89,7 @@ def examine(
         )
     locator = locator or Locator(grid)
     report = examine_run(Floors.of(grid), bag, ros, locator, progress) if bag else RunReport()
-    run, locations = (report.checkup.run, report.checkup.locations) if report.checkup else (None, [])
+    run, locations = (report.calibration.run, report.calibration.locations) if report.calibration else (None, [])
     if things := prepare(grid).things:
         facts.append(
             f"Yard: {len(things.faces)} free-standing things are taken to come and go, as cars and pallets do. "
@@ -109,10 +109,10 @@ def examine(
     changes = changed_walls(grid, report.refreshed[""].redrawing) if report.refreshed else None
     if painted := paint.blocks(grid):
         problems.append(f"the map has solid black areas, {paint.around(painted)}. If that is paint, {paint.CURE}")
-    surveyed = Survey(grid, locator.locate, laser, changed_share)
-    if not surveyed.places:
+    forecast = Forecast(grid, locator.locate, laser, changed_share)
+    if not forecast.places:
         problems.append("the map has no free space in which a robot could stand. Check its resolution and negate")
-    return Examination(grid, surveyed, facts, list(dict.fromkeys(problems)), changes, report.ending)
+    return Examination(grid, forecast, facts, list(dict.fromkeys(problems)), changes, report.ending)
 
 
 def _laser_of(scans: list[Scan]) -> Laser:

@@ -23,11 +23,11 @@ LINE = 2.5  # m; a door that was shut is shorter
 BEYOND = 0.5  # m past a drawn wall, at which a beam has surely gone through it
 WITNESSES = 2  # scans
 
-Spot = tuple[float, float]
+Point = tuple[float, float]
 CURE = "move it into a Nav2 keep-out mask, and localize on the map as it was made"
 
 
-def blocks(grid: Grid) -> list[Spot]:
+def blocks(grid: Grid) -> list[Point]:
     """No laser sees into a solid, so mapping leaves it unknown. A plan without unknown space says nothing."""
     stride = max(1, round(TILE / grid.resolution))
     cells, tile = grid.cells[::stride, ::stride], stride * grid.resolution
@@ -37,7 +37,7 @@ def blocks(grid: Grid) -> list[Spot]:
     return _patches(grid, cores, tile, shortest=0.0)
 
 
-def lines(grid: Grid, sightings: Sequence[tuple[Pose, Beams]]) -> list[Spot]:
+def lines(grid: Grid, sightings: Sequence[tuple[Pose, Beams]]) -> list[Point]:
     """Drawn walls that no beam ends on, and that beams cross on their way to another wall."""
     field = prepare(grid)
     crossed: Counter[tuple[int, ...]] = Counter()
@@ -61,7 +61,7 @@ def _tiles(grid: Grid, points: Floats) -> set[tuple[int, ...]]:
     return set(map(tuple, (in_cells(grid, points) * grid.resolution // TILE).astype(int).tolist()))
 
 
-def _patches(grid: Grid, marked: NDArray[np.bool_], tile: float, shortest: float) -> list[Spot]:
+def _patches(grid: Grid, marked: NDArray[np.bool_], tile: float, shortest: float) -> list[Point]:
     """The middle of each, the longest first."""
     found = []
     for rows, columns in ndimage.find_objects(ndimage.label(marked, np.ones((3, 3)))[0]):
@@ -71,5 +71,5 @@ def _patches(grid: Grid, marked: NDArray[np.bool_], tile: float, shortest: float
     return [spot for _, spot in sorted(found, reverse=True)]
 
 
-def around(spots: list[Spot]) -> str:
+def around(spots: list[Point]) -> str:
     return "around " + listed([f"({x:.1f}, {y:.1f})" for x, y in spots])

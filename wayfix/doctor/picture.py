@@ -1,4 +1,4 @@
-"""The picture of a survey."""
+"""The picture of a forecast."""
 
 from pathlib import Path
 
@@ -20,14 +20,14 @@ STYLES: dict[Outlook, tuple[str, float, str]] = {
 CHANGES = (BAD, 4, "wall has gone"), (NEW, 4, "new wall")
 
 
-def plot_survey(examination: Examination, path: Path) -> None:
-    grid, survey = examination.grid, examination.survey
+def plot_forecast(examination: Examination, path: Path) -> None:
+    grid, forecast = examination.grid, examination.forecast
     left, bottom, right, top = known_part(grid)
     height = round(WIDTH * min(max((top - bottom) / (right - left), 0.4), 1.2))
     view = MapView(grid, (WIDTH, height), paint=examination.changes)
     for outlook, (colour, radius, _) in STYLES.items():
-        view.dots(np.array([spot.pose[:2] for spot in survey.having(outlook)]).reshape(-1, 2), colour, radius)
-    for number, (spot, _) in enumerate(survey.patches()[:NAMED_PATCHES], 1):
+        view.dots(np.array([spot.pose[:2] for spot in forecast.having(outlook)]).reshape(-1, 2), colour, radius)
+    for number, (spot, _) in enumerate(forecast.patches()[:NAMED_PATCHES], 1):
         if spot.rival:
             view.line(np.array([spot.pose[:2], spot.rival[:2]]), DOUBTFUL, width=1)
         view.label(spot.pose, str(number), INK)

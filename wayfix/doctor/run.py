@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from wayfix.calibration import Checkup, Cure, check_up
+from wayfix.calibration import CalibrationReport, Cure, calibrate
 from wayfix.doctor import ageing, paint
 from wayfix.locator import Locator
 from wayfix.refresh.changes import Change
@@ -28,30 +28,31 @@ class RunReport:
     facts: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     ending: list[str] = field(default_factory=list)  # how the run fares once the cures are applied
-    checkup: Checkup | None = None
+    calibration: CalibrationReport | None = None
     refreshed: dict[str, Refreshed] = field(default_factory=dict)  # by floor
 
 
 def examine_run(site: Floors, bag: Path, ros: RosSettings, locator: Locator, progress: Progress) -> RunReport:
     report, settings = RunReport(), Settings(ros=ros)
-    if (checkup := check_up(site, bag, ros, locator, report.problems)) is None:
+    if (calibration := calibrate(site, bag, ros, locator, report.problems)) is None:
         return report
-    report.checkup, run, cure = checkup, checkup.run, checkup.cure
-    report.facts += [*run.slicing(), _verdicts(checkup)]
-    report.problems += [*checkup.faults, *filter(None, [checkup.missing_walls, checkup.delay]), *run.problems()]
-    if not (checkup.faults or checkup.missing_walls):
-        _compare(report, checkup, site, bag, settings, progress)
+    report.calibration, run, cure = calibration, calibration.run, calibration.cure
+    report.facts += [*run.slicing(), _verdicts(calibration)]
+    lesser = filter(None, [calibration.missing_walls, calibration.delay])
+    report.problems += [*calibration.faults, *lesser, *run.problems()]
+    if not (calibration.faults or calibration.missing_walls):
+        _compare(report, calibration, site, bag, settings, progress)
     if run.has_odometry and cure != Cure() and cure.can_be_tried:
         cured = drive_through(site, bag, settings, progress, warn=lambda _: None, cure=cure)
         report.ending += _cured(cured)
-    report.facts += checkup.facts()
+    report.facts += calibration.facts()
     report.problems = list(dict.fromkeys(report.problems))
     return report
 
 
-def _verdicts(checkup: Checkup) -> str:
-    run, verdicts = checkup.run, Counter(location.verdict for location in checkup.locations)
-    floors = Counter(each.map for each in checkup.locations if each.verdict == "fix" and each.map)
+def _verdicts(calibration: CalibrationReport) -> str:
+    run, verdicts = calibration.run, Counter(location.verdict for location in calibration.locations)
+    floors = Counter(each.map for each in calibration.locations if each.verdict == "fix" and each.map)
     where = "".join(f", {count} of them on floor {name}" for name, count in floors.most_common())
     return (
         f"Bag: {run.scans} scans on {run.source}. Of {len(run.sample)} tried, {verdicts['fix']} give a fix{where}, "
@@ -60,18 +61,18 @@ def _verdicts(checkup: Checkup) -> str:
 
 
 def _compare(
-    report: RunReport, checkup: Checkup, site: Floors, bag: Path, settings: Settings, progress: Progress
+    report: RunReport, calibration: CalibrationReport, site: Floors, bag: Path, settings: Settings, progress: Progress
 ) -> None:
     """The map and the robot are true, so what does not fit has changed, or is of another place."""
     drive = None
-    if checkup.run.has_odometry:
+    if calibration.run.has_odometry:
         comparison = compare(site, [bag], settings, progress, warn=report.problems.append)
         report.refreshed, drive = comparison.floors, comparison.drives[bag]
     if drive is None or drive.flaw:
-        report.problems += _wrong_map(checkup.locations)
+        report.problems += _wrong_map(calibration.locations)
     for floor, grid in site.grids.items():
         refreshed, on = report.refreshed.get(floor), on_floor(floor)
-        report.problems += (on + each for each in _changes(grid, floor, checkup, refreshed))
+        report.problems += (on + each for each in _changes(grid, floor, calibration, refreshed))
         if refreshed and refreshed.fit_before:
             spots = ageing.changed_spots(refreshed.redrawing)
             changed = f" The place has changed {paint.around(spots)}." if spots else ""
@@ -101,8 +102,8 @@ def _wrong_map(locations: list[Location]) -> Iterator[str]:
         )
 
 
-def _changes(grid: Grid, floor: str, checkup: Checkup, refreshed: Refreshed | None) -> Iterator[str]:
-    located = zip(checkup.run.sample, checkup.locations, strict=True)
+def _changes(grid: Grid, floor: str, calibration: CalibrationReport, refreshed: Refreshed | None) -> Iterator[str]:
+    located = zip(calibration.run.sample, calibration.locations, strict=True)
     fixes = [
         (at.pose, scan.beams()) for scan, at in located if at.pose and at.verdict == "fix" and (at.map or "") == floor
     ]

@@ -1,4 +1,4 @@
-"""Decides from the tally what has changed. The old map has the benefit of every doubt."""
+"""Decides from the counts what has changed. The old map has the benefit of every doubt."""
 
 from enum import IntEnum
 
@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from wayfix.refresh.doors import find_doors
+from wayfix.refresh.ray_counts import RayCounts
 from wayfix.refresh.shapes import Mask, grown, pieces, spread
-from wayfix.refresh.tally import Tally
 from wayfix_core.arrays import Cells
 from wayfix_core.grid import UNKNOWN
 from wayfix_core.matching.distance_field import WALL_OCCUPANCY
@@ -33,40 +33,40 @@ class Change(IntEnum):
     ADDED = 5
 
 
-def find_changes(cells: Cells, tally: Tally, resolution: float, add_only: bool) -> NDArray[np.uint8]:
+def find_changes(cells: Cells, counts: RayCounts, resolution: float, add_only: bool) -> NDArray[np.uint8]:
     walls, unknown = cells >= WALL_OCCUPANCY, cells == UNKNOWN
-    gone = _gone(walls, tally)
+    gone = _gone(walls, counts)
     standing, beside = walls & ~gone, max(round(SAME_WALL / resolution), 1)
-    outline = grown(unknown & (tally.passes == 0), beside)
-    new = _new(tally, outline, resolution) & ~grown(walls if add_only else standing, beside)
-    doors = find_doors(gone, new & ~walls, standing & (tally.near > 0), ~walls & ~unknown, resolution)
+    outline = grown(unknown & (counts.passes == 0), beside)
+    new = _new(counts, outline, resolution) & ~grown(walls if add_only else standing, beside)
+    doors = find_doors(gone, new & ~walls, standing & (counts.near > 0), ~walls & ~unknown, resolution)
     removed, added = gone & ~doors & (not add_only), new & ~doors & ~walls
 
     # What lies behind a wall, and was seen through a pane or an open door, stays unknown.
     floor = (~walls & ~unknown | removed) & ~added
-    seen_free = (tally.passes > tally.near) & ~added
-    reached = spread(floor, unknown & (seen_free | (tally.near > 0) & ~added), round(EXTENSION / resolution))
+    seen_free = (counts.passes > counts.near) & ~added
+    reached = spread(floor, unknown & (seen_free | (counts.near > 0) & ~added), round(EXTENSION / resolution))
     added &= ~unknown | grown(reached, 2)
 
-    changes = ((tally.near > 0) | (tally.passes > 0)).astype(np.uint8)
+    changes = ((counts.near > 0) | (counts.passes > 0)).astype(np.uint8)
     changes[reached & unknown & seen_free & (not add_only)] = Change.EXPLORED
     changes[doors], changes[removed], changes[added] = Change.DOOR, Change.REMOVED, Change.ADDED
     return changes
 
 
-def _gone(walls: Mask, tally: Tally) -> Mask:
+def _gone(walls: Mask, counts: RayCounts) -> Mask:
     """Hysteresis, as in Canny's detector: the clear part of a change carries the fainter parts that it touches."""
-    faint = walls & (tally.passes > 0) & (tally.near <= STRAY * (tally.near + tally.passes))
-    is_seen_through = walls & (tally.passes >= VIEWPOINTS)
-    return spread(faint & is_seen_through, faint | is_seen_through & (tally.near == 1))  # one passer-by leaves no stub
+    faint = walls & (counts.passes > 0) & (counts.near <= STRAY * (counts.near + counts.passes))
+    is_seen_through = walls & (counts.passes >= VIEWPOINTS)
+    return spread(faint & is_seen_through, faint | is_seen_through & (counts.near == 1))  # one passer-by leaves no stub
 
 
-def _new(tally: Tally, outline: Mask, resolution: float) -> Mask:
+def _new(counts: RayCounts, outline: Mask, resolution: float) -> Mask:
     """On the `outline`, where the known floor ends, a wall is expected. So there even a faint or small piece is one."""
-    faint = (tally.hits > 0) & ((tally.near >= 2) | outline) & (tally.near >= STEADY * (tally.near + tally.passes))
-    faint &= 2 * tally.hits >= ndimage.maximum_filter(tally.hits, 3)  # the crest of the returns, without their scatter
+    faint = (counts.hits > 0) & ((counts.near >= 2) | outline) & (counts.near >= STEADY * (counts.near + counts.passes))
+    faint &= 2 * counts.hits >= ndimage.maximum_filter(counts.hits, 3)  # the returns' crest, without their scatter
     new = np.zeros_like(faint)
     for piece in pieces(faint, gap=1):
-        is_lasting = piece.length * resolution > PERSON or np.median(tally.lasted[piece.cells]) > LINGER
-        new[piece.cells] = is_lasting and tally.near[piece.cells].max() >= VIEWPOINTS
+        is_lasting = piece.length * resolution > PERSON or np.median(counts.lasted[piece.cells]) > LINGER
+        new[piece.cells] = is_lasting and counts.near[piece.cells].max() >= VIEWPOINTS
     return new | faint & outline

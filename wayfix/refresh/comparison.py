@@ -10,9 +10,9 @@ import numpy as np
 from wayfix.calibration import Cure
 from wayfix.files.bags import Recording
 from wayfix.refresh.drive import Drive, follow
+from wayfix.refresh.ray_counts import PlacedScan
 from wayfix.refresh.redraw import Redrawing, redraw
 from wayfix.refresh.spool import Spool
-from wayfix.refresh.tally import PlacedScan
 from wayfix.runs.progress import Progress
 from wayfix.runs.replay import replay
 from wayfix.settings import Settings
@@ -36,7 +36,7 @@ class Refreshed:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class MapComparison:
     drives: dict[Path, Drive]
     floors: dict[str, Refreshed]  # a lone map has no name
 
@@ -52,11 +52,11 @@ def compare(
     progress: Progress,
     add_only: bool = False,
     warn: Callable[[str], object] | None = None,
-) -> Comparison:
+) -> MapComparison:
     with ExitStack() as stack:
         views = {name: stack.enter_context(Spool[PlacedScan]()) for name in site.grids}
         drives = {bag: drive_through(site, bag, settings, progress, views, warn) for bag in bags}
-        return Comparison(
+        return MapComparison(
             drives, {name: _refreshed(grid, views[name], add_only, progress) for name, grid in site.grids.items()}
         )
 

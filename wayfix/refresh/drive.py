@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import NamedTuple
 
+from wayfix.refresh.ray_counts import PlacedScan
 from wayfix.refresh.spool import Spool
-from wayfix.refresh.tally import PlacedScan
 from wayfix.runs.replay import Playback
 from wayfix_core.candidate import Candidate
 from wayfix_core.localization.trail import Step

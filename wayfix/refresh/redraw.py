@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayfix.refresh.changes import EXTENSION, Change, find_changes
-from wayfix.refresh.tally import SIGHT, PlacedScan, count
+from wayfix.refresh.ray_counts import SIGHT, PlacedScan, count
 from wayfix.runs.progress import Progress, silently
 from wayfix_core.arrays import Cells
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from wayfix_core.matching.distance_field import FINEST
 from wayfix_core.pose import Pose
 
-TILE = 768  # cells of the tally
+TILE = 768  # cells of the counts
 OVERLAP = EXTENSION + 1.0  # m around a tile that bear on what changes in it
 
 
@@ -48,8 +48,8 @@ def redraw(old: Grid, views: Iterable[PlacedScan], add_only: bool = False, progr
         bottom, left = max(row * side - margin, 0), max(column * side - margin, 0)
         window = cells[bottom : (row + 1) * side + margin, left : (column + 1) * side + margin]
         merged = _merged(window, merge)
-        tally = count(views, origin @ Pose(left * old.resolution, bottom * old.resolution), merged.shape, resolution)
-        found = find_changes(merged, tally, resolution, add_only).repeat(merge, axis=0).repeat(merge, axis=1)
+        counts = count(views, origin @ Pose(left * old.resolution, bottom * old.resolution), merged.shape, resolution)
+        found = find_changes(merged, counts, resolution, add_only).repeat(merge, axis=0).repeat(merge, axis=1)
         tile[:] = found[row * side - bottom :, column * side - left :][: tile.shape[0], : tile.shape[1]]
 
     for change, value in ((Change.EXPLORED, FREE), (Change.REMOVED, FREE), (Change.ADDED, OCCUPIED)):

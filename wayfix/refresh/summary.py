@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from wayfix.refresh.changes import Change
-from wayfix.refresh.comparison import Comparison, Refreshed
+from wayfix.refresh.comparison import MapComparison, Refreshed
 
 
-def summary(comparison: Comparison) -> Iterator[str]:
+def summary(comparison: MapComparison) -> Iterator[str]:
     for bag, drive in comparison.drives.items():
         if drive.flaw:
             yield f"Left out {bag}: {drive.flaw}."

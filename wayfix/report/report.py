@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from wayfix.drawing import part, script_of, style_of
 from wayfix.drawing.scene import Json, Scene, map_json, number_json, pose_json
-from wayfix.refresh.tally import STRIDE, PlacedScan
+from wayfix.refresh.ray_counts import STRIDE, PlacedScan
 from wayfix.report.outages import RunOutages
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from PIL import ImageDraw
 
-from wayfix.sim.plan import Plan
+from wayfix.sim.plan import FloorPlan
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
@@ -62,7 +62,7 @@ def generate_building(seed: int = 0, size: float = 30.0) -> Building:
     random = np.random.default_rng(seed)
     size = round(size, 1)
     depths = random.uniform(5.2, WING - CORRIDOR - 5.2, (round(size / WING), 2)).round(1)
-    plan = _Plan(size, float(depths.sum()) + len(depths) * (CORRIDOR + 3 * WALL) - WALL, random)
+    plan = _BuildingPlan(size, float(depths.sum()) + len(depths) * (CORRIDOR + 3 * WALL) - WALL, random)
     crossings = round(size / CROSSING_EVERY + 0.01) or 1
     joins = [round((index + random.uniform(0.5, 0.6)) * size / crossings, 1) for index in range(crossings)]
     blocks = list(zip([0.0, *(x + CORRIDOR + WALL for x in joins)], [*(x - WALL for x in joins), size], strict=True))
@@ -92,7 +92,7 @@ def generate_building(seed: int = 0, size: float = 30.0) -> Building:
     return Building(plan.grid(), (*rooms, *twins), (twins[0], twins[1]))
 
 
-class _Plan(Plan):
+class _BuildingPlan(FloorPlan):
     """With rooms and furniture."""
 
     def __init__(self, width: float, height: float, random: np.random.Generator) -> None:

@@ -16,7 +16,7 @@ RESOLUTION = 0.05  # m a cell
 MARGIN = 1.0  # m of unknown space around the building
 
 
-class Plan:
+class FloorPlan:
     """A floor carved out of solid rock. The image's rows run as the grid's do."""
 
     def __init__(self, width: float, height: float) -> None:

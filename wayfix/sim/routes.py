@@ -21,7 +21,7 @@ TIGHT_COST = 4
 STROLL = 40.0  # m at most, and less where the way is tight
 
 
-class Routes:
+class RoutePlanner:
     def __init__(self, world: Grid) -> None:
         pool = max(1, round(STEP / world.resolution))
         rows, columns = (np.arange(0, length, pool) for length in world.cells.shape)

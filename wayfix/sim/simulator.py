@@ -11,7 +11,7 @@ from wayfix.sim.cart import Cart
 from wayfix.sim.crowd import Crowd
 from wayfix.sim.laser import DEFAULT_LASER, Laser
 from wayfix.sim.rays import trace
-from wayfix.sim.routes import Routes
+from wayfix.sim.routes import RoutePlanner
 from wayfix_core.arrays import Floats
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose, wrap
@@ -42,7 +42,7 @@ class Simulator:
         self._crowd = Crowd(people)
         self._cart: Cart | None = None
         self._floor_velocity = Pose()
-        self._routes: tuple[Grid, Routes] | None = None
+        self._routes: tuple[Grid, RoutePlanner] | None = None
         self._velocity = (0.0, 0.0)
         self._route = np.empty((0, 2))
         self._wander_outside: Sequence[Room] | None = None
@@ -118,9 +118,9 @@ class Simulator:
         lengths = self._cart.hide(origins, angles, lengths, period) if self._cart else lengths
         return self._crowd.hide(origins, angles, lengths, period)
 
-    def _planner(self) -> Routes:
+    def _planner(self) -> RoutePlanner:
         if self._routes is None or self._routes[0] is not self.world:
-            self._routes = self.world, Routes(self.world)
+            self._routes = self.world, RoutePlanner(self.world)
         return self._routes[1]
 
     def _steer(self, period: float) -> tuple[float, float]:

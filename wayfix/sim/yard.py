@@ -7,7 +7,7 @@ import numpy as np
 
 from wayfix.sim.building import Room
 from wayfix.sim.mismatch import checked_share
-from wayfix.sim.plan import Plan
+from wayfix.sim.plan import FloorPlan
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose
@@ -104,7 +104,7 @@ def _fill(layout: _Layout, fullness: float, random: np.random.Generator) -> tupl
 
 
 def _drawn(layout: _Layout, things: tuple[Room | None, ...]) -> Grid:
-    plan = Plan(layout.floor.right, layout.floor.top)
+    plan = FloorPlan(layout.floor.right, layout.floor.top)
     plan.clear(layout.floor)
     for solid in (Room(0, 0, *STAIRS), *layout.structure, *filter(None, things)):
         plan.fill(solid)

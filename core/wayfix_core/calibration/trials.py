@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from wayfix_core.calibration.view import MOST, NOISE, Fit, View
+from wayfix_core.calibration.warp_odds import MOST, NOISE, Fit, WarpOdds
 from wayfix_core.calibration.warps import MIRROR, PLAIN, SWEEPS, Warp, ladder, straightness
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.localization.trail import Step
@@ -105,7 +105,7 @@ class Trials:
             self.question = None
 
     def _ask(self, scan: Scan, plain: Candidate | None, turn_rate: float) -> Generator[Scan, Candidate | None, None]:
-        self.is_pending, view = True, View(self._fields, scan, plain, turn_rate)
+        self.is_pending, view = True, WarpOdds(self._fields, scan, plain, turn_rate)
         for rival in list(self._rivals):  # the mirror is first
             found = yield rival.warp.read(scan)
             rival.gain = view.gain(rival.warp, found, rival.is_backed)
@@ -137,7 +137,7 @@ class Trials:
         if self._views.bit_count() == 1 and self._floor not in self._cleared and not self._is_proved:
             self._rungs = deque(ladder(self._views.bit_length() - 1))
 
-    def _enter(self, view: View, fit: Fit | None) -> None:
+    def _enter(self, view: WarpOdds, fit: Fit | None) -> None:
         """Credits a win to the rival that is like it, or to a new one."""
         if fit is None or fit.warp.is_like(PLAIN):
             return

@@ -12,7 +12,7 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from wayfix.files.bags import db3, mcap, ros1
-from wayfix.files.bags.storage import ZSTD_MAGIC, Channel, Storage, unpack, unpack_file
+from wayfix.files.bags.storage import ZSTD_MAGIC, BagTopic, Storage, unpack, unpack_file
 from wayfix.files.output import using_temporary_folder
 from wayfix_core.errors import WayfixError
 from wayfix_proto.ros import livox
@@ -79,16 +79,16 @@ class Bag:
             )
 
 
-def _topic(channel: Channel) -> str:
+def _topic(channel: BagTopic) -> str:
     return "/" + channel.topic.lstrip("/")
 
 
-def _kind(channel: Channel) -> str:
+def _kind(channel: BagTopic) -> str:
     package, _, name = channel.kind.replace("/msg/", "/").partition("/")
     return TF if name == "tfMessage" else f"{package}/msg/{name}"
 
 
-def _decoder(channel: Channel) -> Callable[[bytes, str], Any]:
+def _decoder(channel: BagTopic) -> Callable[[bytes, str], Any]:
     standard = _standard_decoder(channel.encoding)
     return (lambda data, _: livox.as_cloud(data, channel.encoding)) if _kind(channel) in livox.KINDS else standard
 

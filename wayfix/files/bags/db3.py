@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from wayfix.files.bags.storage import Channel, ChunkedStorage, Record, Storage
+from wayfix.files.bags.storage import BagTopic, ChunkedStorage, Record, Storage
 from wayfix.files.output import using_temporary_folder
 
 MAGIC = b"SQLite format 3\0"
@@ -25,11 +25,11 @@ def open_db3(path: Path, scratch: Callable[[], Path]) -> Storage:
                 shutil.copyfile(file, folder / file.name)
         path = folder / path.name
     database = sqlite3.connect(path.resolve().as_uri() + ("" if journals else "?immutable=1"), uri=True)
-    channels: dict[int, Channel] = {}
+    channels: dict[int, BagTopic] = {}
     with suppress(sqlite3.DatabaseError):
         database.execute("PRAGMA writable_schema = ON")  # opens a file that is shorter than it claims
         for key, *channel in database.execute("SELECT id, name, type, serialization_format FROM topics"):
-            channels[key] = Channel(*map(str, channel))
+            channels[key] = BagTopic(*map(str, channel))
         with path.open("rb") as stream:
             page_size, pages = _geometry(stream.read(32))
         if path.stat().st_size >= page_size * pages:
@@ -39,7 +39,7 @@ def open_db3(path: Path, scratch: Callable[[], Path]) -> Storage:
 
 
 class Db3(Storage):
-    def __init__(self, database: sqlite3.Connection, channels: dict[int, Channel]) -> None:
+    def __init__(self, database: sqlite3.Connection, channels: dict[int, BagTopic]) -> None:
         super().__init__()
         self._database = database
         self.channels.update(channels)
@@ -65,7 +65,7 @@ class BrokenDb3(ChunkedStorage):
     The layout is that of https://www.sqlite.org/fileformat2.html.
     """
 
-    def __init__(self, path: Path, channels: dict[int, Channel]) -> None:
+    def __init__(self, path: Path, channels: dict[int, BagTopic]) -> None:
         super().__init__(path)
         self.channels.update(channels)
         self.damaged = True

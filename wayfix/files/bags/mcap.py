@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from wayfix.files.bags.storage import Channel, ChunkedStorage, Record, unpack
+from wayfix.files.bags.storage import BagTopic, ChunkedStorage, Record, unpack
 
 MAGIC = b"\x89MCAP0\r\n"
 FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, CHUNK_INDEX, STATISTICS = 0x02, 0x03, 0x04, 0x05, 0x06, 0x08, 0x0B
@@ -91,4 +91,4 @@ class Mcap(ChunkedStorage):
         elif kind == CHANNEL:
             channel, schema = struct.unpack_from("<HH", body)
             topic, at = _text(body, 4)
-            self.channels[channel] = Channel(topic, self._schemas.get(schema, ""), _text(body, at)[0])
+            self.channels[channel] = BagTopic(topic, self._schemas.get(schema, ""), _text(body, at)[0])

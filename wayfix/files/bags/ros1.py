@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from wayfix.files.bags.storage import Channel, ChunkedStorage, Record, unpack
+from wayfix.files.bags.storage import BagTopic, ChunkedStorage, Record, unpack
 
 MAGIC = b"#ROSBAG V2.0\n"
 MESSAGE, CHUNK, CHUNK_INFO, CONNECTION = b"\x02", b"\x05", b"\x06", b"\x07"
@@ -78,4 +78,4 @@ class Ros1Bag(ChunkedStorage):
 
     def _define(self, fields: Fields, body: bytes) -> None:
         kind = _fields(body)[b"type"].decode()
-        self.channels[_number(fields[b"conn"])] = Channel(fields[b"topic"].decode(), kind, "ros1")
+        self.channels[_number(fields[b"conn"])] = BagTopic(fields[b"topic"].decode(), kind, "ros1")

@@ -29,7 +29,7 @@ BROKEN = (struct.error, ValueError, KeyError, IndexError, OverflowError)  # what
 Record = tuple[int, int, bytes]  # the time of recording in nanoseconds, the channel, and the serialized message
 
 
-class Channel(NamedTuple):
+class BagTopic(NamedTuple):
     topic: str
     kind: str  # such as sensor_msgs/msg/LaserScan
     encoding: str  # `cdr` or `ros1`
@@ -39,7 +39,7 @@ class Storage(ABC):
     """One file of a recording. `damaged` turns true when some of it proves unreadable."""
 
     def __init__(self) -> None:
-        self.channels: dict[int, Channel] = {}
+        self.channels: dict[int, BagTopic] = {}
         self.counts: Counter[int] = Counter()
         self.damaged = False
 

@@ -33,7 +33,7 @@ class PlacedScan(NamedTuple):
     time: float
 
 
-class Tally(NamedTuple):
+class RayCounts(NamedTuple):
     """For each cell, from how many viewpoints a return lay in it, lay in or beside it, or lay well beyond it."""
 
     hits: Counts
@@ -42,7 +42,7 @@ class Tally(NamedTuple):
     lasted: Floats  # s from the first hit to the last
 
 
-def count(views: Iterable[PlacedScan], corner: Pose, shape: tuple[int, ...], resolution: float) -> Tally:
+def count(views: Iterable[PlacedScan], corner: Pose, shape: tuple[int, ...], resolution: float) -> RayCounts:
     """`corner` is the outer corner of the first cell."""
     votes, voters = np.zeros((2, *shape, 3), np.int32)
     times = np.zeros((*shape, 2))
@@ -55,7 +55,7 @@ def count(views: Iterable[PlacedScan], corner: Pose, shape: tuple[int, ...], res
         laser = pose.apply(np.array(view.beams.origin))
         if (laser > -SIGHT).all() and (laser < size + SIGHT).all():
             _vote(votes, voters, times, number, view.time, laser, pose.apply(view.beams.points), resolution)
-    return Tally(votes[..., HIT], votes[..., NEAR], votes[..., PASS], times[..., 1] - times[..., 0])
+    return RayCounts(votes[..., HIT], votes[..., NEAR], votes[..., PASS], times[..., 1] - times[..., 0])
 
 
 @kernel

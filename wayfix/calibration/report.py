@@ -34,7 +34,7 @@ UNCHECKED = {
 
 
 @dataclass(frozen=True)
-class Checkup:
+class CalibrationReport:
     run: Run
     locations: list[Location]  # of the run's sample, as it was recorded
     faults: list[str]  # of the map and the robot, each with its cure
@@ -62,13 +62,15 @@ class Checkup:
             yield f"Not checked: {names}. For that, the run lacks {lacking(unchecked)}."
 
 
-def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, problems: list[str]) -> Checkup | None:
+def calibrate(
+    site: Floors, bag: Path, ros: RosSettings, locator: Locator, problems: list[str]
+) -> CalibrationReport | None:
     """None if no scan can be used. `problems` gains what the recording's reader has to say."""
     if (recorded := read_run(bag, ros, problems)) is None:
         return None
     locations = [locator.locate(scan) for scan in recorded.sample]
     if not recorded.sample:
-        return Checkup(recorded, locations, [], None, Cure())
+        return CalibrationReport(recorded, locations, [], None, Cure())
 
     def again(cure: Cure) -> Run:
         mended = read_run(bag, ros, [], cure)
@@ -99,7 +101,7 @@ def check_up(site: Floors, bag: Path, ros: RosSettings, locator: Locator, proble
     named = findings(diagnosis, run.sample[0], resolution)
     faults += _worded([each for each in named if each.suspect is not Suspect.DELAY], cure, run, suspect)
     delay = next((str(each) for each in named if each.suspect is Suspect.DELAY), None)
-    return Checkup(recorded, locations, faults or run.passing_faults(), delay, cure, diagnosis, missing_walls)
+    return CalibrationReport(recorded, locations, faults or run.passing_faults(), delay, cure, diagnosis, missing_walls)
 
 
 def _tried(cure: Cure, again: Callable[[Cure], Run], locator: Locator) -> tuple[Run, list[Candidate | None], Cure]:

@@ -25,7 +25,7 @@ class Fit(NamedTuple):
     found: Candidate
 
 
-class View:
+class WarpOdds:
     def __init__(
         self, fields: Mapping[str, DistanceField], scan: Scan, plain: Candidate | None, turn_rate: float
     ) -> None:
