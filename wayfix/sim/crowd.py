@@ -31,21 +31,22 @@ class Crowd:
         spots = origins[beams] + directions[beams] * distances[:, None]
         newcomers = np.hstack([spots, self._random.uniform(-PACE, PACE, (TRIES, 2))])
 
-        lengths, staying = walls, []
-        for person in np.vstack([self._people, newcomers]):
-            if np.mean(lengths < walls) >= self.share:
+        lengths, hidden, staying = walls, 0.0, []
+        people = np.vstack([self._people, newcomers])
+        away = np.hypot(*(people[:, :2] - origins[0]).T)
+        for person in people[(away >= NEAREST) & (away <= FARTHEST)]:
+            if hidden >= self.share:
                 break
-            if not NEAREST <= np.hypot(*(person[:2] - origins[0])) <= FARTHEST:
-                continue
             with_them = np.minimum(lengths, _meet_disc(person[:2] - origins, directions))
-            if np.sum(with_them < walls) > np.sum(lengths < walls) and np.mean(with_them < walls) < self.share + 0.02:
-                lengths = with_them
+            if hidden < (share := np.count_nonzero(with_them < walls) / len(walls)) < self.share + 0.02:
+                lengths, hidden = with_them, share
                 staying.append(person)
         self._people = np.array(staying).reshape(-1, 4)
         return lengths
 
 
 def _meet_disc(centres: Floats, directions: Floats) -> Floats:
-    along = (centres * directions).sum(axis=1)
-    depth = RADIUS**2 - (centres**2).sum(axis=1) + along**2
+    x, y = centres.T
+    along = x * directions[:, 0] + y * directions[:, 1]
+    depth = RADIUS**2 - (x**2 + y**2) + along**2
     return np.where((depth > 0) & (along > 0), along - np.sqrt(np.abs(depth)), np.inf)

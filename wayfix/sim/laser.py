@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,13 +37,19 @@ class Laser:
 
     def rays(self, first: Pose, last: Pose) -> tuple[Floats, Floats]:
         """Each beam's origin and direction in the map, as the base moves from `first` to `last` during the sweep."""
+        (share, bearings), mount = self._fan, Pose(self.mount.x, self.mount.y)
+        start, end = first @ mount, last @ mount
+        origins = np.empty((self.beams, 2))
+        origins[:, 0], origins[:, 1] = start.x + share * (end.x - start.x), start.y + share * (end.y - start.y)
+        return origins, first.yaw + share * wrap(last.yaw - first.yaw) + bearings
+
+    @cached_property
+    def _fan(self) -> tuple[Floats, Floats]:
+        """How far into the sweep each beam comes, and its direction on the base."""
         share = np.arange(self.beams) / self.beams
         angles = self.fov * (share - 0.5)
         on_base = self.mount.rotation()[:2, :2] @ np.stack([np.cos(angles), np.sin(angles)])
-        mount = Pose(self.mount.x, self.mount.y)
-        start, end = np.array((first @ mount)[:2]), np.array((last @ mount)[:2])
-        headings = first.yaw + share * wrap(last.yaw - first.yaw)
-        return start + share[:, None] * (end - start), headings + np.arctan2(on_base[1], on_base[0])
+        return share, np.arctan2(on_base[1], on_base[0])
 
     def measure(self, lengths: Floats, stamp: float, random: np.random.Generator) -> Scan:
         """What the driver reports for beams of these true lengths."""

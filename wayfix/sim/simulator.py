@@ -141,10 +141,12 @@ class Simulator:
     def _move(self, distance: float, turn: float) -> None:
         self.pose @= _arc(distance, turn)
         stretch, oversteer, veer = self._bias.tolist()
-        slide, swing = self._wheels.normal(0, DRIFT * np.sqrt([abs(distance), abs(turn) + abs(distance) / 4])).tolist()
+        slide = self._wheels.normal(0, DRIFT * math.sqrt(abs(distance)))
+        swing = self._wheels.normal(0, DRIFT * math.sqrt(abs(turn) + abs(distance) / 4))
         self.odometry @= _arc(distance * (1 + stretch) + slide, turn * (1 + oversteer) + distance * veer / 2 + swing)
 
 
 def _arc(distance: float, turn: float) -> Pose:
-    chord = distance * float(np.sinc(turn / math.tau))
+    half = turn / math.tau * math.pi  # rounded as np.sinc does, so that a seed gives the walk that it always gave
+    chord = distance * (math.sin(half) / half if half else 1.0)
     return Pose(chord * math.cos(turn / 2), chord * math.sin(turn / 2), turn)
