@@ -24,8 +24,11 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 demo: install
 	$(BIN)/wayfix demo
 
+# One more than the cores, as the tests of real processes mostly wait.
+JOBS ?= $(shell expr $$(nproc) + 1)
+
 test: dev
-	$(BIN)/pytest --numprocesses logical --dist worksteal
+	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 
 lint: dev
 	$(BIN)/ruff check .
