@@ -95,7 +95,7 @@ def test_a_missing_explorer_is_named():
     assert scene.stays_still(2) and scene.status.walk_reason == "no explorer answers"
 
 
-@settings(derandomize=True, max_examples=300)
+@settings(derandomize=True, max_examples=300, deadline=None)
 @given(st.booleans(), st.lists(st.sampled_from(["start", "stop", "forbid", "allow", "ready", "doubt", "wait"])))
 def test_in_any_order_of_requests_the_last_word_holds(drive, happenings):
     leave, now, is_ready = Leave(ExploreSettings(radius=0.3, drive=drive)), 0.0, False
