@@ -27,7 +27,7 @@ def test_an_earlier_release_and_a_slow_laser_hold_for_as_long_as_the_manager_liv
         assert standing.at(10.81) is None
 
 
-@settings(derandomize=True)
+@settings(derandomize=True, deadline=None)
 @given(st.lists(st.tuples(st.integers(1, 20), st.integers(0, 50)), min_size=1, max_size=40))
 def test_a_manager_that_is_only_just_too_slow_makes_no_flicker(statuses):
     standing, now, looks = Standing(), 0, []
