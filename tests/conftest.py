@@ -1,7 +1,15 @@
 import os
 from contextlib import suppress
 
+import pytest
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+
+
+@pytest.fixture
+def short_forecast(monkeypatch):
+    """For a test of `wayfix doctor` that does not read the forecast, which takes up to a thousand searches a map."""
+    monkeypatch.setattr("wayfix.doctor.ambiguity.MOST", 20)
 
 
 def pytest_configure(config):

@@ -172,7 +172,7 @@ def test_the_map_sides_with_odometry_against_a_short_sighted_lasers_ranges(tmp_p
     assert re.search(r"the laser's ranges are 0.(59|6)", *doctor(tmp_path, recorded).problems)
 
 
-def test_the_command_ends_with_the_fit_once_cured_and_refresh_refuses(tmp_path):
+def test_the_command_ends_with_the_fit_once_cured_and_refresh_refuses(tmp_path, short_forecast):
     paths = files(tmp_path, drive(), replace(GRID, resolution=0.044))
     assert wayfix("doctor", *paths).stdout.splitlines()[-1].startswith("With these cures applied, the run is ready")
     done = wayfix("refresh", *paths, "--out", tmp_path / "new" / "map.yaml")

@@ -80,7 +80,7 @@ def test_the_api_locates_on_all_floors(site):
     assert (location.verdict, location.map) == ("fix", "3") and location.pose.distance(pose) < 0.1
 
 
-def test_the_commands_take_the_folder_and_name_the_floor(site, tmp_path):
+def test_the_commands_take_the_folder_and_name_the_floor(site, tmp_path, short_forecast):
     line = json.loads(run("locate", *site, "--json", "--limit", 1, "--plot", tmp_path / "scan.png").stdout)
     assert (line["verdict"], line["map"]) == ("fix", "2") and (tmp_path / "scan.png").exists()
     assert "on floor 2" in run("replay", *site, "--out", tmp_path / "out").stdout
