@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wayfix_core.pose import Tolerance
+from tests.scenario import NOT_WRONG
 
-NOT_WRONG = Tolerance(0.5, math.radians(10))
 ELSEWHERE = 1.0  # m
 OUTAGE, PROMISED_OUTAGE = 5, 10  # s. After the second, Nav2 gives up on its progress
 AFTERMATH = 2.0  # s after `ready` returns in which a pose elsewhere is the old place

@@ -1,10 +1,10 @@
 """Runs with their true poses for the AMCL benchmark: simulated, or read from a folder."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.sites import reference
 from wayfix.files.bags import Recording
 from wayfix.files.maps import load_map
 from wayfix.sim import Laser, Simulator, generate_building
@@ -55,11 +55,9 @@ def recorded_runs(data):
 
 
 def recorded_run(map_file, bag, truth_file):
-    truth, truths = np.loadtxt(truth_file, ndmin=2), {}
+    pose_at = reference(truth_file)
     with Recording(bag) as recording:
         messages = list(recording)
-    for scan in (message for _, message in messages if isinstance(message, Scan)):
-        stamp, x, y, *_, qz, qw = truth[np.abs(truth[:, 0] - scan.stamp).argmin()].tolist()
-        if abs(stamp - scan.stamp) < 0.002:
-            truths[scan.stamp] = Pose(x, y, 2 * math.atan2(qz, qw))
+    stamps = (message.stamp for _, message in messages if isinstance(message, Scan))
+    truths = {stamp: pose for stamp in stamps if (pose := pose_at(stamp))}
     return Run(bag.parent.name, bag.name, load_map(map_file), messages, truths)

@@ -12,15 +12,25 @@ from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_proto.messages import Odometry
 
 
+def reference(file):
+    """A function from a scan's stamp to its pose in that TUM file, or to None."""
+    rows = np.loadtxt(file, ndmin=2)
+
+    def pose_at(wanted):
+        stamp, x, y, *_, qz, qw = rows[np.abs(rows[:, 0] - wanted).argmin()].tolist()
+        return Pose(x, y, 2 * math.atan2(qz, qw)) if abs(stamp - wanted) < 0.002 else None
+
+    return pose_at
+
+
 def observations(bag, odometry=True):
     """Each usable scan of a bag, with its reference pose. Without `odometry`, the robot is taken to stand still."""
-    truth, history, found = np.loadtxt(bag / "truth.tum", ndmin=2), OdometryHistory(), []
+    pose_at, history, found = reference(bag / "truth.tum"), OdometryHistory(), []
     with Recording(bag, odometry=odometry) as recording:
         for now, message in recording:
             if isinstance(message, Odometry) or not odometry:
                 history.add(message.stamp, message.pose if odometry else Pose(), now)
-            if isinstance(message, Scan) and (observation := Observation.of(message, history, now)):
-                stamp, x, y, *_, qz, qw = truth[np.abs(truth[:, 0] - message.stamp).argmin()]
-                if abs(stamp - message.stamp) < 0.002 and len(observation.beams) >= MIN_RETURNS:
-                    found.append((observation, Pose(x, y, 2 * math.atan2(qz, qw))))
+            observation = isinstance(message, Scan) and Observation.of(message, history, now)
+            if observation and len(observation.beams) >= MIN_RETURNS and (truth := pose_at(message.stamp)):
+                found.append((observation, truth))
     return found

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from tests.files.sites import map_file
+from tests.scenario import NOT_WRONG
 from tests.worlds import building
 from wayfix import system
 from wayfix.doctor import examine
@@ -14,7 +15,7 @@ from wayfix.runs.replay import replay
 from wayfix.settings import Settings
 from wayfix.sim import Laser, Simulator
 from wayfix.sim.bag import BagWriter
-from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.ros.settings import RosSettings
@@ -22,7 +23,6 @@ from wayfix_proto.ros.settings import RosSettings
 GRID = building().grid
 MOUNT = Transform.from_pose(Pose(0.15, 0.0, math.pi / 2))._replace(z=0.3)
 LASER = Laser(beams=300, fov=math.radians(300), rate=5, mount=MOUNT)
-NOT_WRONG = Tolerance(0.5, math.radians(10))
 SWERVES = [(0.5, 0.0, 4), (0.0, 1.4, 7), (0.5, 0.0, 4), (0.0, -1.2, 4)]  # m/s, rad/s and scans
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.live.commands import Commands, eventually
+from tests.live.commands import eventually
 from tests.live.robot import PATIENCE, RIGHT, pids
 from wayfix.files.maps import save_map
 from wayfix.settings import Settings
@@ -13,12 +13,6 @@ from wayfix.sim import generate_building
 from wayfix.stack import Stack
 from wayfix_core.pose import Pose
 from wayfix_proto.client import Client
-
-
-@pytest.fixture
-def commands(tmp_path):
-    with Commands(tmp_path) as commands:
-        yield commands
 
 
 def has_ended(process):

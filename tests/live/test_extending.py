@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from tests.live.commands import Commands
 from tests.live.robot import Robot, pids
 from wayfix.sim import Laser, generate_building
 
@@ -23,12 +22,6 @@ class CoveredLaser(Laser):
         ranges = scan.ranges.copy()
         ranges[: round(0.35 * self.beams)] = 0.2
         return replace(scan, ranges=ranges)
-
-
-@pytest.fixture
-def commands(tmp_path):
-    with Commands(tmp_path) as commands:
-        yield commands
 
 
 @pytest.fixture

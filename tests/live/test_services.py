@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 import pytest
 import zmq
 
-from tests.live.commands import Commands, eventually
+from tests.live.commands import eventually
 from tests.live.robot import PATIENCE, Robot, pids
 from tests.live.searcher import Searcher, free_address, serving
 from tests.proto.samples import garbage
@@ -21,12 +21,6 @@ from wayfix_proto.transport.folder import RunFolder
 from wayfix_proto.transport.link import BROADCAST
 
 BUILDING = generate_building()
-
-
-@pytest.fixture
-def commands(tmp_path):
-    with Commands(tmp_path) as commands:
-        yield commands
 
 
 @pytest.fixture

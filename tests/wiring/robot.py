@@ -8,18 +8,18 @@ from scipy.spatial.transform import Rotation
 
 from tests.files.messages import laser_scan, link, tf, write_bag
 from tests.files.sites import floor
+from tests.scenario import NOT_WRONG
 from wayfix import system
 from wayfix.files.bags import Recording
 from wayfix.runs.replay import Summary, replay
 from wayfix.settings import Settings
 from wayfix.sim import Laser, cast
-from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
 from wayfix_proto.ros.settings import RosSettings
 
 GRID = floor()
 START, RATE, STEPS = 100.0, 10, 80
-NOT_WRONG = Tolerance(0.5, math.radians(10))
 AT_BASE = Transform()
 
 
