@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from wayfix.files import maps
-from wayfix.files.yaml_file import read_yaml
+from wayfix.files.yaml_file import read_yaml, yaml_files
 from wayfix_core.errors import WayfixError
 from wayfix_core.floors import Floor, Floors, check_extent
 from wayfix_core.grid import Grid
@@ -63,13 +63,12 @@ def floor_files(folder: Path) -> dict[str, Path]:
 
 
 def maps_in(folder: Path) -> list[Path]:
-    return [path for path in (*sorted(folder.glob("*")), *sorted(folder.glob("*/*"))) if _is_floor(path, folder)]
+    return [path for path in yaml_files(folder) if _is_floor(path, folder)]
 
 
 def _is_floor(path: Path, folder: Path) -> bool:
     """Other YAML files may lie about, such as Nav2's parameters. One that cannot be read may be a floor's."""
-    parts = path.relative_to(folder).with_suffix("").parts
-    if path.suffix.lower() not in (".yaml", ".yml") or any(part.startswith(".") or MASK.search(part) for part in parts):
+    if any(map(MASK.search, path.relative_to(folder).with_suffix("").parts)):
         return False
     content = read_yaml(path, "map file")
     return not content or bool(MAP_KEYS & content.keys())

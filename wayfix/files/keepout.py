@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from wayfix.files.maps import load_mask
+from wayfix.files.yaml_file import yaml_files
 from wayfix_core.errors import WayfixError
 from wayfix_core.floors import check_extent
 from wayfix_core.grid import Grid
@@ -25,9 +26,8 @@ def load_keepout(path: Path) -> dict[str, Grid]:
 
 def _mask_files(folder: Path) -> dict[str, Path]:
     files: dict[str, Path] = {}
-    for file in (*sorted(folder.glob("*")), *sorted(folder.glob("*/*"))):
-        is_hidden = any(part.startswith(".") for part in file.relative_to(folder).parts)
-        if file.suffix.lower() in (".yaml", ".yml") and KEEPOUT.search(file.stem) and not is_hidden:
+    for file in yaml_files(folder):
+        if KEEPOUT.search(file.stem):
             floor = KEEPOUT.sub("", file.stem) or ("" if file.parent == folder else file.parent.name)
             if files.setdefault(floor, file) != file:
                 raise WayfixError(f"{files[floor]} and {file} are masks of one floor. Rename or remove one")

@@ -32,6 +32,13 @@ def read_yaml(path: Path, kind: str) -> dict[str, Any]:
     return values or {}
 
 
+def yaml_files(folder: Path) -> list[Path]:
+    """Those in it, and then those in its own folders, but for the hidden ones."""
+    paths = (*sorted(folder.glob("*")), *sorted(folder.glob("*/*")))
+    shown = (path for path in paths if not any(part.startswith(".") for part in path.relative_to(folder).parts))
+    return [path for path in shown if path.suffix.lower() in (".yaml", ".yml")]
+
+
 def parse_yaml(text: str, source: str) -> Any:
     text = re.sub(r"[\ufeff\u200b\x1a]|^%YAML:.*", "", text)  # invisible marks, and OpenCV's header
     text = re.sub(r"[\xa0\u202f]", " ", text)

@@ -30,6 +30,5 @@ class Solid(NamedTuple):
             lengths = (np.array(offsets)[:, None] - normals @ origins.T) / closing
         entries, left = np.where(closing < 0, lengths, -np.inf), np.where(closing >= 0, lengths, np.inf).min(axis=0)
         entered = entries.max(axis=0)
-        return np.where((entered > 0) & (entered < left), entered, np.inf), -(closing * (entries == entered)).min(
-            axis=0
-        )
+        cosines = -(closing * (entries == entered)).min(axis=0)
+        return np.where((entered > 0) & (entered < left), entered, np.inf), cosines
