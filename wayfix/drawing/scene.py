@@ -4,7 +4,6 @@ import base64
 import io
 import math
 from collections import deque
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from wayfix.pictures.raster import Paint, known_part, rasterize
 from wayfix_core.arrays import Floats
 from wayfix_core.grid import Grid
+from wayfix_core.observation import shared_beams
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams, Scan
 from wayfix_proto.messages import Odometry, Status
@@ -23,8 +23,6 @@ MAX_MAP_SIDE = 4096  # pixels
 NIGHT = (17, 21, 27), (50, 60, 74), (205, 214, 226)  # the unseen, the floor and walls
 
 Json = dict[str, Any]
-
-_beams = lru_cache(1)(Scan.beams)  # the report asks twice
 
 
 class Scene:
@@ -44,7 +42,7 @@ class Scene:
             self._path = message.path
 
     def beams_of(self, status: Status) -> Beams | None:
-        return next((_beams(scan) for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
+        return next((shared_beams(scan) for scan in reversed(self._scans) if scan.stamp == status.stamp), None)
 
     def drawn(self, status: Status) -> Json:
         """All but the poses, in the base frame."""
