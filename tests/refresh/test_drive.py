@@ -8,7 +8,6 @@ from wayfix.refresh.drive import follow
 from wayfix.refresh.spool import Spool
 from wayfix.runs.replay import Playback
 from wayfix.sim import Simulator
-from wayfix_core.localization.front_end import FrontEnd
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
@@ -20,18 +19,14 @@ SCANS = 120
 def followed(ready_from, mishap=lambda robot: None, scans=SCANS):
     """The drive, and the error of each sure view by the number of its scan. The mishap comes at scan 40."""
     robot, steps, truth = Simulator(WORLD, building().start, 3, LASER), [], {}
-    front_end = FrontEnd()
     robot.wander()
     for number in range(scans):
         if number == 40:
             mishap(robot)
         for message in robot.step():
-            if is_scan := isinstance(message, Scan):
-                front_end.add_scan(message, robot.time)
-            else:
-                front_end.add_odometry(message.stamp, message.pose, robot.time)
+            is_scan = isinstance(message, Scan)
             status = Status(State.MONITORING, number >= ready_from, "in doubt", message.stamp, robot.pose)
-            steps.append((Playback(message, [status] * is_scan, robot.time), front_end.trail.latest))
+            steps.append(Playback(message, [status] * is_scan, robot.time))
         truth[robot.time] = number, robot.pose
     with Spool() as views:
         drive = follow(steps, {"": prepare(old_map())}, {"": views})

@@ -21,7 +21,6 @@ from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import fit
-from wayfix_manager.manager import Manager
 
 SAMPLED = 500  # views, on which a map's fit is measured
 
@@ -72,13 +71,10 @@ def drive_through(
 ) -> Drive:
     """Replays a bag, with the cure applied to it and to the site."""
     site, mount = (cure.site(site), cure.levelled) if cure else (site, None)
-    bus = in_process(settings, "builtin")
-    manager = next(service for service in bus.services if isinstance(service, Manager))
     with Recording(bag, settings.ros, images=bool(settings.camera.places), mount=mount, warn=warn) as recording:
-        steps = replay(bus, site, cure.messages(recording) if cure else recording)
+        steps = replay(in_process(settings, "builtin"), site, cure.messages(recording) if cure else recording)
         shown = progress(steps, f"Following {bag.name}", recording.scan_count, lambda step: step.is_scan)
-        fields = {name: prepare(grid) for name, grid in site.grids.items()}
-        return follow(((step, manager.latest_step) for step in shown), fields, views or {})
+        return follow(shown, {name: prepare(grid) for name, grid in site.grids.items()}, views or {})
 
 
 def _refreshed(grid: Grid, views: Spool[PlacedScan], add_only: bool, progress: Progress) -> Refreshed:

@@ -10,12 +10,13 @@ from wayfix.refresh.ray_counts import PlacedScan
 from wayfix.refresh.spool import Spool
 from wayfix.runs.replay import Playback
 from wayfix_core.candidate import Candidate
-from wayfix_core.localization.trail import Step
+from wayfix_core.localization.front_end import FrontEnd
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Beams, Scan
 from wayfix_core.spread import Spread
+from wayfix_proto.messages import Odometry
 
 SHORTEST = 3.0  # m of sure driving
 LEAST_SHARE = 0.2  # of a drive; any place has a corner that looks like one of another
@@ -67,14 +68,9 @@ class Drive:
 
 
 def follow(
-    steps: Iterable[tuple[Playback, Step | None]],
-    fields: Mapping[str, DistanceField],
-    views: Mapping[str, Spool[PlacedScan]],
+    steps: Iterable[Playback], fields: Mapping[str, DistanceField], views: Mapping[str, Spool[PlacedScan]]
 ) -> Drive:
-    """Adds the sure views of a replay to their floor's `views`, if it has any, unless the drive has a flaw.
-
-    Each message of the replay comes with the latest step of the manager's trail.
-    """
+    """Adds the sure views of a replay to their floor's `views`, if it has any, unless the drive has a flaw."""
     drive, before = Drive(), {name: len(each) for name, each in views.items()}
     with Spool[Keyframe]() as keyframes:
         for keyframe in _keyframes(steps, drive):
@@ -93,9 +89,11 @@ def follow(
     return drive
 
 
-def _keyframes(steps: Iterable[tuple[Playback, Step | None]], drive: Drive) -> Iterator[Keyframe]:
-    before, was_ready, floor = None, False, None
-    for step, latest in steps:
+def _keyframes(steps: Iterable[Playback], drive: Drive) -> Iterator[Keyframe]:
+    front_end, was_ready, floor = FrontEnd(), False, None
+    for step in steps:
+        if isinstance(step.message, Odometry):
+            front_end.add_odometry(step.message.stamp, step.message.pose, step.now)
         if not isinstance(step.message, Scan):
             continue
         status = step.status
@@ -106,11 +104,11 @@ def _keyframes(steps: Iterable[tuple[Playback, Step | None]], drive: Drive) -> I
         if status and status.cause:
             drive.causes[status.cause] += 1
             drive.reasons[status.cause] = status.reason
-        if latest and latest is not before:
+        if latest := front_end.add_scan(step.message, step.now).step:
             is_broken = latest.is_broken or bool(status and status.cause == "in_lift")
             if latest.is_keyframe or is_broken or (vouched and not was_ready):
                 yield Keyframe(latest.beams, step.now, latest.pose, is_broken, vouched, floor)
-            before, was_ready = latest, vouched is not None
+            was_ready = vouched is not None
 
 
 def _backwards(

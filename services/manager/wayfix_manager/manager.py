@@ -67,10 +67,6 @@ class Manager(Service):
         self._verdict = self._readiness.judge(self._seen)
         self._reporter, self._ready_until = Reporter(self._seen, self._verdict), -math.inf
 
-    @property
-    def latest_step(self) -> Step | None:
-        return self._front_end.trail.latest
-
     def handle(self, message: Message, now: float) -> list[Message]:
         return self.handle_late(message, now, PROMPT)
 
