@@ -1,4 +1,4 @@
-# Wayfix on a robot: `docker compose up`. docs/go2.md is the guide, and docs/docker.md lists the variables.
+# Wayfix on a robot: `docker compose up`. docs/robot.md is the guide, and docs/settings.md lists the variables.
 # Nothing uses Docker's bridge network, which JetPack 6's kernel cannot give to Docker 28. The health check tells
 # containers apart by their host names, so those that share the host's network need their own.
 name: wayfix

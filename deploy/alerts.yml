@@ -1,4 +1,4 @@
-# Example alerts for a fleet. docs/fleet.md has the scrape job, which must be named `wayfix`.
+# Example alerts for a fleet. docs/operating.md has the scrape job, which must be named `wayfix`.
 groups:
   - name: wayfix
     rules:

@@ -67,7 +67,7 @@ def test_a_bad_flag_is_refused_before_any_scan_is_judged(site, flags, named):
 
 
 def test_the_example_in_the_manual_runs(site, monkeypatch, capsys):
-    manual = (Path(__file__).parents[2] / "docs" / "search.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8").split("## One scan")[1]
     monkeypatch.chdir(site[0].parent)
     scan = cast(hall(), IN_HALL)
     given = {"ranges": scan.ranges.tolist(), "angle_min": scan.angle_min, "angle_increment": scan.angle_increment}

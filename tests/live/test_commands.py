@@ -75,7 +75,7 @@ def test_a_stack_from_python_runs_what_the_settings_call_for(tmp_path):
 
 
 def test_the_manuals_robot_gets_ready(commands):
-    page = (Path(__file__).parents[2] / "docs" / "running.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8").split("## A client")[1]
     up = commands.start("up")
     program = commands.python("-c", re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     x, y = map(float, re.search(r"ready at \((\S+) m, (\S+) m", program.stdout).groups())

@@ -1,4 +1,4 @@
-"""Runs the health check of docs/extending.md, as it stands on the page, beside a real stack."""
+"""Runs the health check of docs/python.md, as it stands on the page, beside a real stack."""
 
 import os
 import re
@@ -12,7 +12,7 @@ import pytest
 from tests.live.robot import Robot, pids
 from wayfix.sim import Laser, generate_building
 
-PAGE = Path(__file__).parents[2] / "docs" / "extending.md"
+PAGE = Path(__file__).parents[2] / "docs" / "python.md"
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class CoveredLaser(Laser):
 
 @pytest.fixture
 def check(commands):
-    program = re.search(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)[1]
+    program = re.search(r"```python\n(.*?)```", PAGE.read_text("utf-8").split("## A health")[1], re.DOTALL)[1]
     environment = os.environ | {"WAYFIX_RUN_DIR": str(commands.folder)}
     with subprocess.Popen([sys.executable, "-c", program], env=environment) as process:
         yield process

@@ -53,7 +53,7 @@ def test_prometheus_scrapes_a_robot_that_is_lost_and_names_the_cause(tmp_path):
         promtool("check", "metrics", given=text)
         assert set(re.findall(r"wayfix_\w+", ALERTS.read_text())) <= set(re.findall(r"^wayfix_\w+", text, re.MULTILINE))
 
-        manual = (ROOT / "docs" / "fleet.md").read_text(encoding="utf-8")
+        manual = (ROOT / "docs" / "operating.md").read_text(encoding="utf-8")
         config = yaml.safe_load(re.search(r"```yaml\n(.*?)```", manual, re.DOTALL)[1])
         config["global"] = {"scrape_interval": "3s", "evaluation_interval": "1s"}
         [job] = config["scrape_configs"]

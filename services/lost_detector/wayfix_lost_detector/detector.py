@@ -9,7 +9,7 @@ from wayfix_lost_detector.settings import ClassifierSettings, LostDetectorSettin
 from wayfix_proto.messages import LostStatus, TrackedPose, TrackerKind
 from wayfix_proto.service import Message, Service
 
-# Means and sigmas. docs/states.md says where they come from.
+# Means and sigmas. docs/ready.md says where they come from.
 DEFAULT_CLASSES: dict[TrackerKind, tuple[Parameters, Parameters]] = {
     "amcl": ((0.50, 0.18, 4.47, 0.92), (1.21, 0.17, 4.45, 0.93)),
     "builtin": ((0.083, 0.007, 0.90, 0.20), (0.038, 0.004, 0.95, 0.10)),

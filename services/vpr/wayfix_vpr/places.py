@@ -1,4 +1,4 @@
-"""The places file: one SQLite database. docs/camera.md gives the format, which every later version must open."""
+"""The places file: one SQLite database. docs/inputs.md gives the format, which every later version must open."""
 
 import os
 import shutil
