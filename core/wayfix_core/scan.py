@@ -147,7 +147,9 @@ def _directions(first: float, increment: float, count: int, mount: Transform, be
     """Where each beam is after a metre, from the laser and along the base's axes."""
     rotation, index = mount.rotation(), np.arange(count)
     angles = first + increment * index + bend * rotation[2, 2] * (index / max(count, 1) - 0.5)
-    return complex(*rotation[:2, 0]) * np.cos(angles) + complex(*rotation[:2, 1]) * np.sin(angles)
+    ahead, left = complex(*rotation[:2, 0]), complex(*rotation[:2, 1])
+    directions: NDArray[np.complex128] = ahead * np.cos(angles) + left * np.sin(angles)
+    return directions
 
 
 def _pairs(points: NDArray[np.complex128]) -> Floats:

@@ -47,6 +47,7 @@ def warm_up(*, searches: bool = True, walks: bool = True) -> None:
     for _ in range(3):  # a keyframe, a match and a scan that is skimmed
         trail.add(Observation(scan, Pose(), 0.0, 0.0, 0.0))
     view_of(beams).sees_through(beams.points, Pose())
+    view_of(beams).change(beams, Pose())
     particles = Particles(2, Pose(), np.eye(3), np.random.default_rng(0))
     particles.move(particles.estimate()[0])
     particles.resample()

@@ -117,7 +117,7 @@ def _matches(start: Step, end: Step) -> list[Match]:
 
 
 def _peaks(field: DistanceField, points: Floats, reach: float, turn: float) -> list[Pose]:
-    poses = _lattice(reach, np.unique(np.round(np.concatenate([turn + TURNS, TURNS - turn]) / 0.05)) * 0.05)
+    poses = _lattice(reach, turn)
     peaks: list[Pose] = []
     for pose in map(Pose._make, poses[np.argsort(-closeness(field, points, poses))[:60]].tolist()):
         if len(peaks) < PEAKS and not any(pose.near(peak, APART) for peak in peaks):
@@ -133,7 +133,8 @@ def _conflict(start: Step, end: Step, points: Floats, motion: Pose) -> float:
     return float(min(appeared, vanished))
 
 
-def _lattice(reach: float, turns: Floats) -> Floats:
+def _lattice(reach: float, turn: float) -> Floats:
+    turns = np.unique(np.round(np.concatenate([turn + TURNS, TURNS - turn]) / 0.05)) * 0.05
     shifts = SPACING * np.arange(-math.ceil(reach / SPACING), math.ceil(reach / SPACING) + 1)
     rows, columns = np.nonzero(np.hypot(shifts[:, None], shifts) <= reach + SPACING / 2)
     poses = np.empty((len(rows), len(turns), 3))

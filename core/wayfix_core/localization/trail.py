@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wayfix_core.arrays import Floats
+from wayfix_core.localization.stillness import Stillness
 from wayfix_core.matching.belief import SLACK, Belief
 from wayfix_core.matching.fit import SCORED, closeness, thin
 from wayfix_core.matching.sightings import Sightings
@@ -29,10 +30,9 @@ FRESH_VIEW = 4.0  # m of travel after which even known walls are seen anew
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_COST = 2.0  # in log odds
 TIMING = 0.1  # s by which a stamp may be off. That turns the scan against odometry when the turn rate changes
-AT_REST = Tolerance(0.01, 0.005)
+AT_REST, SAME_SPOT = Tolerance(0.01, 0.005), Tolerance(0.03, 0.01)  # by odometry, and by matches with their noise
 BLINK, NAP = 0.08, 1.0  # s after a match for which scans may be skimmed: those of a fast laser, and those at rest
-GLIMPSE = 0.1  # of the view, which may change in a blink. At rest nothing may
-FLICKER = 0.05  # of the returns, which come and go
+GLIMPSE = 0.1  # of the view, which may change in a blink
 
 
 class Overlap(NamedTuple):
@@ -109,6 +109,7 @@ class Trail:
         self.latest: Step | None = None
         self._submap: Submap | None = None
         self._matched: Step | None = None  # the latest that was, unless it is a keyframe, whose news counts only once
+        self._stillness, self._spot = Stillness(), Pose()
         self._keyframe = self._odom = Pose()
         self._turn_rate = 0.0  # at the last keyframe
 
@@ -129,24 +130,27 @@ class Trail:
             self._matched, self._keyframe, self._turn_rate = None, step.pose, observation.turn_rate
         elif not step.is_skimmed:
             self._matched = step
+        if not step.is_skimmed:
+            has_moved = step.is_keyframe or not step.pose.near(self._spot, SAME_SPOT)
+            self._stillness.add(observation.scan, has_moved=has_moved)
+            self._spot = step.pose if has_moved else self._spot
         self.latest, self._odom = step, observation.odom
         return step
 
     def _skim(self, observation: Observation) -> Step | None:
         if not (self.latest and (matched := self._matched)) or observation.is_bent:
             return None
-        then, beams = matched.observation, observation.beams
+        then = matched.observation
         age = max(observation.stamp - then.stamp, observation.arrived - then.arrived)
         motion = self._odom.inverse() @ observation.odom
         pose = self.latest.pose @ motion
-        if age >= (NAP if pose.near(matched.pose, AT_REST) else BLINK) or len(beams) < (1 - FLICKER) * len(then.beams):
-            return None
-        if view_of(matched.beams).change(beams, matched.pose.inverse() @ pose) > GLIMPSE * (age < BLINK):
+        is_still = age < NAP and pose.near(matched.pose, AT_REST) and self._stillness.has_seen(observation.scan)
+        if not (is_still or (age < BLINK and _is_alike(matched, observation.beams, pose))):
             return None
         return replace(
             matched,
             observation=observation,
-            beams=beams,
+            beams=observation.beams,
             pose=pose,
             by_laser=motion,
             by_odometry=motion,
@@ -181,6 +185,11 @@ class Trail:
             number=last.number + 1,
             past=() if is_broken else (*last.past[1 - PAST :], (last.pose, last.beams)) if is_kept else last.past,
         )
+
+
+def _is_alike(matched: Step, beams: Beams, pose: Pose) -> bool:
+    lost = 1 - len(beams) / len(matched.beams)
+    return max(lost, view_of(matched.beams).change(beams, matched.pose.inverse() @ pose)) < GLIMPSE
 
 
 class _Match(NamedTuple):

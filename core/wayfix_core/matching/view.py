@@ -23,8 +23,7 @@ BEARINGS = 360
 ASIDE = 4  # bearings by which odometry's heading may be off
 BEHIND = 0.3  # m by which a beam must pass a point to have seen through it
 FADING = 0.8  # m; this near the last return before beams that had none, a wall may only seem to end
-NOISE, NOISE_SHARE = 0.04, 0.005  # m and of a range, by which a return may lie outside its neighbours of another scan
-RUN = 3  # returns in a row that make a thing. Fewer are noise, or beams that graze an edge
+NOISE, NOISE_SHARE = 0.04, 0.005  # m and of a range, by which two scans of the same thing may differ
 
 NEAREST, FARTHEST, COVERED = range(3)
 """The rows of a view's depths: the returns about each bearing, or 0, and how far the laser may have seen there."""
@@ -110,8 +109,8 @@ def _depths(placed: Placement, points: Floats) -> Floats:
     margin = ASIDE + 1  # of bearings that are repeated at each end
     least, most = np.full(BEARINGS + 2 * margin, np.inf), np.zeros(BEARINGS + 2 * margin)
     for k in range(len(points)):
-        at = np.int64(bearings[k]) + margin
-        least[at], most[at] = min(least[at], lengths[k]), max(most[at], lengths[k])
+        own = np.int64(bearings[k]) + margin
+        least[own], most[own] = min(least[own], lengths[k]), max(most[own], lengths[k])
     for k in range(margin):
         least[k], least[BEARINGS + margin + k] = least[BEARINGS + k], least[margin + k]
         most[k], most[BEARINGS + margin + k] = most[BEARINGS + k], most[margin + k]
@@ -131,10 +130,8 @@ def _depths(placed: Placement, points: Floats) -> Floats:
 @kernel
 def _count_changed(depths: Floats, placed: Placement, points: Floats) -> int:
     bearings, lengths = polar(placed, points)
-    changed = run = 0
+    changed = 0
     for k in range(len(points)):
         noise = NOISE + NOISE_SHARE * lengths[k]
-        is_as_before = depths[NEAREST, bearings[k]] - noise < lengths[k] < depths[FARTHEST, bearings[k]] + noise
-        run = 0 if is_as_before else run + 1
-        changed += RUN if run == RUN else run > RUN
+        changed += not depths[NEAREST, bearings[k]] - noise < lengths[k] < depths[FARTHEST, bearings[k]] + noise
     return changed

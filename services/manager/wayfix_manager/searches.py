@@ -63,4 +63,4 @@ class Searches:
         if is_urgent and estimate.weighed > asked.number:
             return True
         waited, has_changed = step.observation.arrived - asked.observation.arrived, estimate.keyframe > asked.number
-        return has_changed and waited >= self._period if fix else has_changed or waited >= UNSURE_PERIOD
+        return waited >= self._period if fix else has_changed or waited >= UNSURE_PERIOD

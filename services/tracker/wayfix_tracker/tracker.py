@@ -9,6 +9,7 @@ from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
+from wayfix_core.localization.trail import AT_REST, STUMBLE
 from wayfix_core.matching.belief import SLACK, Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.fit import closeness, thin
@@ -23,9 +24,7 @@ from wayfix_proto.service import Message, Service
 from wayfix_tracker.particles import Particles
 from wayfix_tracker.settings import TrackerSettings
 
-AT_REST = Tolerance(0.01, 0.005)  # the same view again is no new evidence
 STRIDE, PERIOD = Tolerance(0.1, 0.04), 0.25  # s; until the robot has gone that far or that long, odometry will do
-STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 USABLE = 0.4  # a match with a lower score says nothing about the pose
 WEIGHED_POINTS = 60
 SHARPNESS = 10.0  # the log-likelihood of a scan that lies wholly on walls

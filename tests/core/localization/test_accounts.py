@@ -22,7 +22,7 @@ def half_widths(account):
 
 
 def direction(angle):
-    return Slide(Pose(1, 2), math.cos(angle), math.sin(angle), np.empty(0), np.empty(0), 0.0)
+    return Slide(Pose(1, 2), math.cos(angle), math.sin(angle), np.empty(0), np.empty(0), 0.0, 0.0)
 
 
 @seeds

@@ -1,0 +1,59 @@
+"""Whether a robot that stands still sees what it saw, beam by beam."""
+
+from collections import deque
+
+import numpy as np
+
+from wayfix_core.arrays import Singles
+from wayfix_core.matching.kernel import kernel, plain
+from wayfix_core.matching.view import NOISE, NOISE_SHARE
+from wayfix_core.scan import MAX_RANGE, Scan
+
+KEPT = 8  # scans, which between them show both ranges of a beam that flickers at an edge
+STRAYS = 0.003  # of the beams may differ all the same. A few more are the door frames of a corridor that slides by
+
+
+class Stillness:
+    """Holds the latest scans that were matched at one spot."""
+
+    def __init__(self) -> None:
+        self._scans: deque[Scan] = deque(maxlen=KEPT)
+        self._ranges: Singles | None = None
+
+    def add(self, scan: Scan, *, has_moved: bool) -> None:
+        if has_moved or not self._is_laid_out_alike(scan):
+            self._scans.clear()
+        self._scans.append(scan)
+        self._ranges = None
+
+    def has_seen(self, scan: Scan) -> bool:
+        if not self._is_laid_out_alike(scan):
+            return False
+        if self._ranges is None:
+            self._ranges = np.array([each.ranges for each in self._scans])
+        return _count_unseen(self._ranges, plain(scan.ranges, np.float32)) <= STRAYS * len(scan.ranges)
+
+    def _is_laid_out_alike(self, scan: Scan) -> bool:
+        return bool(self._scans) and _layout(scan) == _layout(self._scans[-1])
+
+
+def _layout(scan: Scan) -> tuple[object, ...]:
+    """A laser's first beam may wander a little."""
+    return len(scan.ranges), round(scan.angle_min, 1), round(scan.angle_increment * len(scan.ranges), 1), scan.mount
+
+
+@kernel
+def _count_unseen(earlier: Singles, ranges: Singles) -> int:
+    unseen = 0
+    for k in range(len(ranges)):
+        now, is_seen = _range(ranges[k]), False
+        for n in range(len(earlier)):
+            is_seen |= abs(_range(earlier[n, k]) - now) < NOISE + NOISE_SHARE * now
+        unseen += not is_seen
+    return unseen
+
+
+@kernel
+def _range(reading: np.float32) -> float:
+    """All ways of saying that there was no return are one."""
+    return float(reading) if 0 < reading < MAX_RANGE else 0.0
