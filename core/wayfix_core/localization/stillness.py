@@ -11,6 +11,8 @@ from wayfix_core.scan import MAX_RANGE, Scan
 
 KEPT = 8  # scans, which between them show both ranges of a beam that flickers at an edge
 STRAYS = 0.003  # of the beams may differ all the same. A few more are the door frames of a corridor that slides by
+FLICKERING = 0.03  # of the beams may be far from the latest of those scans. More are an earlier view that has come back
+FAR = 3.0  # times the noise
 
 
 class Stillness:
@@ -31,7 +33,8 @@ class Stillness:
             return False
         if self._ranges is None:
             self._ranges = np.array([each.ranges for each in self._scans])
-        return _count_unseen(self._ranges, plain(scan.ranges, np.float32)) <= STRAYS * len(scan.ranges)
+        unseen, flickering = _compare(self._ranges, plain(scan.ranges, np.float32))
+        return unseen <= STRAYS * len(scan.ranges) and flickering <= FLICKERING * len(scan.ranges)
 
     def _is_laid_out_alike(self, scan: Scan) -> bool:
         return bool(self._scans) and _layout(scan) == _layout(self._scans[-1])
@@ -43,14 +46,17 @@ def _layout(scan: Scan) -> tuple[object, ...]:
 
 
 @kernel
-def _count_unseen(earlier: Singles, ranges: Singles) -> int:
-    unseen = 0
+def _compare(earlier: Singles, ranges: Singles) -> tuple[int, int]:
+    """How many beams are like none of the earlier scans', and how many are far from the latest's."""
+    unseen = flickering = 0
     for k in range(len(ranges)):
         now, is_seen = _range(ranges[k]), False
+        noise = NOISE + NOISE_SHARE * now
         for n in range(len(earlier)):
-            is_seen |= abs(_range(earlier[n, k]) - now) < NOISE + NOISE_SHARE * now
+            is_seen |= abs(_range(earlier[n, k]) - now) < noise
         unseen += not is_seen
-    return unseen
+        flickering += abs(_range(earlier[-1, k]) - now) > FAR * noise
+    return unseen, flickering
 
 
 @kernel

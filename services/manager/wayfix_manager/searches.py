@@ -1,5 +1,7 @@
 """When the whole map is searched."""
 
+import math
+
 from wayfix_core.localization.estimator import Estimate, Estimator
 from wayfix_core.localization.filter import Hypothesis
 from wayfix_core.localization.trail import Step
@@ -10,8 +12,9 @@ from wayfix_manager.pool import Pool
 from wayfix_manager.readiness import Verdict
 from wayfix_proto.service import Message
 
-# Seconds between searches that nothing calls for. With a fix, each wait is twice the last, up to the longest.
-UNSURE_PERIOD, ROUTINE_PERIOD, LONGEST_PERIOD = 0.75, 2.0, 8.0
+# Seconds between searches that nothing calls for. The longer a fix has gone unchallenged, the longer the wait.
+UNSURE_PERIOD, ROUTINE_PERIOD, LONGEST_PERIOD = 0.75, 2.0, 10.0
+WAIT = 0.25  # of that time
 
 
 class Searches:
@@ -22,7 +25,7 @@ class Searches:
         self._pool, self._calibrator = pool, calibrator
         self._is_out = self._is_trial = self._has_changed = False
         self._asked: Step | None = None
-        self._period = ROUTINE_PERIOD
+        self._challenged = -math.inf
 
     def collect(self, estimator: Estimator) -> None:
         if self._is_out and (locations := self._pool.take_answer()):
@@ -38,6 +41,8 @@ class Searches:
         step, lead = estimate.step, estimate.lead
         # The unsearched places will soon weigh enough to withdraw `ready`.
         is_urgent = lead >= SURE and estimate.worst_lead < min(2 * SURE, lead - 1)
+        if is_urgent or not fix or self._asked is None:
+            self._challenged = now
         is_due = (self.is_wanted or self._is_due(estimate, fix, is_urgent)) and not step.observation.is_bent
         goes_first = is_due and verdict.doubt != MIRROR_IS_UNTRIED
         if not self._pool.workers or (self._is_out and not (self._is_trial and goes_first)):
@@ -45,7 +50,6 @@ class Searches:
         if not goes_first:
             return self._ask_for_a_trial(now)
         self._has_changed = self._asked is None or estimate.keyframe > self._asked.number
-        self._period = min(2 * self._period, LONGEST_PERIOD) if fix and not is_urgent else ROUTINE_PERIOD
         self._asked, self._is_out, self._is_trial, self.is_wanted = step, True, False, False
         # A check that nothing calls for stays on the robot's own floor.
         return self._pool.search(step.beams, now, [fix.map] if fix and not is_urgent else [])
@@ -63,4 +67,6 @@ class Searches:
         if is_urgent and estimate.weighed > asked.number:
             return True
         waited, has_changed = step.observation.arrived - asked.observation.arrived, estimate.keyframe > asked.number
-        return waited >= self._period if fix else has_changed or waited >= UNSURE_PERIOD
+        if not fix:
+            return has_changed or waited >= UNSURE_PERIOD
+        return waited >= min(max(WAIT * (step.observation.arrived - self._challenged), ROUTINE_PERIOD), LONGEST_PERIOD)
