@@ -197,7 +197,7 @@ def two_workers(folder: Path) -> Iterator[Figure]:
         turns = [[[pool.search(beams, n)[1] for n, pool in pools.items()] for beams in scans] for _ in range(ROUNDS)]
     seconds = dict(zip(pools, np.median(turns, axis=0).mean(axis=0), strict=True))
     detail = f"{1000 * seconds[1]:.0f} ms a search, then {1000 * seconds[2]:.0f}"
-    yield Figure("two workers against one", seconds[1] / seconds[2], "×", 1.6, detail, is_floor=True)
+    yield Figure("two workers against one", seconds[1] / seconds[2], "×", 1.7, detail, is_floor=True)
 
 
 @contextmanager

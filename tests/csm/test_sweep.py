@@ -1,6 +1,7 @@
 """The packed, pruned search against an exhaustive one in plain NumPy, on small random maps."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from wayfix_core.matching.distance_field import prepare
 from wayfix_core.pose import Pose
 from wayfix_csm.lattice import PADDING, PITCH, Lattice
 from wayfix_csm.search import CostVolume
-from wayfix_csm.sweep import BARRED, GROUP, LANES, MISS, NO_TILE, sweep, turn
+from wayfix_csm.sweep import BARRED, GROUP, LANES, MISS, NO_TILE, POOL_ROWS, sweep, turn
 
 FACES = ndimage.generate_binary_structure(3, 1)
 
@@ -94,12 +95,18 @@ def test_the_peaks_are_the_local_minima_of_the_exhaustive_search_best_first(scen
     assert scene.costs[found].min() == scene.costs.min()
 
 
-def test_each_shares_climbed_peaks_are_peaks_of_the_whole(scene):
-    peaks = set(map(tuple, scene.peaks(0)))
-    for share in range(3):
-        volume = CostVolume(scene.lattice, scene.points, share, 3)
-        volume.next_peaks(0)
-        assert set() < set(map(tuple, volume.climbed_peaks())) <= peaks
+@pytest.mark.parametrize("wanted", [1, 7, 60])
+def test_a_search_that_wants_few_peaks_gets_the_best(scene, wanted):
+    volume, found = CostVolume(scene.lattice, scene.points), np.empty((0, 4))
+    while len(found) < wanted and volume.reaches(0):
+        found = np.concatenate([found, volume.next_peaks(0, wanted - len(found))])
+    np.testing.assert_array_equal(found, scene.peaks(0)[:wanted])
+
+
+def test_each_share_has_a_strip_of_its_own(scene):
+    strips = [scene.peaks(0, share, 3)[:, 1] for share in range(3)]
+    block = 2 * POOL_ROWS * PITCH  # m; a strip may end in the middle of a row of blocks
+    assert all(low.max(initial=-np.inf) < high.min(initial=np.inf) + block for low, high in pairwise(strips))
 
 
 def test_the_shares_peaks_add_up_to_the_whole(scene):

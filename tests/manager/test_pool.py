@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from tests.csm.scenes import EXACT, IN_HALL, hall, moved
+from tests.worlds import building, in_twin
 from wayfix.sim import cast
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import FREE
 from wayfix_core.pose import Pose
 from wayfix_csm.worker import Worker
-from wayfix_manager import pool
+from wayfix_manager import pool, shared_search
 from wayfix_manager.pool import Pool
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerReady
 
@@ -118,3 +119,57 @@ def test_a_share_outside_the_whole_is_refused(share, shares):
 def test_malformed_proposals_are_refused(proposals):
     with pytest.raises(WayfixError, match="proposals"):
         ShareResult("a", 1, 0, proposals)
+
+
+@pytest.fixture
+def twins(monkeypatch):
+    """A map on which every stage is shared, a scan with look-alikes, and a lone worker's answer."""
+    monkeypatch.setattr(pool, "FLOOR_PER_SHARE", 1.0)
+    monkeypatch.setattr(shared_search, "MANY", 2)
+    grid, crew = building().grid, Crew("a")
+    beams = cast(grid, in_twin(0)).beams()
+    crew.deliver(crew.pool.set_maps({"": grid}, crew.now))
+    crew.deliver(crew.pool.search(beams, crew.now))
+    return grid, beams, summary(crew.pool.take_answer()[""])
+
+
+@pytest.mark.parametrize("stage", ["scout", "finish", "verify"])
+@pytest.mark.parametrize("mishap", ["dies", "restarts", "answers twice", "is joined"])
+def test_the_answer_is_the_same_whatever_befalls_a_worker_at_any_stage(twins, stage, mishap):
+    (grid, beams, expected), crew = twins, Crew("a", "b", "c")
+    crew.deliver(crew.pool.set_maps({"": grid}, crew.now))
+    requests = crew.pool.search(beams, crew.now)
+    while requests[0].stage != stage:
+        results = [result for each in requests for result in crew.workers[each.worker].handle(each, crew.now)]
+        requests = [request for result in results for request in crew.pool.handle(result, crew.now)]
+    if mishap == "dies":
+        del crew.workers["b"]
+    elif mishap == "answers twice":
+        requests = [*requests, *requests]
+    else:
+        name = "b" if mishap == "restarts" else "d"
+        crew.workers[name] = Worker(name)
+        crew.wait(0.1)
+    crew.deliver(requests)
+    crew.wait(2)
+    assert summary(crew.pool.take_answer()[""]) == expected
+
+
+def test_a_worker_that_knows_no_stages_is_given_whole_searches(twins):
+    (grid, beams, expected), crew = twins, Crew("a", "b")
+    crew.deliver(crew.pool.set_maps({"": grid}, crew.now))
+    first, second = (
+        ShareResult(each.worker, each.search, each.share, np.empty((0, 5)))
+        for each in crew.pool.search(beams, crew.now)
+    )
+    crew.deliver(crew.pool.handle(second, crew.now) + crew.pool.handle(first, crew.now))
+    assert summary(crew.pool.take_answer()[""]) == expected
+    assert [each.shares for each in crew.pool.search(beams, crew.now)] == [1]
+
+
+@pytest.mark.parametrize("rows", [np.zeros((1, 2)), np.full((1, 3), np.nan), np.full((1, 19), 2.0)])
+def test_malformed_finalists_and_fits_are_refused(rows):
+    with pytest.raises(WayfixError):
+        SearchShare("a", 1, "", BEAMS, 0, 2, "verify", finalists=rows)
+    with pytest.raises(WayfixError):
+        ShareResult("a", 1, 0, np.empty((0, 5)), stage="verify", fits=rows)

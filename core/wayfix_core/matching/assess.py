@@ -1,4 +1,7 @@
-"""Turns refined poses into candidates: casts their rays, and gives each its score and its evidence."""
+"""Casts the rays of refined poses, and gives each its score and its evidence.
+
+A fit is a row of numbers: a pose and its covariance in the field's frame, and then the figures of a `Candidate`.
+"""
 
 import math
 
@@ -7,8 +10,9 @@ from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
+from wayfix_core.errors import WayfixError
 from wayfix_core.matching.distance_field import DistanceField
-from wayfix_core.matching.evidence import EXPLAINED, FLAWLESS, UNKNOWN, Layers, evidence, layers_of, read_cues
+from wayfix_core.matching.evidence import EXPLAINED, FLAWLESS, UNMAPPED, Layers, evidence, layers_of, read_cues
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.missing import Sweep, sweep_of
 from wayfix_core.matching.structure import is_in_yard, weigh_structure
@@ -17,20 +21,33 @@ from wayfix_core.matching.verify import cast, tally
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 
+COVARIANCE, SCORE, HITS, CONFLICTS, IS_FLAWLESS, CHANGES, EVIDENCE, UNKNOWN, COLUMNS = 3, *range(12, 20)
+NO_FITS = np.empty((0, COLUMNS))
 NO_YARDS = np.zeros((0, 0), bool)
 
 
-def assess(field: DistanceField, beams: Beams, points: Floats, poses: Floats, covariances: Floats) -> list[Candidate]:
-    """`points` are the thinned returns. The poses and covariances are in the field's frame."""
+def check_fits(fits: Floats) -> None:
+    if fits.shape[1:] != (COLUMNS,) or not np.isfinite(fits).all() or (np.abs(fits[:, SCORE] - 0.5) > 0.5).any():
+        raise WayfixError(f"fits must be rows of {COLUMNS} finite numbers, with scores from 0 to 1")
+
+
+def assess(field: DistanceField, beams: Beams, points: Floats, poses: Floats, covariances: Floats) -> Floats:
+    """The fit at each pose. `points` are the thinned returns."""
     sweep, things = sweep_of(beams), field.things
-    figures, in_yard = _assess(layers_of(field), things.yards if things else NO_YARDS, sweep, points, poses)
+    fits, in_yard = _assess(layers_of(field), things.yards if things else NO_YARDS, sweep, points, poses, covariances)
     if things and field.structure and len(in_yard):
         yard = layers_of(field.structure), things.racks.view(np.uint8), things.uprights, things.fullness > 0
-        figures[in_yard, -2:] = weigh_structure(*yard, sweep, points, poses[in_yard])
-    rows = zip(field.to_map(poses).tolist(), turned(covariances, field.origin.yaw), figures.tolist(), strict=True)
+        fits[in_yard, EVIDENCE:] = weigh_structure(*yard, sweep, points, poses.take(in_yard, axis=0))
+    return fits
+
+
+def candidates_of(field: DistanceField, fits: Floats) -> list[Candidate]:
+    poses = field.to_map(fits[:, :COVARIANCE].copy()).tolist()
+    covariances = turned(fits[:, COVARIANCE:SCORE].reshape(-1, 3, 3), field.origin.yaw)
+    rows = zip(poses, covariances, fits[:, SCORE:].tolist(), strict=True)
     return [
-        Candidate(Pose(*pose), covariance, score, hits, conflicts, explained >= FLAWLESS, odds, changes, unknown)
-        for pose, covariance, (score, hits, conflicts, explained, changes, odds, unknown) in rows
+        Candidate(Pose(*pose), covariance, score, hits, conflicts, bool(is_flawless), odds, changes, unknown)
+        for pose, covariance, (score, hits, conflicts, is_flawless, changes, odds, unknown) in rows
     ]
 
 
@@ -44,22 +61,24 @@ def turned(covariances: Floats, yaw: float) -> Floats:
 
 @kernel
 def _assess(
-    layers: Layers, yards: Flags, sweep: Sweep, points: Floats, poses: Floats
+    layers: Layers, yards: Flags, sweep: Sweep, points: Floats, poses: Floats, covariances: Floats
 ) -> tuple[Floats, NDArray[np.int64]]:
-    """A row of figures for each pose, and which poses are in a yard. Those get only what `tally` gives."""
+    """The fits, and which of them are in a yard. Those have no evidence yet."""
     _, distance, resolution, _, _ = layers
     rays = cast(distance, resolution, points, sweep[2], poses)
-    shares, figures = tally(points, *rays), np.zeros((len(poses), 7))
+    shares, fits = tally(points, *rays), np.zeros((len(poses), COLUMNS))
     in_yard, count = np.empty(len(poses), np.int64), 0
     for n in range(len(poses)):
-        figures[n, 0], figures[n, 1], figures[n, 2] = shares[n, 0], shares[n, 1], shares[n, 2]
+        for i in range(3):
+            fits[n, i], fits[n, SCORE + i] = poses[n, i], shares[n, i]
+            for j in range(3):
+                fits[n, COVARIANCE + 3 * i + j] = covariances[n, i, j]
         in_yard[count] = n
         count += is_in_yard(yards, resolution, poses[n])
     if count < len(poses):
-        rows = read_cues(layers, sweep, points, poses, rays)
+        cues = read_cues(layers, sweep, points, poses, rays)
         for n in range(len(poses)):
             if not is_in_yard(yards, resolution, poses[n]):
-                cues = rows[n]
-                figures[n, 5], figures[n, 4] = evidence(cues)
-                figures[n, 3], figures[n, 6] = cues[EXPLAINED], cues[UNKNOWN]
-    return figures, in_yard[:count]
+                fits[n, EVIDENCE], fits[n, CHANGES] = evidence(cues[n])
+                fits[n, IS_FLAWLESS], fits[n, UNKNOWN] = cues[n, EXPLAINED] >= FLAWLESS, cues[n, UNMAPPED]
+    return fits, in_yard[:count]

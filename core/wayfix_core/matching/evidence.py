@@ -63,7 +63,7 @@ COLUMNS = len(Cues._fields)
 NEAR_MISSES, CONFLICTS, NEW_WALLS, MISSING = map(
     Cues._fields.index, ("near_misses", "conflicts", "new_walls", "missing")
 )
-UNKNOWN, EXPLAINED = COLUMNS, COLUMNS + 1  # shares of the returns, which follow the cues in a row
+UNMAPPED, EXPLAINED = COLUMNS, COLUMNS + 1  # shares of the returns, which follow the cues in a row
 
 Layers = tuple[Bytes, Bytes, float, bool, bool]  # a field, as kernels take it
 
@@ -212,6 +212,6 @@ def _cues(points: Floats, missed_by: Bytes, pierced: Bytes, ground: Bytes, missi
             rows[n, column] = share / known
         for column, amount in enumerate((hits, crossing, detail)):
             rows[n, 4 + column] = math.log1p(each * amount)
-        rows[n, MISSING], rows[n, UNKNOWN] = min(missing[n], GLAZED), (unknown + inked) / count
+        rows[n, MISSING], rows[n, UNMAPPED] = min(missing[n], GLAZED), (unknown + inked) / count
         rows[n, EXPLAINED] = (hits + near_misses + inked - conflicts) / count - rows[n, MISSING]
     return rows

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
-from wayfix_core.matching.assess import assess
+from wayfix_core.matching.assess import assess, candidates_of
 from wayfix_core.matching.distance_field import UNIT, Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.matching.refine import Surface, refine
@@ -43,7 +43,7 @@ class Settled(NamedTuple):
     points: Floats
 
     def assessed(self, field: DistanceField) -> Candidate:
-        return assess(field, self.beams, self.points, self.poses, self.covariances)[0]
+        return candidates_of(field, assess(field, self.beams, self.points, self.poses, self.covariances))[0]
 
 
 def thin(beams: Beams, at_most: int, spacing: float = SPACING) -> Floats:
@@ -89,7 +89,7 @@ def refine_and_score(
     """Refines and verifies from each start. The arguments are in the field's frame, as for `refine`."""
     points = thin(beams, SCORED, SCORED_SPACING)
     refined = refine((field.steady, field.resolution, UNIT), points, starts, guesses, prior)
-    return assess(field, beams, points, *refined)
+    return candidates_of(field, assess(field, beams, points, *refined))
 
 
 @kernel

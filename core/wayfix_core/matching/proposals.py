@@ -4,10 +4,13 @@ A proposal is a row of five numbers: x, y and yaw in the field's frame, and two 
 on the lattice, and no two are equal. The quick score is from a few returns, with no ray cast.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError
+from wayfix_core.matching.kernel import kernel
 
 COARSE_SCORE, QUICK_SCORE, COLUMNS = 3, 4, 5
 MAX_PROPOSALS = 800
@@ -20,17 +23,36 @@ def check_proposals(proposals: Floats) -> None:
         raise WayfixError(f"proposals must be at most {MAX_PROPOSALS} rows of {COLUMNS} finite numbers")
 
 
-def cutoffs(proposals: Floats) -> Floats:
-    """The least coarse score that a rival of each proposal can have. In a crowd, the quick score is far higher."""
-    return np.minimum(proposals[:, QUICK_SCORE], proposals[:, COARSE_SCORE]) - DEPTH
+@kernel
+def cutoff_of(proposal: Floats) -> float:
+    """The least coarse score that its rival can have. In a crowd, the quick score is far higher."""
+    return float(min(proposal[QUICK_SCORE], proposal[COARSE_SCORE]) - DEPTH)
 
 
-def prune(proposals: Floats) -> Floats:
-    """The proposals, by falling coarse score, up to the first that cannot rival the best before it.
+def merge(shares: Sequence[Floats]) -> Floats:
+    """The shares' proposals, by falling coarse score, up to the first that cannot rival the best before it.
 
     A share never knows a higher cutoff than the whole search does at the same point, so it never stops sooner.
     Cutting the merged proposals again therefore gives the same ones for any number of shares.
     """
-    proposals = proposals[np.argsort(-proposals[:, COARSE_SCORE])[:MAX_PROPOSALS]]
-    hopeless = proposals[1:, COARSE_SCORE] < np.maximum.accumulate(cutoffs(proposals[:-1]))
-    return proposals[: 1 + int(hopeless.argmax())] if hopeless.any() else proposals
+    if not any(map(len, shares)):
+        return NO_PROPOSALS
+    proposals = np.concatenate(shares, dtype=np.float64)
+    proposals = proposals.take(proposals[:, COARSE_SCORE].argsort()[::-1][:MAX_PROPOSALS], axis=0)
+    return proposals[: _hopeful(proposals)[0]]
+
+
+def best_cutoff(shares: Sequence[Floats]) -> float:
+    """The highest among the shares' proposals. No coarse score below it is kept."""
+    return _hopeful(merge(shares))[1]
+
+
+@kernel
+def _hopeful(proposals: Floats) -> tuple[int, float]:
+    """How many there are before the first that is not, and their highest cutoff."""
+    cutoff = 0.0
+    for n in range(len(proposals)):
+        if proposals[n, COARSE_SCORE] < cutoff:
+            return n, cutoff
+        cutoff = max(cutoff, cutoff_of(proposals[n]))
+    return len(proposals), cutoff

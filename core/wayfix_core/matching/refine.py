@@ -10,7 +10,7 @@ import numpy as np
 
 from wayfix_core.arrays import Floats, Singles
 from wayfix_core.matching.distance_field import UNIT, Bytes, DistanceField
-from wayfix_core.matching.kernel import kernel, plain
+from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.lanes import (
     WIDTH,
     Lanes,
@@ -48,12 +48,6 @@ Surface = tuple[Bytes, float, float]  # the distances, the cell size and the dis
 Direction = tuple[float, float]
 
 
-def approach(field: DistanceField, points: Floats, guesses: Floats) -> Floats:
-    """A few steps of `refine`, for hundreds of guesses that are each within a lattice cell of their best."""
-    guesses = plain(guesses, np.float64)
-    return _approach((field.steady, field.resolution, UNIT), points, guesses, LATTICE_PRIOR)
-
-
 def misses(field: DistanceField, points: Floats, poses: Floats, *, steady: bool = False) -> Bytes:
     """How far each point is from a wall at each pose, in the steps of `DistanceField.distance`."""
     return misses_on((field.steady if steady else field.distance, field.resolution, UNIT), points, poses)
@@ -83,12 +77,20 @@ def refine(surface: Surface, points: Floats, starts: Floats, guesses: Floats, pr
 
 
 @kernel
-def _approach(surface: Surface, points: Floats, guesses: Floats, prior: Floats) -> Floats:
-    poses, information, pull, covariance = guesses.copy(), np.empty((3, 3)), np.empty(3), np.empty((3, 3))
+def approach(surface: Surface, points: Floats, guesses: Floats) -> Floats:
+    """A few steps of `refine`, for hundreds of guesses that are each within a lattice cell of their best.
+
+    A row of `guesses` may go on after its pose.
+    """
+    poses, information, pull, covariance = np.empty((len(guesses), 3)), np.empty((3, 3)), np.empty(3), np.empty((3, 3))
+    prior = LATTICE_PRIOR.copy()  # a constant is read-only, for which `_step` would be compiled again
     returns, worth = _abreast(points), _worth(points)
+    # The poses take each step in turn, so that the processor need not wait for one before it starts the next.
     for n in range(len(poses)):
+        poses[n, 0], poses[n, 1], poses[n, 2] = guesses[n, 0], guesses[n, 1], guesses[n, 2]
         _shift(surface, returns, poses[n])
-        for scale in APPROACH:
+    for scale in APPROACH:
+        for n in range(len(poses)):
             _linearise(surface, returns, worth, poses[n], scale, (0.0, 0.0), information, pull)
             _step(information, pull, prior, guesses[n], poses[n], covariance)
     return poses

@@ -2,18 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate, Location
-from wayfix_core.matching.distance_field import DistanceField
+from wayfix_core.matching.assess import assess, candidates_of
+from wayfix_core.matching.distance_field import UNIT, DistanceField
 from wayfix_core.matching.evidence import SURE
-from wayfix_core.matching.fit import SCORED, WEAK_PRIOR, refine_and_score, thin
-from wayfix_core.matching.proposals import COARSE_SCORE, MAX_PROPOSALS, NO_PROPOSALS, QUICK_SCORE, prune
-from wayfix_core.matching.refine import approach
+from wayfix_core.matching.fit import SCORED, SCORED_SPACING, WEAK_PRIOR, refine_and_score, thin
+from wayfix_core.matching.kernel import kernel, plain
+from wayfix_core.matching.proposals import COARSE_SCORE, MAX_PROPOSALS, QUICK_SCORE, merge
+from wayfix_core.matching.refine import approach, refine
 from wayfix_core.matching.verdict import DISTINCT, NONE, Unlisted, conclude, first_distinct
 from wayfix_core.scan import Beams
+
+Order = NDArray[np.intp]
 
 WINDOW = 0.3  # by which a finalist's quick score may fall short of the best
 FINALISTS, LOOK_ALIKES = 24, 400  # at most, and on a map with a yard
@@ -29,36 +36,70 @@ def rank_proposals(
 
     `structure` are their proposals for a map without its things. For such a map all look-alikes are kept.
     """
-    proposals = prune(np.concatenate(shares))
-    lists = [proposals, prune(np.concatenate([NO_PROPOSALS, *structure]))] if field.things else [proposals]
-    guesses, left_over = _finalists(lists, *((LOOK_ALIKES, math.inf) if field.things else (FINALISTS, WINDOW)))
+    shortlist = Shortlist.of(field, shares, structure)
+    return shortlist.decide(beams, verify(field, beams, shortlist.finalists), keep)
+
+
+def verify(field: DistanceField, beams: Beams, finalists: Floats) -> Floats:
+    """The fit near each finalist, as `assess` lays it out. None depends on another."""
+    surface, points = (field.steady, field.resolution, UNIT), thin(beams, SCORED, SCORED_SPACING)
     # A second approach starts from a better heading, and frees those that the first left on a wall's far face.
-    finalists = approach(field, thin(beams, SCORED), guesses)
-    candidates = refine_and_score(field, beams, finalists, finalists, WEAK_PRIOR)
-    best = max(candidates, key=lambda each: each.evidence, default=None)
-    if best is None:
-        return conclude([], beams)
-    unlisted = Unlisted(min(each.evidence for each in candidates), left_over) if left_over else NONE
-    if field.things:
-        keep = LOOK_ALIKES
-        if left_over or any(len(each) == MAX_PROPOSALS for each in lists):
-            unlisted = Unlisted(float(np.median([each.evidence for each in candidates])), max(left_over, 1.0))
-    is_cut_short = len(proposals) == MAX_PROPOSALS
-    if is_cut_short and _coarse_score_at(field, proposals, best) - proposals[-1, COARSE_SCORE] < HEADROOM:
-        return conclude(candidates, beams, keep, Unlisted(best.evidence, 1.0).joined([unlisted]), field.sharpness)
-    on_the_ridge = [each for each in _slid(field, beams, best) if each.evidence > best.evidence - 2 * SURE]
-    return conclude(candidates + on_the_ridge, beams, keep, unlisted, field.sharpness)
+    starts = approach(surface, thin(beams, SCORED), plain(finalists, np.float64))
+    return assess(field, beams, points, *refine(surface, points, starts, starts, WEAK_PRIOR))
 
 
-def _finalists(lists: Sequence[Floats], at_most: int, window: float) -> tuple[Floats, float]:
-    """The poses of the best distinct proposals, from each list in turn, and about how many more there are."""
-    ranked = [each[np.argsort(-each[:, QUICK_SCORE], kind="stable")] for each in lists]
-    ranked = [each[each[:, QUICK_SCORE] >= each[:1, QUICK_SCORE] - window] for each in ranked]
-    turns = np.concatenate([np.arange(len(each)) for each in ranked]).argsort(kind="stable")
-    poses = np.concatenate(ranked)[turns, :4] * (1, 1, 1, 0)
-    taken = first_distinct(poses, at_most, *DISTINCT)
-    left_over = at_most * (len(poses) / (int(taken[-1]) + 1) - 1) if len(taken) == at_most else 0.0
-    return poses[taken, :3], left_over
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    field: DistanceField
+    proposals: Floats
+    structure: Floats
+    finalists: Floats  # the poses of the best distinct proposals, from each list in turn
+    left_over: float  # about how many more there are
+
+    @classmethod
+    def of(cls, field: DistanceField, shares: Sequence[Floats], structure: Sequence[Floats]) -> "Shortlist":
+        own, bare = merge(shares), merge(structure if field.things else ())
+        at_most, window = (LOOK_ALIKES, math.inf) if field.things else (FINALISTS, WINDOW)
+        poses = _in_turn((own, bare), (_by_quick_score(own), _by_quick_score(bare)), window)
+        taken = first_distinct(poses, at_most, *DISTINCT)
+        left_over = at_most * (len(poses) / (int(taken[-1]) + 1) - 1) if len(taken) == at_most else 0.0
+        return cls(field, own, bare, poses.take(taken, axis=0)[:, :3], left_over)
+
+    def decide(self, beams: Beams, fits: Floats, keep: int) -> Location:
+        """The verdict, from the fits that `verify` gives the finalists."""
+        field, proposals, left_over = self.field, self.proposals, self.left_over
+        candidates = candidates_of(field, fits)
+        best = max(candidates, key=lambda each: each.evidence, default=None)
+        if best is None:
+            return conclude([], beams)
+        unlisted = Unlisted(min(each.evidence for each in candidates), left_over) if left_over else NONE
+        if field.things:
+            keep = LOOK_ALIKES
+            if left_over or MAX_PROPOSALS in (len(proposals), len(self.structure)):
+                unlisted = Unlisted(median(each.evidence for each in candidates), max(left_over, 1.0))
+        is_cut_short = len(proposals) == MAX_PROPOSALS
+        if is_cut_short and _coarse_score_at(field, proposals, best) - proposals[-1, COARSE_SCORE] < HEADROOM:
+            return conclude(candidates, beams, keep, Unlisted(best.evidence, 1.0).joined([unlisted]), field.sharpness)
+        on_the_ridge = [each for each in _slid(field, beams, best) if each.evidence > best.evidence - 2 * SURE]
+        return conclude(candidates + on_the_ridge, beams, keep, unlisted, field.sharpness)
+
+
+def _by_quick_score(proposals: Floats) -> Order:
+    return (-proposals[:, QUICK_SCORE]).argsort(kind="stable")
+
+
+@kernel
+def _in_turn(lists: tuple[Floats, Floats], orders: tuple[Order, Order], window: float) -> Floats:
+    """The poses within `window` of their list's best quick score, as `first_distinct` takes them."""
+    poses, count = np.zeros((len(lists[0]) + len(lists[1]), 4)), 0
+    for rank in range(max(len(lists[0]), len(lists[1]))):
+        for n in range(2):
+            rows, order = lists[n], orders[n]
+            if rank < len(order) and rows[order[rank], QUICK_SCORE] >= rows[order[0], QUICK_SCORE] - window:
+                for axis in range(3):
+                    poses[count, axis] = rows[order[rank], axis]
+                count += 1
+    return poses[:count]
 
 
 def _coarse_score_at(field: DistanceField, proposals: Floats, candidate: Candidate) -> float:
@@ -72,8 +113,9 @@ def _slid(field: DistanceField, beams: Beams, best: Candidate) -> list[Candidate
 
     On a ridge, as in a corridor with one weak feature, they are rivals although they are no peaks.
     """
-    (xx, xy), (_, yy) = best.covariance[:2, :2].tolist()
+    (xx, xy, _), (_, yy, _), _ = best.covariance.tolist()
     angle = 0.5 * math.atan2(2 * xy, xx - yy) - field.origin.yaw
-    along = np.array([math.cos(angle), math.sin(angle), 0.0])
-    guesses = field.to_local(np.array([best.pose])) + np.array([[SLIDE], [-SLIDE]]) * along
-    return refine_and_score(field, beams, guesses, guesses, WEAK_PRIOR + PINNED * np.outer(along, along))
+    (x, y, yaw), cos, sin = field.origin.inverse() @ best.pose, math.cos(angle), math.sin(angle)
+    guesses = np.array([(x + slide * cos, y + slide * sin, yaw) for slide in (SLIDE, -SLIDE)])
+    pin = np.array([[PINNED * a * b for a in (cos, sin, 0.0)] for b in (cos, sin, 0.0)])
+    return refine_and_score(field, beams, guesses, guesses, WEAK_PRIOR + pin)

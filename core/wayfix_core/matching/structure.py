@@ -12,7 +12,7 @@ from wayfix_core.matching.evidence import (
     MODEL,
     NEAR_MISSES,
     ON_THE_MAP,
-    UNKNOWN,
+    UNMAPPED,
     Layers,
     discount,
     read_cues,
@@ -47,7 +47,7 @@ def weigh_structure(
         rest, changes = split(MODEL, cues)
         on_things = 0.0 if has_racks else changes - MODEL.weights.conflicts * cues[CONFLICTS]
         evidence = rest + discount(MODEL, changes - on_things, FRESH) + MODEL.leniency * on_things + ON_THE_MAP
-        weighed[n, 0], weighed[n, 1] = evidence, cues[UNKNOWN]
+        weighed[n, 0], weighed[n, 1] = evidence, cues[UNMAPPED]
     return weighed
 
 

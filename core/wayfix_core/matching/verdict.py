@@ -55,7 +55,7 @@ def conclude(
     ranked = _distinct(sorted(candidates, key=lambda each: (-each.evidence, each.pose)))
     if not ranked:
         return Location("no_match", (), "no match on this map: no free place has walls where the scan has returns")
-    weights = (weigh(ranked) + [each.things for each in ranked]).tolist()
+    weights = [odds + each.things for odds, each in zip(weigh(ranked).tolist(), ranked, strict=True)]
     (odds, best), *rivals = sorted(zip(weights, ranked, strict=True), key=lambda pair: -pair[0])
     kept = (best, *(each for _, each in rivals[: keep - 1]))
     lead = trust * (odds - log_sum([0.0, unlisted.weight, *(weight for weight, _ in rivals)]))

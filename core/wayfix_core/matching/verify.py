@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from wayfix_core.arrays import Floats, Singles
-from wayfix_core.matching.distance_field import FAR, UNIT, Bytes, DistanceField, bell
+from wayfix_core.matching.distance_field import FAR, UNIT, Bytes, bell
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.lanes import WIDTH, any_of, floats, gather, greater, integers, lesser, load, store
-from wayfix_core.matching.refine import misses, misses_on
+from wayfix_core.matching.refine import misses_on
 
 # Each is indexed by how far a return is from the nearest wall. One that just misses is neither a hit nor excused:
 # people seldom stand flat against a wall, so it speaks for a room of another shape.
@@ -49,10 +49,11 @@ def ends_in(layer: Bytes, resolution: float, points: Floats, poses: Floats) -> B
     return values
 
 
-def score_at_most(field: DistanceField, points: Floats, poses: Floats) -> Floats:
+@kernel
+def score_at_most(distance: Bytes, resolution: float, points: Floats, poses: Floats) -> Floats:
     """The score at each pose if no ray met a wall on its way. It costs a tenth of casting them."""
     pierced = np.zeros((len(poses), len(points)), np.uint8)
-    return tally(points, misses(field, points, poses), pierced)[:, 0]
+    return tally(points, misses_on((distance, resolution, UNIT), points, poses), pierced)[:, 0]
 
 
 @kernel

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from wayfix_core.arrays import Floats
 from wayfix_core.matching.distance_field import Bytes
 from wayfix_core.matching.kernel import kernel
-from wayfix_core.matching.lanes import Lanes, any_of, first_of, lane, least, lesser, load, saturating_add
+from wayfix_core.matching.lanes import Lanes, any_of, first_of, least, lesser, load, saturating_add, store
 
 Indices = NDArray[np.int64]
 Offsets = NDArray[np.int32]
 Layers = tuple[Bytes, Bytes, int]  # the costs and the barred positions, both flat, and the length of a row
 Sums = tuple[Lanes, Lanes]  # of a tile's lower and upper row
 Band = tuple[int, int]  # the lowest and the highest cost
+Frame = tuple[float, float]  # the metres between positions, and those at which the first lies on either axis
 
 LANES = 32
 POOL_ROWS, POOL_COLUMNS = 2, 2  # positions of the fine level that one of the coarse level stands for
@@ -102,128 +103,116 @@ def _lowest(sums: Sums) -> int:
 
 
 @kernel
-def _within(bounds: Bytes, high: int) -> Indices:
-    """The flat index of each bound that is at most `high`."""
-    found, count, flat = np.empty(bounds.size, np.int64), 0, bounds.ravel()
-    whole = len(flat) - len(flat) % LANES
-    for start in range(0, whole, LANES):
-        is_within = load(flat, start, LANES) <= min(high, BARRED)
-        at = first_of(is_within, 0)
-        while at < LANES:
-            found[count], count, at = start + at, count + 1, first_of(is_within, at + 1)
-    for index in range(whole, len(flat)):
-        found[count] = index
-        count += flat[index] <= high
-    return found[:count]
-
-
-@kernel
 def find_peaks(
-    layers: Layers, branches: Indices, offsets: Offsets, headings: Indices, bounds: Bytes, band: Band
-) -> tuple[Floats, Indices]:
-    """The column, row, heading and rank of each pose whose cost is in the band and beats its neighbours'.
+    layers: Layers, branches: Indices, offsets: Offsets, bounds: Bytes, band: Band, wanted: int, frame: Frame
+) -> Floats:
+    """The x, y, yaw and coarse score of each pose whose cost is in the band and beats its neighbours'.
 
-    `bounds` is the coarse sweep of `headings`. Those that reach into the band are opened, left exact, and listed too.
+    `bounds` is the coarse sweep. Those that reach into the band are opened, and left exact.
+    The band is cut short once it holds the `wanted` best peaks.
     """
-    peaks, count, opened = np.empty((256, 4)), 0, _within(bounds, band[1])
-    for index in opened:
-        block, swept = divmod(index, len(headings))
-        while count + branches.shape[1] * 2 * LANES > len(peaks):
-            peaks = np.concatenate((peaks, peaks))
-        exact = BARRED
+    peaks, count, flat, (low, high) = np.empty((4 * branches.shape[1] * LANES, 4)), 0, bounds.ravel(), band
+    by_cost, in_band = np.zeros(BARRED + 1, np.int64), 0
+    costs = np.empty((1 + len(NEIGHBOURS), 2, LANES), np.uint8)
+    index = _next_within(flat, 0, high)
+    while index < len(flat):
+        block, heading = divmod(index, len(offsets))
+        if count + branches.shape[1] * 2 * LANES > len(peaks):
+            peaks = _doubled(peaks)
+        exact, before = BARRED, count
         for branch in range(branches.shape[1]):
             tile = branches[block, branch]
             if tile == NO_TILE:
                 break
-            sums = _sum(layers, tile, offsets, headings[swept])
+            sums = _sum(layers, tile, offsets, heading)
             exact = min(exact, _lowest(sums))
-            if _lowest(sums) <= band[1]:
-                count = _add_peaks(layers, tile, offsets, headings[swept], sums, band, peaks, count)
-        bounds[block, swept] = exact
-    return peaks[:count], opened
+            if _lowest(sums) <= high:
+                count = _add_peaks(layers, tile, offsets, heading, sums, (low, high), costs, peaks, count)
+        flat[index] = exact
+        for n in range(before, count):
+            by_cost[int(peaks[n, 3])] += 1
+        in_band += count - before
+        while in_band - by_cost[high] >= wanted:
+            in_band, high = in_band - by_cost[high], high - 1
+        index = _next_within(flat, index + 1, high)
+    (pitch, corner), worst = frame, MISS * GROUP * offsets.shape[1]
+    for n in range(count):
+        peaks[n, 0], peaks[n, 1] = corner + pitch * peaks[n, 0], corner + pitch * peaks[n, 1]
+        peaks[n, 2], peaks[n, 3] = math.tau / len(offsets) * peaks[n, 2], 1 - peaks[n, 3] / worst
+    return peaks[:count]
+
+
+@kernel
+def _next_within(bounds: Bytes, start: int, high: int) -> int:
+    """The index of the next bound that is at most `high`, or else their number."""
+    while start + LANES <= len(bounds):
+        ahead = first_of(load(bounds, start, LANES) <= high, 0)
+        if ahead < LANES:
+            return int(start + ahead)
+        start += LANES
+    while start < len(bounds) and bounds[start] > high:
+        start += 1
+    return start
+
+
+@kernel
+def _doubled(rows: Floats) -> Floats:
+    longer = np.empty((2 * len(rows), 4))
+    for n in range(len(rows)):
+        store(longer, 4 * n, load(rows, 4 * n, 4))
+    return longer
 
 
 @kernel
 def _add_peaks(
-    layers: Layers, tile: int, offsets: Offsets, heading: int, sums: Sums, band: Band, peaks: Floats, count: int
+    layers: Layers,
+    tile: int,
+    offsets: Offsets,
+    heading: int,
+    sums: Sums,
+    band: Band,
+    costs: Bytes,
+    peaks: Floats,
+    count: int,
 ) -> int:
-    """Lists the peaks of one tile from row `count` on, and returns the new count."""
+    """Lists the column, row, heading and rank of a tile's peaks from row `count` on, and returns the new count.
+
+    `costs` is room for the sums of each neighbour, and last of the tile itself.
+    """
     width, (low, high), (lower, upper) = layers[2], band, sums
     below, above = (low <= lower) & (lower <= high), (low <= upper) & (upper <= high)
-    around_lower, around_upper = lower | BARRED, upper | BARRED
-    for rows, columns, turns in NEIGHBOURS:
+    for n, (rows, columns, turns) in enumerate(NEIGHBOURS):
         if not any_of(below | above):
             return count
         others = _sum(layers, tile + rows * width + columns, offsets, _turned(heading, turns, len(offsets)))
-        around_lower, around_upper = lesser(around_lower, others[0]), lesser(around_upper, others[1])
-        below, above = below & (lower <= around_lower), above & (upper <= around_upper)
+        below, above = below & (lower <= others[0]), above & (upper <= others[1])
+        _keep(costs, n, others)
+    _keep(costs, len(costs) - 1, sums)
     for row in range(2):
-        costs, around, unbeaten = (upper, around_upper, above) if row else (lower, around_lower, below)
+        unbeaten = above if row else below
         column = first_of(unbeaten, 0)
         while column < LANES:
-            cost, position = lane(costs, column), tile + row * width + column
-            rank = _rank(cost, position, heading)
-            if cost < lane(around, column) or _step_up(layers, offsets, position, heading, rank)[2] == rank:
-                peaks[count, 1], peaks[count, 0] = divmod(position, width)
-                peaks[count, 2], peaks[count, 3] = heading, rank
-                count += 1
-            column = first_of(unbeaten, column + 1)
+            cost, position = costs[-1, row, column], tile + row * width + column
+            rank, is_peak = _rank(cost, position, heading), True
+            for n, (rows, columns, turns) in enumerate(NEIGHBOURS):
+                place, facing = position + rows * width + columns, _turned(heading, turns, len(offsets))
+                is_peak &= rank < _rank(costs[n, row, column], place, facing)
+            peaks[count, 1], peaks[count, 0] = divmod(position, width)
+            peaks[count, 2], peaks[count, 3] = heading, rank
+            count, column = count + is_peak, first_of(unbeaten, column + 1)
     return count
 
 
 @kernel
-def climb_aside(layers: Layers, branches: Indices, offsets: Offsets, blocks: Indices, headings: Indices) -> Floats:
-    """The peaks above each block's best poses at the headings on either side of its own, as `find_peaks` lists them."""
-    peaks = np.empty((2 * len(blocks), 4))
-    for n, peak in enumerate(peaks):
-        heading = _turned(headings[n // 2], 1 if n % 2 else -1, len(offsets))
-        position = _best_position(layers, branches[blocks[n // 2]], offsets, heading)
-        peak[0], peak[1], peak[2], peak[3] = _climb(layers, offsets, position, heading)
-    return peaks
-
-
-@kernel
-def _best_position(layers: Layers, tiles: Indices, offsets: Offsets, heading: int) -> int:
-    best, position = BARRED, NO_TILE
-    for tile in tiles:
-        if tile == NO_TILE:
-            break
-        for row, costs in enumerate(_sum(layers, tile, offsets, heading)):
-            cost = least(costs)
-            if cost < best:
-                best, position = int(cost), tile + row * layers[2] + first_of(costs == cost, 0)
-    return position
-
-
-@kernel
-def _climb(layers: Layers, offsets: Offsets, position: int, heading: int) -> tuple[int, int, int, float]:
-    before, rank = math.inf, _rank_at(layers, offsets, position, heading)
-    while rank < before:
-        before = rank
-        position, heading, rank = _step_up(layers, offsets, position, heading, rank)
-    return position % layers[2], position // layers[2], heading, rank
-
-
-@kernel
-def _step_up(layers: Layers, offsets: Offsets, position: int, heading: int, rank: float) -> tuple[int, int, float]:
-    """The first neighbour with a better rank, or else the pose itself."""
-    for rows, columns, turns in NEIGHBOURS:
-        place, facing = position + rows * layers[2] + columns, _turned(heading, turns, len(offsets))
-        other = _rank_at(layers, offsets, place, facing)
-        if other < rank:
-            return place, facing, other
-    return position, heading, rank
+def _keep(costs: Bytes, n: int, sums: Sums) -> None:
+    store(costs, 2 * n * LANES, sums[0])
+    store(costs, (2 * n + 1) * LANES, sums[1])
 
 
 @kernel
 def _turned(heading: int, turns: int, headings: int) -> int:
     heading += turns
     return heading - headings * (heading >= headings) + headings * (heading < 0)
-
-
-@kernel
-def _rank_at(layers: Layers, offsets: Offsets, position: int, heading: int) -> float:
-    return _rank(lane(_sum(layers, position, offsets, heading)[0], 0), position, heading)
 
 
 @kernel

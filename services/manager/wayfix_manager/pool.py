@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from wayfix_core.candidate import Location
 from wayfix_core.grid import FREE, Grid
-from wayfix_core.localization.filter import KEPT
-from wayfix_core.matching.distance_field import prepare
-from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.scan import Beams
-from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
+from wayfix_manager.shared_search import SharedSearch
+from wayfix_proto.search_messages import ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.service import Message
 
 WORKER_SILENCE = 1.5  # s, after which a worker gets no new share
@@ -34,17 +32,6 @@ class _Worker:
     overdue: bool = False
 
 
-@dataclass
-class _Search:
-    """Of one floor."""
-
-    floor: str
-    beams: Beams
-    shares: int = 0
-    asked: dict[int, tuple[str, float]] = field(default_factory=dict)
-    found: dict[int, ShareResult] = field(default_factory=dict)
-
-
 class Pool:
     """Searches for one scan at a time. A search with no worker waits for one."""
 
@@ -52,7 +39,7 @@ class Pool:
         self._workers: dict[str, _Worker] = {}
         self._grids: Mapping[str, Grid] = {}
         self._useful_shares: dict[str, int] = {}
-        self._searches: dict[int, _Search] = {}
+        self._searches: dict[int, SharedSearch] = {}
         self._answers: dict[str, Location] = {}
         self._number = 0
         self._patience = MIN_PATIENCE
@@ -79,9 +66,7 @@ class Pool:
         """Searches these floors, or all, and abandons any other search."""
         self.cancel()
         for floor in floors or self._grids:
-            # Numbered from the clock, so that an answer to an earlier manager is not taken for one to this.
-            self._number = max(self._number + 1, int(now * 1000))
-            self._searches[self._number] = _Search(floor, beams)
+            self._add(floor, beams, now)
         return self._assign(now)
 
     def cancel(self) -> None:
@@ -108,6 +93,11 @@ class Pool:
         self._workers = {name: worker for name, worker in self._workers.items() if self._is_alive(worker, now)}
         return self._send_maps(now) + self._assign(now)
 
+    def _add(self, floor: str, beams: Beams, now: float) -> None:
+        # Numbered from the clock, so that an answer to an earlier manager is not taken for one to this.
+        self._number = max(self._number + 1, int(now * 1000))
+        self._searches[self._number] = SharedSearch(floor, self._grids[floor], beams)
+
     def _is_alive(self, worker: _Worker, now: float) -> bool:
         """A worker says nothing while it prepares a map."""
         is_preparing = bool(self._lacks(worker)) and now - worker.map_sent < MAP_REPEAT
@@ -133,12 +123,15 @@ class Pool:
         requests: list[Message] = []
         for number, search in self._searches.items():
             each = math.ceil(len(available) / len(self._searches))
-            search.shares = search.shares or (min(each, self._useful_shares[search.floor]) if idle else 0)
-            for share in range(search.shares):
-                if idle and share not in search.asked and share not in search.found:
-                    name, digest = idle.pop(0), self._grids[search.floor].digest
+            if idle and not search.shares:
+                search.begin(min(each, self._useful_shares[search.floor]))
+            for share in search.unasked():
+                if idle:
+                    # The worker that did the last stage can go on where it stopped.
+                    name = last if (last := search.done_by.get(share, "")) in idle else idle[0]
+                    idle.remove(name)
                     search.asked[share] = name, now
-                    requests.append(SearchShare(name, number, digest, search.beams, share, search.shares))
+                    requests.append(search.request(name, number, share))
         return requests
 
     def _still_busy(self, now: float) -> set[str]:
@@ -158,12 +151,15 @@ class Pool:
         search = self._searches.get(result.search)
         if not search or not 0 <= result.share < search.shares:
             return
-        # A share that was taken back has outlasted the patience.
-        _, asked = search.asked.pop(result.share, ("", now - self._patience))
-        self._patience = min(max(MIN_PATIENCE, 3 * (now - asked)), WORKER_SILENCE)
-        search.found[result.share] = result
-        if len(search.found) == search.shares:
+        if result.stage == "whole" and search.shares > 1:
+            # A worker of 0.2 shares by heading, which would leave gaps beside the others' strips.
+            self._useful_shares[search.floor] = 1
             del self._searches[result.search]
-            leads, structure = zip(*((each.leads, each.structure_leads) for each in search.found.values()), strict=True)
-            field = prepare(self._grids[search.floor])
-            self._answers[search.floor] = rank_proposals(field, search.beams, leads, KEPT, structure)
+            self._add(search.floor, search.beams, now)
+        elif search.awaits(result):
+            # A share that was taken back has outlasted the patience.
+            _, asked = search.asked.pop(result.share, ("", now - self._patience))
+            self._patience = min(max(MIN_PATIENCE, 3 * (now - asked)), WORKER_SILENCE)
+            if answer := search.add(result):
+                del self._searches[result.search]
+                self._answers[search.floor] = answer

@@ -86,5 +86,5 @@ def test_the_wall_direction_is_the_principal_axis_of_the_short_chords(scene):
 
 
 def test_an_approach_from_within_a_lattice_cell_ends_within_a_map_cell(scene):
-    error = refine.approach(scene.field, scene.points, scene.pose[None])[0] - scene.truth
+    error = refine.approach(scene.surface, scene.points, scene.pose[None])[0] - scene.truth
     assert (np.abs(error) < (0.05, 0.05, 0.02)).all()

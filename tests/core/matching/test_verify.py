@@ -60,7 +60,7 @@ def test_casting_rays_never_raises_a_score():
     field, beams = prepare(hall()), cast(hall(), IN_HALL).beams()
     points, poses = thin(beams, 60), field.to_local(np.random.default_rng(0).normal(IN_HALL, 0.15, (200, 3)))
     scores = verify.tally(points, *verify.cast(field.distance, field.resolution, points, beams.origin, poses))[:, 0]
-    assert (scores <= verify.score_at_most(field, points, poses)).all()
+    assert (scores <= verify.score_at_most(field.distance, field.resolution, points, poses)).all()
 
 
 def test_a_wall_that_the_laser_sees_through_costs_a_little_and_is_no_conflict():
