@@ -113,7 +113,7 @@ class Seed:
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)
-        if not (self.pose.is_finite() and math.isfinite(self.stamp + self.covariance.sum())):
+        if not (self.pose.is_finite() and math.isfinite(self.stamp + sum(self.covariance.ravel().tolist()))):
             raise WayfixError("a seed must be finite")
 
 

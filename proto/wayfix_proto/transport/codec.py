@@ -7,7 +7,7 @@ import msgpack
 
 from wayfix_core.errors import WayfixError
 from wayfix_proto.service import Message
-from wayfix_proto.topics import TOPIC_OF, TOPICS, Topic
+from wayfix_proto.topics import MEBIBYTE, TOPIC_OF, TOPICS, Topic
 from wayfix_proto.transport.serializers import record, serializer_of
 
 VERSION = 1
@@ -40,7 +40,8 @@ def encode(message: Message, sent: float | None = None) -> bytes:
 
 def decode(frame: bytes | memoryview, expected: Collection[Topic] = TOPICS) -> Decoded:
     """Gives a valid message of an expected topic, or raises WayfixError with the reason."""
-    _check_size(frame, max(topic.max_bytes for topic in expected))
+    if len(frame) > MEBIBYTE:  # no topic's limit is lower
+        _check_size(frame, max(topic.max_bytes for topic in expected))
     try:
         envelope = msgpack.unpackb(frame, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS)
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
@@ -52,8 +53,10 @@ def decode(frame: bytes | memoryview, expected: Collection[Topic] = TOPICS) -> D
     if len(envelope) < 4 or type(envelope[1]) is not str:
         raise WayfixError("it is not [version, topic, sent, fields]")
     _, name, sent, fields, *_ = envelope
-    topic = next((topic for topic in expected if topic.name == name), None)
-    if topic is None:
+    for topic in expected:
+        if topic.name == name:
+            break
+    else:
         raise WayfixError(f"the topic {name[:40]!r} does not belong on this socket")
     _check_size(frame, topic.max_bytes)
     try:

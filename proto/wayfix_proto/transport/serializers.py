@@ -1,33 +1,59 @@
-"""Turns typed values into msgpack's plain ones and back. All of it derives from type hints."""
+"""Turns typed values into msgpack's plain ones and back. All of it derives from type hints.
+
+pydantic does the reading. Its schemas are built here, as the same type may hold NaN in one field and not in another.
+"""
 
 import dataclasses
 import math
 from collections.abc import Callable, Collection
 from enum import Enum
+from functools import cached_property
 from types import NoneType, UnionType
-from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
+from pydantic_core import CoreSchema, ErrorDetails, SchemaValidator, ValidationError
+from pydantic_core import core_schema as schemas
 
 from wayfix_core.errors import WayfixError
 
 MAX_NUMBER = 1e12  # far above any stamp or distance, and far below an overflow
 
+_PLAIN: dict[type, CoreSchema] = {
+    bool: schemas.bool_schema(strict=True),
+    int: schemas.int_schema(strict=True),
+    float: schemas.float_schema(strict=True),
+    str: schemas.str_schema(strict=True),
+    bytes: schemas.bytes_schema(strict=True),
+}
+_FINITE = schemas.float_schema(strict=True, allow_inf_nan=False, gt=-MAX_NUMBER, lt=MAX_NUMBER)
+_WIRE_NAMES = {"string": "str", "tuple": "list", "dataclass": "dict"}  # by pydantic's
 
-class Serializer(NamedTuple):
-    """How one type travels. `read` raises WayfixError for a value that is not of that type."""
+
+@dataclasses.dataclass(frozen=True)
+class Serializer:
+    """How one type travels."""
 
     name: str
     write: Callable[[Any], Any]
-    read: Callable[[Any], Any]
+    schema: CoreSchema
+
+    def read(self, plain: Any) -> Any:
+        """Raises WayfixError for a value that is not of that type."""
+        try:
+            return self._validator.validate_python(plain)
+        except ValidationError as error:
+            raise WayfixError(_in_words(error.errors()[0])) from None
+
+    @cached_property
+    def _validator(self) -> SchemaValidator:
+        return SchemaValidator(self.schema)
 
 
 def serializer_of(hint: Any, finite: bool = True) -> Serializer:
     origin, arguments = get_origin(hint), get_args(hint)
-    if hint is float:
-        return _number(finite)
-    if hint in (bool, int, str, bytes):
-        return Serializer(hint.__name__, hint, lambda value: _expect(value, hint))
+    if hint in _PLAIN:
+        return Serializer(hint.__name__, hint, _FINITE if hint is float and finite else _PLAIN[hint])
     if origin is Literal:
         return _choice({value: value for value in arguments})
     if origin in (Union, UnionType):
@@ -36,7 +62,7 @@ def serializer_of(hint: Any, finite: bool = True) -> Serializer:
     if origin is tuple and arguments[-1] is ...:
         return _list(serializer_of(arguments[0], finite))
     if origin is tuple:
-        return _row([serializer_of(item, finite) for item in arguments], tuple)
+        return _row([serializer_of(item, finite) for item in arguments])
     if hasattr(origin, "__value__"):  # newer versions of numpy make NDArray an alias
         return serializer_of(origin.__value__[arguments], finite)
     if origin is np.ndarray:
@@ -46,30 +72,15 @@ def serializer_of(hint: Any, finite: bool = True) -> Serializer:
     if issubclass(hint, Enum):
         return _choice({member.value: member for member in hint})
     if issubclass(hint, tuple):
-        row = _row([serializer_of(item, finite) for item in get_type_hints(hint).values()], lambda items: hint(*items))
-        return row._replace(name=hint.__name__)
+        row = _row([serializer_of(item, finite) for item in get_type_hints(hint).values()])
+        return Serializer(hint.__name__, row.write, _then(row.schema, lambda items: hint(*items)))
     raise TypeError(f"{hint} has no serializer on the wire")
 
 
 def record(kind: type, unchecked: Collection[str] = ()) -> Serializer:
     """A dataclass, as a map. Unknown keys are ignored and defaults fill in, so that a message can grow."""
-    hints = get_type_hints(kind)
-    fields = [field for field in dataclasses.fields(kind) if field.init]
+    hints, fields = get_type_hints(kind), dataclasses.fields(kind)
     serializers = {field.name: serializer_of(hints[field.name], field.name not in unchecked) for field in fields}
-    required = {field.name for field in fields if is_required(field)}
-
-    def read(plain: Any) -> Any:
-        if missing := required - _expect(plain, dict).keys():
-            raise WayfixError(f"{min(missing)} is missing")
-        values = {}
-        for name, serializer in serializers.items():
-            if name in plain:
-                try:
-                    values[name] = serializer.read(plain[name])
-                except WayfixError as error:
-                    raise WayfixError(f"{name}: {error}") from None
-        with np.errstate(all="ignore"):
-            return kind(**values)
 
     def write(value: Any) -> dict[str, Any]:
         plain = {}
@@ -83,64 +94,71 @@ def record(kind: type, unchecked: Collection[str] = ()) -> Serializer:
                 raise WayfixError(f"{name}: expected {serializer.name}, found {type(given).__name__}") from None
         return plain
 
-    return Serializer(kind.__name__, write, read)
+    arguments = schemas.dataclass_args_schema(kind.__name__, [_field(each, serializers[each.name]) for each in fields])
+    schema = schemas.dataclass_schema(kind, arguments, list(serializers), post_init=hasattr(kind, "__post_init__"))
+    return Serializer(kind.__name__, write, schema)
 
 
 def is_required(field: dataclasses.Field[Any]) -> bool:
     return field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
 
 
-def _expect(value: Any, kind: type) -> Any:
-    if type(value) is not kind:
-        raise WayfixError(f"expected {kind.__name__}, found {type(value).__name__}")
-    return value
+def _field(field: dataclasses.Field[Any], serializer: Serializer) -> schemas.DataclassField:
+    schema = serializer.schema
+    if field.default_factory is not dataclasses.MISSING:
+        schema = schemas.with_default_schema(schema, default_factory=field.default_factory)
+    elif field.default is not dataclasses.MISSING:
+        schema = schemas.with_default_schema(schema, default=field.default)
+    return schemas.dataclass_field(field.name, schema)
 
 
-def _number(finite: bool) -> Serializer:
-    def read(value: Any) -> float:
-        number: float = float(value) if type(value) is int else _expect(value, float)
-        if finite and not abs(number) < MAX_NUMBER:
-            raise WayfixError(f"expected a finite number below {MAX_NUMBER:g}, found {number:g}")
-        return number
+def _in_words(error: ErrorDetails) -> str:
+    path, kind, found = ": ".join(part for part in error["loc"] if isinstance(part, str)), error["type"], error["input"]
+    if kind == "missing":
+        return f"{path} is missing" if isinstance(error["loc"][-1], str) else f"{path}: it has too few values"
+    if kind in ("finite_number", "greater_than", "less_than"):
+        words = f"expected a finite number below {MAX_NUMBER:g}, found {found:g}"
+    elif kind.endswith("_type"):
+        expected = kind.removesuffix("_type")
+        words = f"expected {_WIRE_NAMES.get(expected, expected)}, found {type(found).__name__}"
+    else:
+        words = error["msg"].removeprefix("Value error, ")
+    return f"{path}: {words}" if path else words
 
-    return Serializer("float", float, read)
+
+def _then(schema: CoreSchema, make: Callable[[Any], Any]) -> CoreSchema:
+    return schemas.no_info_after_validator_function(make, schema)
 
 
 def _choice(members: dict[str, Any]) -> Serializer:
-    def read(value: Any) -> Any:
-        if _expect(value, str) not in members:
-            raise WayfixError(f"expected one of {', '.join(members)}")
-        return members[value]
-
-    return Serializer(" or ".join(f'"{word}"' for word in members), lambda value: getattr(value, "value", value), read)
+    word = schemas.custom_error_schema(
+        schemas.literal_schema(list(members)), "choice", custom_error_message=f"expected one of {', '.join(members)}"
+    )
+    name = " or ".join(f'"{word}"' for word in members)
+    return Serializer(name, lambda value: getattr(value, "value", value), _then(word, members.__getitem__))
 
 
 def _optional(serializer: Serializer) -> Serializer:
     return Serializer(
         f"{serializer.name} or nil",
         lambda value: None if value is None else serializer.write(value),
-        lambda value: None if value is None else serializer.read(value),
+        schemas.nullable_schema(serializer.schema),
     )
 
 
 def _list(serializer: Serializer) -> Serializer:
     return Serializer(
         f"list of {serializer.name}",
-        lambda values: [serializer.write(value) for value in values],
-        lambda values: tuple(serializer.read(value) for value in _expect(values, list)),
+        lambda values: list(map(serializer.write, values)),
+        schemas.tuple_schema([serializer.schema], variadic_item_index=0),
     )
 
 
-def _row(serializers: list[Serializer], make: Callable[[list[Any]], Any]) -> Serializer:
-    def read(values: Any) -> Any:
-        if len(_expect(values, list)) != len(serializers):
-            raise WayfixError(f"expected {len(serializers)} values, found {len(values)}")
-        return make([serializer.read(value) for serializer, value in zip(serializers, values, strict=True)])
-
+def _row(serializers: list[Serializer]) -> Serializer:
     return Serializer(
         f"[{', '.join(serializer.name for serializer in serializers)}]",
         lambda values: [serializer.write(value) for serializer, value in zip(serializers, values, strict=True)],
-        read,
+        schemas.tuple_schema([serializer.schema for serializer in serializers]),
     )
 
 
@@ -151,16 +169,16 @@ def _array(dtype: np.dtype[Any], finite: bool) -> Serializer:
         array = np.ascontiguousarray(array, wire_type)
         return {"shape": array.shape, "data": array.reshape(-1).view(np.uint8).data}
 
-    def read(plain: Any) -> Any:
-        shape, data = _expect(_expect(plain, dict).get("shape"), list), _expect(plain.get("data"), bytes)
-        if not 0 < len(shape) <= 3 or not all(type(side) is int and 0 <= side < 1 << 28 for side in shape):
-            raise WayfixError("an array's shape must be one to three sizes")
+    def make(plain: dict[str, Any]) -> Any:
+        shape, data = plain["shape"], plain["data"]
         if math.prod(shape) * dtype.itemsize != len(data):
-            raise WayfixError(f"{len(data)} bytes are not an array of {dtype} with the shape {shape}")
+            raise ValueError(f"{len(data)} bytes are not an array of {dtype} with the shape {shape}")
         # A copy, because Numba would compile every kernel again for a read-only array.
-        array = np.frombuffer(data, wire_type).reshape(shape).astype(dtype)
+        array = np.ndarray(shape, wire_type, data).astype(dtype)
         if finite and dtype.kind == "f" and not np.isfinite(array).all():
-            raise WayfixError("expected finite numbers")
+            raise ValueError("expected finite numbers")
         return array
 
-    return Serializer(f"array of {dtype}", write, read)
+    shape = schemas.list_schema(schemas.int_schema(strict=True, ge=0, lt=1 << 28), min_length=1, max_length=3)
+    parts = {"shape": schemas.typed_dict_field(shape), "data": schemas.typed_dict_field(_PLAIN[bytes])}
+    return Serializer(f"array of {dtype}", write, _then(schemas.typed_dict_schema(parts), make))
