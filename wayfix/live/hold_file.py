@@ -8,7 +8,8 @@ from pathlib import Path
 import structlog
 
 from wayfix.files.state import PRIVATE
-from wayfix.live.pose_file import POLL, RETRY
+from wayfix.live.pose_file import RETRY
+from wayfix.live.watched import watched
 from wayfix_core.durable import made, sync
 from wayfix_manager.walks.leave import Hold, Leave
 from wayfix_proto.walk_settings import ExploreSettings
@@ -52,14 +53,20 @@ def store(path: Path, hold: Hold | None) -> None:
 @contextmanager
 def holding(folder: Path, settings: ExploreSettings) -> Iterator[Leave]:
     """A leave whose hold is on file. Flash can take seconds over a write, which the manager's own thread must not."""
-    path, stop = folder / NAME, threading.Event()
-    leave = Leave(settings, filed := load(path))
+    path, stop, changed = folder / NAME, threading.Event(), threading.Event()
+
+    class FiledLeave(Leave):
+        hold = watched("hold", changed)
+
+    leave = FiledLeave(settings, filed := load(path))
 
     def follow() -> None:
         nonlocal filed
         is_last = False
         while not is_last:
-            is_last = stop.wait(RETRY if leave.storage_fault else POLL)
+            changed.wait(RETRY if leave.storage_fault else None)
+            changed.clear()
+            is_last = stop.is_set()
             if (wanted := leave.hold) == filed and not leave.storage_fault:
                 continue
             try:
@@ -77,4 +84,5 @@ def holding(folder: Path, settings: ExploreSettings) -> Iterator[Leave]:
         yield leave
     finally:
         stop.set()
+        changed.set()
         thread.join()

@@ -12,6 +12,7 @@ import msgpack
 import structlog
 
 from wayfix.files.state import PRIVATE
+from wayfix.live.watched import watched
 from wayfix_core.durable import made, put_in_place, sync
 from wayfix_core.errors import WayfixError
 from wayfix_manager.evidence.memory import Memory, Remembered
@@ -21,7 +22,7 @@ from wayfix_proto.transport.serializers import record
 NAME = "last-pose"
 HEADER, VERSION = b"wayfix last pose ", 1
 MAX_BYTES = 1 << 20
-POLL, RETRY = 0.1, 2.0  # s
+RETRY = 2.0  # s; also between two looks for the simulator
 
 _SERIALIZER = record(Remembered, unchecked=("scan",))
 
@@ -108,19 +109,27 @@ def remembering(folder: Path) -> Iterator[Memory]:
 
     Once the simulator has fed this manager, the file is left alone: its walk must not replace a robot's pose.
     """
-    file, stop = PoseFile(folder), threading.Event()
-    memory = Memory(filed := file.load())
+    file, stop, changed = PoseFile(folder), threading.Event(), threading.Event()
+
+    class FiledMemory(Memory):
+        kept = watched("kept", changed)
+
+    memory = FiledMemory(filed := file.load())
 
     def follow() -> None:
         nonlocal filed
-        delay = POLL
-        while not (is_last := stop.wait(delay)) or memory.latest is not filed:
-            wanted = memory.latest if is_last else memory.kept
+        is_last = has_failed = False
+        while not is_last:
+            (stop if has_failed else changed).wait(RETRY)
+            changed.clear()
+            wanted = memory.latest if (is_last := stop.is_set()) else memory.kept
+            if is_last and wanted is filed:
+                return
             if is_simulated():
                 log.info("the simulator stands for the robot, so no pose is remembered")
                 return
-            if wanted is not filed or delay == RETRY:
-                filed, delay = wanted, POLL if file.store(wanted) else RETRY
+            if wanted is not filed or has_failed:
+                filed, has_failed = wanted, not file.store(wanted)
 
     thread = threading.Thread(target=follow, name="memory", daemon=True)
     thread.start()
@@ -128,4 +137,5 @@ def remembering(folder: Path) -> Iterator[Memory]:
         yield memory
     finally:
         stop.set()
+        changed.set()
         thread.join()

@@ -24,7 +24,7 @@ from wayfix_core.errors import WayfixError
 
 Job = Callable[[str, threading.Event], None]  # runs the named service until the event is set
 
-WATCH_PERIOD = 0.2  # s
+WATCH_PERIOD = 1.0  # s; a signal, a death and a restart that is due end the wait sooner
 FIRST_DELAY, LONGEST_DELAY = 0.1, 4.0  # s before a restart; it doubles while a service keeps dying young
 SETTLED = 5.0  # s, after which a service is no longer young
 STOP_TIMEOUT = 4.0  # s before SIGKILL
@@ -57,18 +57,22 @@ class Supervisor:
 
     def run(self, until_closed: int | None = None) -> None:
         """Until SIGINT or SIGTERM, or the end of that file. Raises the error of a service that will not start."""
-        signals: list[int] = []
+        signals, signal_end = os.pipe()
         for number in STOP_SIGNALS:
-            signal.signal(number, lambda received, _: signals.append(received))
+            signal.signal(number, lambda *_: os.write(signal_end, b"."))
+        stops = {signals} if until_closed is None else {signals, until_closed}
         try:
-            while not signals:
+            while not stops.intersection(self._wait(stops)):
                 for child in self._children:
                     self._tend(child)
-                ends = [child.process.sentinel for child in self._children if child.process]
-                if until_closed in wait(ends if until_closed is None else [*ends, until_closed], WATCH_PERIOD):
-                    break
         finally:
             self._end_children()
+
+    def _wait(self, stops: Iterable[int]) -> Iterable[object]:
+        now = time.monotonic()
+        ends = [child.process.sentinel for child in self._children if child.process]
+        delays = [max(child.due - now, 0.0) for child in self._children if not child.process]
+        return wait([*stops, *ends], min([WATCH_PERIOD, *delays]))
 
     def _tend(self, child: _Child) -> None:
         now = time.monotonic()
