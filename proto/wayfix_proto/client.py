@@ -55,7 +55,7 @@ class Client:
 
         `age` is for how many seconds a scan has already waited, which counts towards the limit on its age.
         """
-        self._link.send(message, as_of=time.monotonic() - age)
+        self._link.send(message, as_of=time.monotonic() - age if age else None)
 
     def report(self, faults: Iterable[Fault]) -> None:
         """Says all that is wrong just now. It holds until the next report."""

@@ -30,7 +30,7 @@ class Service:
         return self.handle(message, now)
 
     def tick(self, now: float) -> Sequence[Message]:
-        """Called at the start, and then about every `TICK_PERIOD`."""
+        """Called at the start, and then about every `TICK_PERIOD`, unless the runner lets it rest."""
         return ()
 
     def has_long_work(self, now: float) -> bool:

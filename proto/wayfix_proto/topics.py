@@ -43,6 +43,16 @@ class Topic:
         return _MAX_BYTES.get(self.type, MEBIBYTE)
 
     @property
+    def gatherers(self) -> tuple[str, ...]:
+        """The subscribers that only store it, so that it can wait until something else wakes them."""
+        return _GATHERERS.get(self.type, ())
+
+    @property
+    def is_optional(self) -> bool:
+        """Whether many a stack has no publisher for it."""
+        return self.type in (Floors, FloorLoaded, m.SentTransform, Hints, CameraStatus)
+
+    @property
     def unchecked(self) -> tuple[str, ...]:
         """The fields that may hold NaN or an infinity."""
         return _UNCHECKED.get(self.type, ())
@@ -88,6 +98,8 @@ TOPICS = (
 TOPIC_OF = {topic.type: topic for topic in TOPICS}
 
 _MAX_BYTES: dict[type, int] = {**dict.fromkeys((Grid, Floors, WorkerMap), MAX_CELLS + MEBIBYTE), m.Image: 64 * MEBIBYTE}
+
+_GATHERERS: dict[type, tuple[str, ...]] = {m.Odometry: ("tracker",), m.Status: ("tracker", "vpr")}
 
 # A broken sensor, tracker or click must reach the manager, which names it.
 _UNCHECKED: dict[type, tuple[str, ...]] = {

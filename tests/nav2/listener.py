@@ -5,7 +5,7 @@ from collections import deque
 
 from tests.nav2.tf2 import Buffer
 from wayfix_proto.messages import BRIDGE, Correction, Heartbeat, SentTransform
-from wayfix_proto.transport.link import HEARTBEAT_PERIOD
+from wayfix_proto.transport.heart import HEARTBEAT_PERIOD
 from wayfix_ros_bridge.repeater import Repeater
 
 

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 import time
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 
 import structlog
 
@@ -14,7 +14,7 @@ from wayfix.system import build
 from wayfix_core.errors import WayfixError
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
-from wayfix_proto.client import Client
+from wayfix_proto.transport.link import Link
 from wayfix_proto.transport.runner import serve
 from wayfix_proto.transport.tcp import Remote
 from wayfix_proto.transport.watchdog import Watchdog
@@ -47,8 +47,8 @@ def run(
     watchdog, state = Watchdog(), state_folder(settings.state_dir)
     watchdog.start()
     if name == "map":
-        with Client("map") as client:
-            client.publish(grid)
+        with closing(Link("map", (), lambda _: None, tuple)) as link:  # a client would read every status
+            link.send(grid)
             log.info("started")
             stop.wait()
     elif name == "sim":
@@ -94,7 +94,7 @@ def run(
         if name == "tracker" and settings.tracker == "amcl":
             raise WayfixError("the setting `tracker` is amcl, so the built-in tracker must not run. Set it to builtin")
         service = build(name, settings, settings.tracker or "builtin", joins_late=True)
-        serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog)
+        serve(service, stop, remote=remote, warm_up=lambda: _warm_up(name), watchdog=watchdog, rests=True)
     log.info("stopped")
 
 

@@ -23,8 +23,10 @@ QUEUE, SHORT_QUEUE = 1000, 8  # messages that ZeroMQ holds for one peer; the sec
 LINGER = 200  # ms that closing waits for the last messages to leave
 REQUEST_LIFETIME = 2.0  # s that a request waits for a manager; a pose from long ago must not reach the next one
 MAX_ROUTES = 1000
+LONGEST_REDIAL = 1000  # ms between two tries to reach an optional topic; ZeroMQ would try seven times a second
 
-_READABLE, _WRITABLE = int(zmq.POLLIN), int(zmq.POLLOUT)
+# As plain numbers: pyzmq's enums cost more than the calls that take them.
+_READABLE, _WRITABLE, _NOBLOCK, _MORE = map(int, (zmq.POLLIN, zmq.POLLOUT, zmq.NOBLOCK, zmq.SNDMORE))
 
 
 def _queue_length(topic: Topic) -> int:
@@ -33,16 +35,19 @@ def _queue_length(topic: Topic) -> int:
 
 class Channel:
     accepts: Sequence[Topic] = ()
+    delivery: Delivery | None = None  # of a subscriber's topic
 
     def __init__(self, name: str, socket: Socket, sends: int = QUEUE, receives: int = QUEUE) -> None:
         self.name, self.socket = name, socket
         self.wake: Callable[[], object] = lambda: None  # asks the loop to read
         self._lock = threading.RLock()
+        self.descriptor = int(socket.get(zmq.FD))
         socket.sndhwm, socket.rcvhwm, socket.linger = sends, receives, LINGER
 
     def bind(self, endpoint: str) -> None:
         try:
-            self.socket.bind(endpoint)
+            with self._lock:
+                self.socket.bind(endpoint)
         except zmq.ZMQError as error:
             raise WayfixError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}") from error
 
@@ -68,49 +73,62 @@ class Channel:
             self.socket.close()
 
     def _is(self, event: int) -> bool:
-        return not self.socket.closed and bool(int(self.socket.get(zmq.EVENTS)) & event)
+        return not self.socket.closed and bool(zmq.zmq_poll([(self.socket, event)], 0))
 
-    def _send(self, *frames: bytes) -> None:
-        with self._lock:
-            if self.socket.closed:
-                return
+    def _send(self, frame: bytes, more: bool = False) -> None:
+        """For whoever holds the lock."""
+        if not self.socket.closed:
             with suppress(zmq.Again):
-                self.socket.send_multipart(frames, zmq.NOBLOCK, copy=False)
-            if self._is(_READABLE):  # sending swallows the edge that would have woken the loop
-                self.wake()
+                self.socket.send(frame, _NOBLOCK | _MORE * more, copy=False)
+
+    def _notice_unread(self) -> None:
+        """Sending swallows the edge that would have woken the loop."""
+        if self._is(_READABLE):
+            self.wake()
 
 
 class Publisher(Channel):
-    def __init__(self, context: Context, topic: Topic) -> None:
-        super().__init__(topic.name, context.socket(zmq.XPUB), sends=_queue_length(topic))
-        self._is_latched = topic.delivery is Delivery.LATCHED
-        self._last: bytes | None = None
-        self.socket.xpub_verbose = self._is_latched
+    def __init__(self, context: Context, topic: Topic, kind: int = zmq.PUB) -> None:
+        super().__init__(topic.name, context.socket(kind), sends=_queue_length(topic))
 
     def send(self, frame: bytes) -> None:
         with self._lock:
-            self._last = frame if self._is_latched else None
             self._send(frame)
 
+
+class LatchedPublisher(Publisher):
+    def __init__(self, context: Context, topic: Topic) -> None:
+        super().__init__(context, topic, zmq.XPUB)
+        self._last: bytes | None = None
+        self.socket.xpub_verbose = True
+
+    def send(self, frame: bytes) -> None:
+        with self._lock:
+            self._last = frame
+            self._send(frame)
+            self._notice_unread()
+
     def read(self) -> list[Frames]:
-        """All that a publisher hears is who subscribes."""
+        """All that it hears is who subscribes."""
         with self._lock:
             if any(frames[0].bytes.startswith(b"\x01") for frames in super().read()) and self._last:
-                self._send(self._last)
+                self.send(self._last)
             return []
 
 
 class Subscriber(Channel):
     def __init__(self, context: Context, topic: Topic, endpoint: str) -> None:
         super().__init__(topic.name, context.socket(zmq.SUB), receives=_queue_length(topic))
-        self.topic, self.accepts = topic, (topic,)
+        self.delivery, self.accepts = topic.delivery, (topic,)
         self._last_digest = b""
         self.socket.linger = 0
+        if topic.is_optional:
+            self.socket.reconnect_ivl_max = LONGEST_REDIAL
         self.socket.subscribe(b"")
         self.socket.connect(endpoint)
 
     def open(self, frames: Frames) -> Decoded | None:
-        if self.topic.delivery is not Delivery.LATCHED:
+        if self.delivery is not Delivery.LATCHED:
             return super().open(frames)
         digest = hashlib.sha256(frames[0].buffer).digest()
         if digest == self._last_digest:  # a repeat for somebody who came late
@@ -139,8 +157,7 @@ class Dealer(Channel):
         with self._lock:
             self._unsent.append((time.monotonic() + REQUEST_LIFETIME, frame))
             self._flush()
-            if self._is(_READABLE):
-                self.wake()
+            self._notice_unread()
 
     def read(self) -> list[Frames]:
         with self._lock:
@@ -195,4 +212,6 @@ class Router(Channel):
     def send_to(self, worker: str, frame: bytes) -> None:
         with self._lock:
             if route := self._routes.get(worker):
-                self._send(route, frame)
+                self._send(route, more=True)
+                self._send(frame)
+                self._notice_unread()

@@ -1,4 +1,4 @@
-"""A message on the wire is one frame of msgpack: `[version, topic, sent, fields]`."""
+"""A message on the wire is one frame of msgpack: `[version, topic, sent, fields]`, and maybe `left`."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import msgpack
 from wayfix_core.errors import WayfixError
 from wayfix_proto.service import Message
 from wayfix_proto.topics import MEBIBYTE, TOPIC_OF, TOPICS, Topic
-from wayfix_proto.transport.serializers import record, serializer_of
+from wayfix_proto.transport.serializers import MAX_NUMBER, record, serializer_of
 
 VERSION = 1
 MAX_ITEMS = 4096  # in one list or map
@@ -20,6 +20,7 @@ _SENT = serializer_of(float | None)
 class Decoded(NamedTuple):
     message: Message
     sent: float | None  # Unix time, if the sender gave it
+    left: float | None = None  # when it went to the socket, which may be long after it was true
 
 
 def topic_of(kind: type) -> Topic:
@@ -28,13 +29,14 @@ def topic_of(kind: type) -> Topic:
     return TOPIC_OF[kind]
 
 
-def encode(message: Message, sent: float | None = None) -> bytes:
+def encode(message: Message, sent: float | None = None, left: float | None = None) -> bytes:
     name = topic_of(type(message)).name
     try:
         fields = _SERIALIZERS[name].write(message)
     except WayfixError as error:
         raise WayfixError(f"{name}: {error}") from None
-    frame: bytes = msgpack.packb([VERSION, name, sent, fields], unicode_errors="replace")
+    envelope = [VERSION, name, sent, fields] if left is None else [VERSION, name, sent, fields, left]
+    frame: bytes = msgpack.packb(envelope, unicode_errors="replace")
     return frame
 
 
@@ -52,7 +54,8 @@ def decode(frame: bytes | memoryview, expected: Collection[Topic] = TOPICS) -> D
         raise WayfixError(f"it has wire version {envelope[0]}, not {VERSION}. Run the same Wayfix everywhere")
     if len(envelope) < 4 or type(envelope[1]) is not str:
         raise WayfixError("it is not [version, topic, sent, fields]")
-    _, name, sent, fields, *_ = envelope
+    _, name, sent, fields, *more = envelope
+    left = more[0] if more and type(more[0]) is float and abs(more[0]) < MAX_NUMBER else None
     for topic in expected:
         if topic.name == name:
             break
@@ -60,7 +63,7 @@ def decode(frame: bytes | memoryview, expected: Collection[Topic] = TOPICS) -> D
         raise WayfixError(f"the topic {name[:40]!r} does not belong on this socket")
     _check_size(frame, topic.max_bytes)
     try:
-        return Decoded(_SERIALIZERS[name].read(fields), _SENT.read(sent))
+        return Decoded(_SERIALIZERS[name].read(fields), _SENT.read(sent), left)
     except (WayfixError, ValueError, OverflowError) as error:
         raise WayfixError(f"{name}: {error}") from None
 

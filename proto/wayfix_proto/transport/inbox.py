@@ -1,4 +1,4 @@
-"""Where messages wait between the thread that receives them and the one that handles them."""
+"""Where messages wait from when they are read until they are handled."""
 
 import threading
 from collections import deque
@@ -17,6 +17,7 @@ class Arrival(NamedTuple):
     time: float  # on the monotonic clock
     age: float = 0.0  # s that it had spent on the way
     skipped: int = 0  # those of its topic that gave way to it
+    unread: float = 0.0  # s of its age since it left the sender
 
     @property
     def sent(self) -> float:
@@ -24,6 +25,11 @@ class Arrival(NamedTuple):
 
     def timing(self, now: float) -> Timing:
         return Timing(now - self.sent, self.skipped)
+
+    def backdated(self, unread_since: float) -> "Arrival":
+        """With the time at which it came to a socket that nobody was reading, by its sender's word."""
+        waited = min(self.unread, self.time - unread_since)
+        return Arrival(self.message, self.time - waited, self.age - waited, self.skipped) if waited > 0 else self
 
     def in_place_of(self, earlier: "Arrival | None") -> "Arrival":
         """One that repeats a stamp is no further message. Drivers with no clock stamp every scan 0."""
@@ -41,10 +47,11 @@ class Inbox:
         self._queued: deque[Arrival] = deque(maxlen=CAPACITY)
         self._latched: dict[type, Arrival] = {}
         self._newest: dict[type, Arrival] = {}
-        self._changed = threading.Condition()
+        self._lock = threading.RLock()  # entering the condition itself costs several calls
+        self._changed = threading.Condition(self._lock)
 
     def put(self, arrivals: list[Arrival]) -> None:
-        with self._changed:
+        with self._lock:
             for arrival in arrivals:
                 kind = type(arrival.message)
                 delivery = TOPIC_OF[kind].delivery
@@ -56,13 +63,17 @@ class Inbox:
                     self._queued.append(arrival)
             self._changed.notify_all()
 
+    @property
+    def has_any(self) -> bool:
+        return bool(self._queued or self._latched or self._newest)
+
     def take(self, timeout: float | None) -> Arrival | None:
-        with self._changed:
-            if not self._changed.wait_for(lambda: self._queued or self._latched or self._newest, timeout):
+        with self._lock:
+            if not (self.has_any or self._changed.wait_for(lambda: self.has_any, timeout)):
                 return None
-            waiting = [(arrival.time, arrival) for arrival in self._latched.values()]
-            waiting += [(arrival.time + HEAD_START, arrival) for arrival in self._newest.values()]
-            if waiting:
+            if self._latched or self._newest:
+                waiting = [(arrival.time, arrival) for arrival in self._latched.values()]
+                waiting += [(arrival.time + HEAD_START, arrival) for arrival in self._newest.values()]
                 due, first = min(waiting, key=lambda entry: entry[0])
                 if not self._queued or due <= self._queued[0].time:
                     kind = type(first.message)

@@ -1,4 +1,4 @@
-"""One process's sockets, and the thread whose event loop reads them and keeps the heartbeat."""
+"""One process's sockets, the event loop that reads them, and its heartbeat."""
 
 import os
 import socket
@@ -18,23 +18,35 @@ from wayfix_core.errors import WayfixError
 from wayfix_proto.messages import STATUS_LIFETIME, Fault, Heartbeat
 from wayfix_proto.service import Message
 from wayfix_proto.topics import Delivery, Topic
-from wayfix_proto.transport.channels import BATCH, QUEUE, Channel, Context, Dealer, Publisher, Router, Subscriber
+from wayfix_proto.transport.channels import (
+    BATCH,
+    QUEUE,
+    Channel,
+    Context,
+    Dealer,
+    LatchedPublisher,
+    Publisher,
+    Router,
+    Subscriber,
+)
 from wayfix_proto.transport.codec import encode, topic_of
 from wayfix_proto.transport.folder import RunFolder
+from wayfix_proto.transport.heart import Heart
 from wayfix_proto.transport.inbox import Arrival
 from wayfix_proto.transport.tcp import Remote, TcpListener, dial
 from wayfix_proto.transport.throttle import Throttle
 
-HEARTBEAT_PERIOD = 0.5  # s
 BROADCAST = (Delivery.QUEUED, Delivery.NEWEST, Delivery.LATCHED)
 
 log = structlog.get_logger()
 
 
 class Link:
-    """`deliver` and `faults` are called on the link's thread. A link with no name sends no heartbeat.
+    """`deliver` and `faults` are called on the link's threads. A link with no name sends no heartbeat.
 
     The topics that are `gathered` wake no thread, which costs more than a message does. They wait for `gather`.
+    A caller that gives `is_busy` runs `loop` itself, so that no message wakes a second thread. While it is busy, the
+    sockets are read at each heartbeat. What is gathered comes to it before each delivery.
     """
 
     def __init__(
@@ -46,11 +58,12 @@ class Link:
         folder: Path | None = None,
         remote: Remote | None = None,
         gathered: Iterable[Topic] = (),
+        is_busy: Callable[[], bool] | None = None,
     ) -> None:
         self.name, self.dropped = name, 0
-        self._deliver, self._faults, self._remote = deliver, faults, remote
+        self._deliver, self._faults, self._remote, self._is_busy = deliver, faults, remote, is_busy
         self._complaints, self._skipped = Throttle(), Counter[str]()
-        self._lock = threading.Lock()
+        self._lock, self._reading, self._beating = threading.Lock(), threading.RLock(), threading.Lock()
         self._channels: list[Channel] = []
         self._gathered: list[Subscriber] = []
         self._publishers: dict[str, Publisher] = {}
@@ -59,17 +72,21 @@ class Link:
         with ExitStack() as self._resources:
             self._folder = RunFolder(folder)
             self._resources.callback(self._folder.close)
-            self._loop = uvloop.new_event_loop()
-            self._resources.callback(self._loop.close)
+            self.loop = uvloop.new_event_loop()
+            self._resources.callback(self.loop.close)
             self._context: Context = zmq.Context()
             self._resources.callback(self._context.term)
             self._resources.callback(self._close_channels)
             self._open(subscriptions, remote)
             self._gathered += map(self._subscribe, gathered)
-            self._thread = threading.Thread(target=self._loop.run_forever, name="link", daemon=True)
+            self._queues = [channel for channel in self._channels if channel.delivery is Delivery.QUEUED]
+            self._resources.callback(self._finish_requests)
+            if not is_busy:
+                (thread := threading.Thread(target=self.loop.run_forever, name="link", daemon=True)).start()
+                self._resources.callback(thread.join)
+                self._resources.callback(self.loop.call_soon_threadsafe, self.loop.stop)
             if name:
-                self._loop.call_soon(self._beat, name)
-            self._thread.start()
+                self._resources.callback(Heart(partial(self._beat, name)).stop)
             self._resources = self._resources.pop_all()
 
     def advertise(self, topic: Topic) -> Publisher:
@@ -77,7 +94,9 @@ class Link:
         with self._lock:
             if topic.name not in self._publishers:
                 self._folder.claim(topic.name, self.name or "a client")
-                publisher = Publisher(self._context, topic)
+                publisher = (LatchedPublisher if topic.delivery is Delivery.LATCHED else Publisher)(
+                    self._context, topic
+                )
                 self._channels.append(publisher)
                 publisher.bind(self._folder.endpoint(topic.name))
                 self._watch(publisher)
@@ -88,10 +107,10 @@ class Link:
         """Never blocks. `as_of` is when the message was true, on the monotonic clock, if that was before now."""
         if self._context.closed:
             raise WayfixError("cannot publish after closing")
-        sent = time.time() - (0.0 if as_of is None else time.monotonic() - as_of)
-        topic, frame = topic_of(type(message)), encode(message, sent)
+        topic, left = topic_of(type(message)), time.time()
+        frame = encode(message, left) if as_of is None else encode(message, left - (time.monotonic() - as_of), left)
         if topic.delivery in BROADCAST:
-            self.advertise(topic).send(frame)
+            (self._publishers.get(topic.name) or self.advertise(topic)).send(frame)
         elif topic.delivery is Delivery.TO_WORKER:
             worker: str = vars(message)["worker"]
             # The local router comes first, so that no peer on TCP can take a local worker's place.
@@ -103,7 +122,7 @@ class Link:
             self._deliver([Arrival(message, time.monotonic())])
 
     def gather(self) -> list[Arrival]:
-        """All that waits on the gathered topics, however old. Only `sent` tells when each came."""
+        """All that waits on the gathered topics, however old. `Arrival.backdated` tells when each came."""
         arrivals = []
         for channel in self._gathered:
             for _ in range(QUEUE // BATCH):  # a flood must not keep the caller here
@@ -112,9 +131,16 @@ class Link:
                     break
         return arrivals
 
+    def deliver_gathered(self) -> None:
+        with self._reading:
+            if arrivals := self.gather():
+                self._deliver(arrivals)
+
     def beat_now(self) -> None:
-        """For a change of faults, which cannot wait for the next heartbeat."""
-        self._loop.call_soon_threadsafe(self._say_alive)
+        """Also for a change of faults, which cannot wait for the next heartbeat."""
+        if self.name:
+            with self._beating:  # or older faults could overtake newer ones
+                self.send(Heartbeat(self.name, os.getpid(), socket.gethostname(), self.dropped, self._faults()))
 
     def drop(self, source: str, error: WayfixError) -> None:
         self.dropped += 1
@@ -122,12 +148,11 @@ class Link:
             log.warning("dropped a message", source=source, reason=str(error), dropped=self.dropped)
 
     def close(self) -> None:
-        if self._thread.is_alive():
-            self._loop.call_soon_threadsafe(self._loop.stop)
-            self._thread.join()
-            if self._dealer and not self.name:  # a short script's request, and not just a last heartbeat
-                self._dealer.finish()
         self._resources.close()
+
+    def _finish_requests(self) -> None:
+        if self._dealer and not self.name:  # a short script's request, and not just a last heartbeat
+            self._dealer.finish()
 
     def _open(self, subscriptions: Iterable[Topic], remote: Remote | None) -> None:
         if self.name == "manager":
@@ -156,8 +181,8 @@ class Link:
         return Subscriber(self._context, topic, self._folder.endpoint(topic.name))
 
     def _watch(self, channel: Channel) -> None:
-        channel.wake = partial(self._loop.call_soon_threadsafe, self._receive, channel)
-        self._loop.call_soon_threadsafe(self._loop.add_reader, channel.socket.get(zmq.FD), self._receive, channel)
+        channel.wake = partial(self.loop.call_soon_threadsafe, self._receive, channel)
+        self.loop.call_soon_threadsafe(self.loop.add_reader, channel.descriptor, self._receive, channel)
         channel.wake()
 
     def _close_channels(self) -> None:
@@ -165,13 +190,13 @@ class Link:
             channel.close()
 
     def _receive(self, channel: Channel) -> None:
-        arrivals = self._read(channel)
-        if arrivals and _delivery(channel) is Delivery.NEWEST:
-            # Odometry that was sent before a scan may lie unread in its own socket.
-            queues = [other for other in self._channels if _delivery(other) is Delivery.QUEUED]
-            arrivals = [arrival for queue in queues for arrival in self._read(queue)] + arrivals
-        if arrivals:
-            self._deliver(arrivals)
+        with self._reading:
+            arrivals = self._read(channel)
+            if arrivals and channel.delivery is Delivery.NEWEST:
+                # Odometry that was sent before a scan may lie unread in its own socket.
+                arrivals = [arrival for queue in self._queues for arrival in self._read(queue)] + arrivals
+            if arrivals:
+                self._deliver(self.gather() + arrivals if self._is_busy else arrivals)
 
     def _read(self, channel: Channel, keeps_old: bool = False) -> list[Arrival]:
         arrivals = []
@@ -183,26 +208,25 @@ class Link:
                 continue
             if decoded:
                 # The wall clock is the one that containers share. A step in it costs one message.
-                now = time.monotonic()
-                age = 0.0 if decoded.sent is None else abs(time.time() - decoded.sent)
-                if keeps_old or age < STATUS_LIFETIME or _delivery(channel) is not Delivery.NEWEST:
-                    arrivals.append(Arrival(decoded.message, now, age, self._skipped.pop(channel.name, 0)))
+                (message, sent, left), now, wall = decoded, time.monotonic(), time.time()
+                age = 0.0 if sent is None else abs(wall - sent)
+                unread = age if left is None else min(abs(wall - left), age)
+                if keeps_old or age < STATUS_LIFETIME or channel.delivery is not Delivery.NEWEST:
+                    arrivals.append(Arrival(message, now, age, self._skipped.pop(channel.name, 0), unread))
                 else:
                     self._skipped[channel.name] += 1
         return arrivals
 
     def _beat(self, name: str) -> None:
-        self._loop.call_later(HEARTBEAT_PERIOD, self._beat, name)
         self._folder.mark_alive(name)
-        self._say_alive()
+        try:
+            self.beat_now()
+        except WayfixError as error:
+            self.drop("heartbeat", error)
+        if self._is_busy and self._is_busy():  # or queues would overflow, and what is latched would not be repeated
+            for channel in tuple(self._channels):
+                self._receive(channel)
+            self.deliver_gathered()
         if self._remote and self._dealer and self._dealer.is_unheard and self._complaints.allows():
             log.warning(f"no manager admits this worker at {self._remote.endpoint}. Check the address and the keys")
             self._dealer.connect_again(self._remote.endpoint)
-
-    def _say_alive(self) -> None:
-        if self.name:
-            self.send(Heartbeat(self.name, os.getpid(), socket.gethostname(), self.dropped, self._faults()))
-
-
-def _delivery(channel: Channel) -> Delivery | None:
-    return channel.topic.delivery if isinstance(channel, Subscriber) else None

@@ -27,6 +27,7 @@ from wayfix_proto.service import Service
 from wayfix_proto.transport import channels, link, runner
 from wayfix_proto.transport.codec import encode
 from wayfix_proto.transport.folder import RunFolder
+from wayfix_proto.transport.heart import HEARTBEAT_PERIOD
 
 VOID = replace(STATUS, reason="long out of date")
 
@@ -82,7 +83,7 @@ def client(tmp_path):
 async def heart_beats(folder):
     mark = next(folder.glob("manager@*.alive"))
     before = mark.stat().st_mtime
-    await eventually(lambda: mark.stat().st_mtime > before + 1.2 * link.HEARTBEAT_PERIOD)
+    await eventually(lambda: mark.stat().st_mtime > before + 1.2 * HEARTBEAT_PERIOD)
 
 
 async def test_ready_expires_with_the_manager_and_returns_with_the_next(client, tmp_path):
