@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,7 @@ from wayfix_core.pose import Pose
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.messages import Image, Place, State, Status
 from wayfix_vpr import model
+from wayfix_vpr.embedder import Embedder
 from wayfix_vpr.query import Query
 from wayfix_vpr.runtime_check import check_runtime
 from wayfix_vpr.settings import CameraSettings
@@ -24,6 +26,7 @@ from wayfix_vpr.settings import CameraSettings
 VERSION_1 = Path(__file__).with_name("version-1.places")  # four views from the middle of the square room
 VIEWS = around(Pose(), 4)
 AMBIGUOUS = Status(State.GLOBAL_LOCALIZING, False, "", candidates=tuple(Place(pose, 0.9) for pose in VIEWS))
+READY = Status(State.MONITORING, True, "", pose=VIEWS[0])
 
 
 @pytest.fixture
@@ -70,6 +73,29 @@ def test_it_slows_down_while_no_hint_can_change_anything(path, look_alikes, quer
     hints, _ = ask(path, [(1.0, ready), *((1 + frame / 2, photograph(0)) for frame in range(6))])
     assert len(hints) == queries
     assert not any(hint.verified for each in hints for hint in each.hints)
+
+
+@pytest.mark.parametrize(
+    ("status", "views", "embedded"),
+    [
+        (READY, [0] * 24, 1),
+        (READY, [0, 1, 2] * 8, 2),
+        (replace(READY, look_alikes=(VIEWS[1],)), [0, 0, 0, 2, 2], 2),
+        (replace(READY, ready=False), [0] * 3, 3),
+    ],
+    ids=["parked", "walking", "carried from a twin", "in doubt"],
+)
+def test_only_views_that_somebody_needs_are_embedded(path, monkeypatch, status, views, embedded):
+    def timed():
+        yield 1.0, status
+        embed = Embedder.__call__
+        monkeypatch.setattr(Embedder, "__call__", lambda *arguments: calls.append(1) or embed(*arguments))
+        yield from ((1 + frame / 2, photograph(view)) for frame, view in enumerate(views))
+
+    calls, query = [], Query(CameraSettings(places=path))
+    feed(query, chain([(0.0, SQUARE.grid)], timed()))
+    query.close()
+    assert len(calls) == embedded
 
 
 def test_a_rival_that_was_never_captured_is_not_ruled_out(path):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import structlog
 
+from wayfix_core.arrays import Singles
 from wayfix_core.errors import WayfixError
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
@@ -16,6 +17,7 @@ from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.messages import Fault, Image, Status
 from wayfix_proto.service import Message, Service
 from wayfix_vpr import images
+from wayfix_vpr.last_view import LastView
 from wayfix_vpr.settings import CameraSettings
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 PERIOD = 0.5  # s
 IDLE_PERIOD = 2.0  # s, while the robot is ready and the laser fits nowhere else, so that no hint can change anything
+IDLE_EMBEDDING = 10.0  # s between two new views that are embedded meanwhile, only for `visual_pose_hint`
 JITTER = 0.05  # s by which an image may be early
 SILENCE = 5.0  # s without an image, after which the camera counts as gone
 WATCH_PERIOD = 5.0  # s between looks at whether the places file has changed
@@ -39,6 +42,7 @@ class Query(Service):
         self._floors: Floors | None = None
         self._recognizer: Recognizer | None = None
         self._status: Status | None = None
+        self._view: LastView | None = None
         self._clock_offset: float | None = None  # from `now` to the laser's stamps
         self._problem = ""
         self._detail = "waiting for the map" if settings.places else "no places file is set: the laser works alone"
@@ -59,8 +63,7 @@ class Query(Service):
                 self._reload(now)
         elif isinstance(message, Image):
             self._last_image = now
-            is_idle = self._status and self._status.ready and not self._status.look_alikes
-            due = self._last_due + (IDLE_PERIOD if is_idle else PERIOD)
+            due = self._last_due + (IDLE_PERIOD if self._is_idle() else PERIOD)
             if self._recognizer and now >= due - JITTER:
                 self._last_due = max(due, now - PERIOD / 2)
                 return [*self._query(self._recognizer, message, now), *self._news()]
@@ -84,7 +87,10 @@ class Query(Service):
     def close(self) -> None:
         if self._recognizer:
             self._recognizer.close()
-            self._recognizer = None
+            self._recognizer = self._view = None
+
+    def _is_idle(self) -> bool:
+        return self._status is not None and self._status.ready and not self._status.look_alikes
 
     def _query(self, recognizer: "Recognizer", image: Image, now: float) -> list[Hints]:
         self._has_queried = True
@@ -101,12 +107,24 @@ class Query(Service):
             self._detail = "the image is black or blank: the laser works alone"
             return [Hints(stamp, ())]
         try:
-            hints, remark = recognizer.recognize(picture, *self._rivals(recognizer.floors))
+            if (patches := self._patches(recognizer, picture, now)) is None:
+                return []
+            hints, remark = recognizer.recognize_patches(patches, *self._rivals(recognizer.floors))
         except WayfixError as error:
             self._fail(error, now)
             return []
         self._detail = f"{remark} ({len(recognizer.frames):,} places)"
         return [Hints(stamp, hints)]
+
+    def _patches(self, recognizer: "Recognizer", picture: images.Picture, now: float) -> Singles | None:
+        """None for a view that nobody needs. While the robot is not ready, each picture is embedded."""
+        if self._view and self._status and self._status.ready:
+            if self._view.shows_the_same_as(picture):
+                return self._view.patches
+            if self._is_idle() and now < self._view.embedded + IDLE_EMBEDDING - JITTER:
+                return None
+        self._view = LastView(picture, recognizer.embedder(picture), now)
+        return self._view.patches
 
     def _rivals(self, floors: Sequence[str]) -> tuple[list[Pose], int | None]:
         """The poses that the manager would have the camera choose between, and which of them it trusts now."""

@@ -74,8 +74,10 @@ class Recognizer:
             shelf.index.file.close()
 
     def recognize(self, picture: Picture, rivals: Sequence[Pose] = (), trusted: int | None = None) -> Recognition:
+        return self.recognize_patches(self.embedder(picture), rivals, trusted)
+
+    def recognize_patches(self, patches: Singles, rivals: Sequence[Pose], trusted: int | None) -> Recognition:
         """A hint for the rival at index `trusted` would change nothing, and is not verified."""
-        patches = self.embedder(picture)
         hints, of_rivals = self.look_up(patches, rivals)
         remark = "recognises the view" if hints else "does not know the view"
         favoured, hint = leaning(list(hints.values()), rivals) or (None, None)
