@@ -14,13 +14,17 @@ POOR_FIT = 0.75  # sure poses score about 0.9 on a fresh map, and 0.65 on one th
 
 def as_plain(value: Any) -> Any:
     """Ready for JSON, which has no NaN: that becomes null."""
-    if dataclasses.is_dataclass(value):
-        return {field.name: as_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if value is None or isinstance(value, (str, int)):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
     if isinstance(value, Pose):
         return value._asdict() if value.is_finite() else None
     if isinstance(value, tuple):
         return [as_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if dataclasses.is_dataclass(value):
+        return {field.name: as_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    return value
 
 
 def as_text(status: Status, since: float | None = None) -> str:

@@ -28,11 +28,11 @@ class Flicker:
         (stamped, arrived, before), self._last = self._last or (stamp, now, pose), (stamp, now, pose)
         # Stamps that are far apart may be from two clocks.
         elapsed = max(now - arrived, stamp - stamped if stamp - stamped < TIME_JUMP else 0.0)
-        metres, radians = (limit * elapsed**2 / 2 for limit in ACCELERATION)
+        metres, radians = ACCELERATION[0] * elapsed**2 / 2, ACCELERATION[1] * elapsed**2 / 2
         shift, turn = complex(pose.x - before.x, pose.y - before.y), wrap(pose.yaw - before.yaw)
         shift = shift if abs(shift) > SAME.metres + metres else 0j
         turn = turn if abs(turn) > SAME.radians + radians else 0.0
-        turns_back = abs(wrap(turn + self._turn)) < min(abs(turn), abs(self._turn)) / 2
+        turns_back = turn and abs(wrap(turn + self._turn)) < min(abs(turn), abs(self._turn)) / 2
         if turns_back or (shift * self._shift.conjugate()).real < 0:
             self._bounces.append(now)
         self._shift, self._turn = shift, turn
@@ -59,8 +59,12 @@ class TfLink:
             self._fixed = parent, transform
         elif len(self.parents) < 2:
             self.flicker.add(stamp, transform.planar(), now)
+        self.add_parent(parent, now, static=static)
+
+    def add_parent(self, parent: str, now: float, *, static: bool) -> None:
         self.parents[parent] = math.inf if static else max(now, self.parents.get(parent, now))
-        self.parents = {name: heard for name, heard in self.parents.items() if now - heard < MEMORY}
+        if len(self.parents) > 1:
+            self.parents = {name: heard for name, heard in self.parents.items() if now - heard < MEMORY}
 
     def fault(self, child: str, now: float, *, is_odometry: bool) -> Fault | None:
         parents = sorted(name for name, heard in self.parents.items() if now - heard < MEMORY)

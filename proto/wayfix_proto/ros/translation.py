@@ -139,17 +139,29 @@ class Translator:
 
     def transforms(self, message: Any, *, static: bool, now: float = 0.0) -> list[Odometry | Correction]:
         """Takes in a tf2_msgs/TFMessage, and gives the odometry and any `map → odom` in it."""
-        links = [self._add(link, static, now) for link in message.transforms]
+        carrier = None if static else self.odometry_link()
+        links = [self._add(link, static, now, carrier) for link in message.transforms]
         found: list[Odometry | Correction] = []
         odom, moving = self.odom_frame, None if self.follows_topic else self.odometry_link()
-        for parent, child, transform, stamp in links:
+        for parent, child, transform, stamp, is_taken in links:
             if child == odom and parent == self._settings.map_frame:
                 found.append(Correction(stamp, _planar(transform)))
-            elif child == moving and parent == self.tree.parent(child) and transform.is_valid():
-                self.tree.add(parent, child, transform, static=static, stamp=stamp)  # a message may hold several
-                if odom and self.base_frame and (base := self.tree.lookup(odom, self.base_frame)):
-                    found += filter(None, [self._watched(stamp, base, now)])
+            elif child == moving and is_taken and parent == self.tree.parent(child) and odom and self.base_frame:
+                if (parent, child) == (odom, self.base_frame):
+                    base: Transform | None = normalised(transform)
+                else:
+                    self.tree.add(parent, child, transform, static=static, stamp=stamp)  # a message may hold several
+                    base = self.tree.lookup(odom, self.base_frame)
+                if base and (odometry := self._watched(stamp, base, now)):
+                    found.append(odometry)
         return found
+
+    def reshapes(self, message: Any) -> bool:
+        """Whether a TFMessage brings a new frame, or gives one another parent."""
+        for link in message.transforms:
+            if self.tree.parent(frame_name(link.child_frame_id)) != frame_of(link):
+                return True
+        return False
 
     def levelled(self, correction: Correction) -> Correction:
         """A `map → odom` that `transforms` has just given, to the frame in which odometry comes out."""
@@ -240,15 +252,23 @@ class Translator:
             return f"TF does not connect odometry's frame `{self._topic_frames[1]}` to {base}. Publish that link"
         return f"no odometry has come on {self._settings.odom_topic}. Check ros.odom_topic"
 
-    def _add(self, link: Any, static: bool, now: float) -> tuple[str, str, Transform, float]:
+    def _add(
+        self, link: Any, static: bool, now: float, carrier: str | None = None
+    ) -> tuple[str, str, Transform, float, bool]:
+        """The last is whether the tree took it. The `carrier` of odometry has a watch of its own."""
         parent, child, stamp = frame_of(link), frame_name(link.child_frame_id), stamp_of(link)
         transform = _transform(link.transform.translation, link.transform.rotation)
         self.tree.add(parent, child, transform, static=static, stamp=stamp)
-        if self.tree.parent(child) == parent and transform.is_valid():
-            if len(self._links) >= MAX_LINKS:
-                self._links.clear()
-            self._links.setdefault(child, TfLink()).add(parent, transform, stamp, now, static=static)
-        return parent, child, transform, stamp
+        if is_taken := self.tree.parent(child) == parent and transform.is_valid():
+            if child not in self._links:
+                if len(self._links) >= MAX_LINKS:
+                    self._links.clear()
+                self._links[child] = TfLink()
+            if child == carrier:
+                self._links[child].add_parent(parent, now, static=static)
+            else:
+                self._links[child].add(parent, transform, stamp, now, static=static)
+        return parent, child, transform, stamp, is_taken
 
     def _watched(self, stamp: float, body: Transform, now: float) -> Odometry | None:
         """Odometry that flickers is held back, as each leap would look like a kidnapping."""

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import structlog
@@ -32,7 +33,7 @@ from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin, StaticLink
 from wayfix_ros_bridge.late_listener import LateListener
 from wayfix_ros_bridge.lidars import lidar_kinds
 from wayfix_ros_bridge.names import Names
-from wayfix_ros_bridge.polling import Polled, take_one, take_waiting
+from wayfix_ros_bridge.polling import Polled, take_all, take_one, take_waiting
 from wayfix_ros_bridge.tf_reader import TfReader
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ class Inputs:
         self.faults: tuple[Fault, ...] = ()
         self.odometry_stamp = 0.0
         self._node, self._client, self._names, self._watch = node, client, names, watch
-        self._map_frame = settings.map_frame
+        self._map_frame, self._tf_topic = settings.map_frame, names["tf"]
         self._inputs: dict[str, _Input] = {}
         self._started, self._next_survey = time.monotonic(), -math.inf
         self._suspected: list[str] = []
@@ -113,7 +114,7 @@ class Inputs:
         node.create_service(Trigger, names["wayfix/record"], partial(self._ask, RecordRequest(), RECORDING))
 
     def poll(self) -> None:
-        """Takes in the topics that are too busy for the executor. An image that is not due is never taken."""
+        """Takes in the topics that are too busy to wake for. An image that is not due is never taken."""
         looked = time.monotonic()
         if not take_one(self._inputs[self._names.scan].subscription):
             self._backlog.note_look(looked, is_empty=True)
@@ -191,16 +192,35 @@ class Inputs:
         )
 
     def _poll_motion(self) -> None:
-        for topic in filter(None, (self._names["tf"], self._names.odometry)):
-            take_waiting(self._inputs[topic].subscription)
+        if messages := take_all(tf := self._inputs[self._tf_topic].subscription):
+            tf.callback(messages)
+        if self._names.odometry:
+            take_waiting(self._inputs[self._names.odometry].subscription)
 
     def _on_map(self, message: Any) -> None:
         if (frame := translation.frame_of(message)) not in (self._map_frame, ""):
             raise WayfixError(f"the map is in the frame `{frame}`, not `{self._map_frame}`. Set ros.map_frame")
         (self._switch.hear_map if self._switch else self._client.publish)(translation.grid(message))
 
-    def _on_moving_tf(self, serialized: bytes) -> None:
-        self._on_tf(self._tf_reader.read(serialized, self.translator.frames_in_use(), time.monotonic()))
+    def _on_moving_tf(self, messages: list[bytes]) -> None:
+        """While the tree keeps its shape they are taken as one, so that the frames' roles are worked out once."""
+        in_use, now, refusal = self.translator.frames_in_use(), time.monotonic(), None
+        batch = SimpleNamespace(transforms=[])
+        for serialized in messages:
+            try:
+                message = self._tf_reader.read(serialized, in_use, now)
+            except WayfixError as error:
+                refusal = error
+                continue
+            if self.translator.reshapes(message):
+                self._on_tf(batch)
+                self._on_tf(message)
+                in_use, batch.transforms = self.translator.frames_in_use(), []
+            else:
+                batch.transforms += message.transforms
+        self._on_tf(batch)
+        if refusal:
+            raise refusal
 
     def _on_tf(self, message: Any, *, static: bool = False) -> None:
         for found in self.translator.transforms(message, static=static, now=time.monotonic()):

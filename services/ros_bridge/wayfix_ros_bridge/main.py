@@ -13,6 +13,7 @@ from wayfix_proto.ros.settings import RosSettings
 from wayfix_proto.transport.watchdog import Watchdog
 from wayfix_proto.walk_settings import ExploreSettings
 from wayfix_ros_bridge.container import adopt_robots_environment, is_in_container
+from wayfix_ros_bridge.heap import keep_freed_memory
 from wayfix_ros_bridge.network import as_super_client, require_middleware
 from wayfix_ros_bridge.settings import BridgeSettings, FloorFolder
 
@@ -33,6 +34,7 @@ def run_bridge(
     require_ros(*(["nav2_msgs.srv"] if floors else []))
     from wayfix_ros_bridge.node import spin
 
+    keep_freed_memory()
     with as_super_client(os.environ):
         floors = floors and _for_map_server(floors, bridge)
         spin(ros, bridge, tracker, stop, watchdog, floors, explore or ExploreSettings())

@@ -2,15 +2,13 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import rclpy
 import structlog
-from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
@@ -25,11 +23,13 @@ from wayfix_ros_bridge.conflict import BesideAmcl, BesideBuiltin
 from wayfix_ros_bridge.inputs import Inputs
 from wayfix_ros_bridge.names import Names
 from wayfix_ros_bridge.outputs import AmclSeeds, BuiltinPoses, Reports
+from wayfix_ros_bridge.polling import Spinner
 from wayfix_ros_bridge.settings import BridgeSettings, FloorFolder
 from wayfix_ros_bridge.velocity_gate import VelocityGate
 from wayfix_ros_bridge.walks import Walks
 
 WALK_POLL = 0.02  # s; the longest that the end of a velocity goes unnoticed
+EARLIEST_POLL = 0.8 * POLL  # s after the last, when a message has woken the bridge anyway
 LAST_POLLS = 3  # for DDS to deliver the final `ready: false` and zero velocity
 
 log = structlog.get_logger()
@@ -86,29 +86,33 @@ def spin(
                     walks.take(message)
                 if isinstance(tracking, BuiltinPoses) and (sent := tracking.broadcast(inputs.odometry_stamp)):
                     client.publish(sent)
-                reports.update(client.status, inputs.faults)
-                walks.show(client.status, inputs.translator.odom_frame)
+                reports.update(status := client.status, inputs.faults)
+                walks.show(status, inputs.translator.odom_frame)
 
         def poll() -> None:
             watchdog.pet()
             inputs.poll()
             inputs.check(gate.survey if gate else walks.survey)
 
-        node.create_timer(POLL, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
         log.info("started", tracker=tracker, middleware=rclpy.get_rmw_implementation_identifier())
         with ThreadPoolExecutor(1) as thread:
             publishing = thread.submit(publish)
             try:
-                executor = SingleThreadedExecutor()
-                executor.add_node(node)
-                while not publishing.done():
-                    # With a time-out that changes, rclpy would forget whose turn it is, and serve the busiest topic.
-                    executor.spin_once()
+                _spin_until(publishing.done, Spinner(node), poll)
             finally:
                 stop.set()
                 wait([publishing])
                 _say_last_word(reports, gate)
             publishing.result()
+
+
+def _spin_until(is_done: Callable[[], bool], spinner: Spinner, poll: Callable[[], None]) -> None:
+    polled = time.monotonic()
+    while not is_done():
+        spinner.spin_once(polled + POLL - time.monotonic())
+        if (now := time.monotonic()) >= polled + EARLIEST_POLL:
+            polled = now
+            poll()
 
 
 def _say_last_word(reports: Reports, gate: VelocityGate | None) -> None:

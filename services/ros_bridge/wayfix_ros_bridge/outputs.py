@@ -55,6 +55,7 @@ class Reports:
         self._gate: Event | None = None
         self._map_age = MapAge()
         self._gist: object = None
+        self._had_candidates = False
         self._next_status = self._next_diagnostics = -math.inf
 
     def take(self, message: Message) -> None:
@@ -83,7 +84,9 @@ class Reports:
         self._ready.publish(Bool(data=status.ready))
         self._lock.publish(Bool(data=not status.ready))
         self._status.publish(String(data=json.dumps(as_plain(status))))
-        self._candidates.publish(to_ros.pose_array(stamp, self._map_frame, (each.pose for each in status.candidates)))
+        if status.candidates or self._had_candidates or now >= self._next_diagnostics:
+            poses, self._had_candidates = [each.pose for each in status.candidates], bool(status.candidates)
+            self._candidates.publish(to_ros.pose_array(stamp, self._map_frame, poses))
         if now >= self._next_diagnostics:
             self._next_diagnostics = now + DIAGNOSTICS_REPEAT
             health = [
@@ -98,6 +101,8 @@ class Reports:
 
 def _with_faults(status: Status, faults: Sequence[Fault]) -> Status:
     """The manager hears of the bridge's faults a moment later, or not at all if it is down."""
+    if not faults:
+        return status
     unheard = [fault.text for fault in faults if not any(fault.text in text for text in status.faults)]
     status = dataclasses.replace(status, faults=(*status.faults, *unheard))
     if status.ready and (blocking := next((fault for fault in faults if fault.blocks), None)):
