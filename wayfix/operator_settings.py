@@ -1,11 +1,11 @@
 """The settings of the recorder and the page."""
 
 import re
-from typing import NamedTuple
 
 from pydantic import Field, PositiveFloat, field_validator
 
 from wayfix_core.settings import Section
+from wayfix_proto.address import Address
 
 TOKEN = re.compile(r"[!-~]{1,256}")  # what a header can carry
 
@@ -19,21 +19,6 @@ class RecorderSettings(Section):
     """The room for recordings, beyond which the oldest are dropped. With 0 there is only the history."""
     images: bool = False
     """Whether recordings hold a small camera image each second. They may show people."""
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    @classmethod
-    def parse(cls, text: str) -> "Address":
-        found = re.fullmatch(r"(?:http://)?(?:([\w.-]+)|\[([\da-fA-F:.]+)\]):(\d{1,5})/?", text, re.ASCII)
-        if not found or int(found[3]) > 65535:
-            raise ValueError(f"{text[:80]!r} is no address. Give it as HOST:PORT, such as 0.0.0.0:8080")
-        return cls(found[1] or found[2], int(found[3]))
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 class PageSettings(Section):

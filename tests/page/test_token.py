@@ -13,10 +13,11 @@ from structlog.testing import capture_logs
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE
 from tests.page.rig import Rig, soon
-from wayfix.operator_settings import Address, PageSettings
+from wayfix.operator_settings import PageSettings
 from wayfix.page.link import PageLink
 from wayfix.page.token import NAME, keep_token
 from wayfix.settings import Settings, as_yaml
+from wayfix_proto.address import Address
 
 STORED = Path(__file__).with_name("version-1.page-token")
 ITS_TOKEN = "only-a-fixture-0123456789"

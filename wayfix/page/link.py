@@ -12,8 +12,8 @@ from urllib.parse import quote
 
 import segno
 
-from wayfix.operator_settings import Address
 from wayfix.page.token import write_privately
+from wayfix_proto.address import Address
 from wayfix_proto.transport.folder import run_folder
 
 NAME = "page.link"

@@ -16,7 +16,6 @@ import uvloop
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from wayfix.operator_settings import Address
 from wayfix.page.door import MAX_BODY, Door, add_headers
 from wayfix.page.link import NAME as LINK
 from wayfix.page.link import PageLink
@@ -25,6 +24,7 @@ from wayfix.page.routes import Routes
 from wayfix.page.token import keep_token
 from wayfix.settings import Settings
 from wayfix_core.errors import WayfixError
+from wayfix_proto.address import Address
 from wayfix_proto.transport.folder import RunFolder
 from wayfix_proto.transport.watchdog import Watchdog
 

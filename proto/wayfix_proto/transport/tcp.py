@@ -1,7 +1,7 @@
 """The manager's TCP socket, for workers on other machines. CURVE authenticates both ends."""
 
 import os
-import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from wayfix_core.errors import WayfixError
+from wayfix_proto.address import Address
 from wayfix_proto.messages import Heartbeat
 from wayfix_proto.topics import MEBIBYTE, TOPIC_OF, TOPICS
 from wayfix_proto.transport.channels import Context, Dealer, Frames, Router
@@ -32,10 +33,11 @@ class Remote(NamedTuple):
 
     @classmethod
     def at(cls, address: str, keys: Path) -> "Remote":
-        found = re.fullmatch(r"(?:tcp://)?([\w.*-]+:(\d{1,5}))", address, re.ASCII)
-        if not found or not 0 < int(found[2]) < 65536:
-            raise WayfixError(f"{address!r} is no address. Give it as HOST:PORT, such as 192.168.1.20:7440")
-        return cls(f"tcp://{found[1]}", keys)
+        with suppress(ValueError):
+            host, port = Address.parse(address.replace("*:", "0.0.0.0:"), "tcp")  # ZeroMQ's word for every interface
+            if port and ":" not in host:  # the sockets are IPv4's
+                return cls(f"tcp://{host}:{port}", keys)
+        raise WayfixError(f"{address!r} is no address. Give it as HOST:PORT, such as 192.168.1.20:7440")
 
 
 def create_keys(folder: Path) -> None:
