@@ -4,93 +4,31 @@ python -m benchmarks.live [--only PART ...] [--soak MINUTES]
 """
 
 import argparse
-import statistics
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import psutil
 
+from benchmarks.live_rig import MEGABYTE, Figure, Site, by_service, family, itemised, load, memory, timing, walking
 from tests.live.commands import Commands
-from tests.live.robot import PATIENCE, Robot
+from tests.live.robot import PATIENCE
 from tests.live.searcher import Searcher, serving
-from wayfix.files.maps import save_map
 from wayfix.logs import log_as_command
-from wayfix.sim import Camera, Simulator, cast, generate_building
-from wayfix_proto.bus import Bus
-from wayfix_proto.messages import Correction, Odometry, State
-from wayfix_vpr.capture import Capture
-from wayfix_vpr.settings import CameraSettings
+from wayfix.sim import Simulator, cast, generate_building
+from wayfix_proto.messages import Odometry, State
 
 STARTS, KIDNAPPINGS, SEARCHES, ROUNDS = 5, 10, 20, 5
 SETTLING, WATCH = 10.0, 30.0  # s before and of a measurement of load
-MAPPING_RUN = 120.0  # s
-MEGABYTE = 1e6
+WALKING, PARKED = 6, 2  # % of a core
+FAST_LASER, FAST_LASER_COST = 40.0, 1.5  # Hz, and times the load at 10 Hz
 SAMPLES = 40
 ALLOCATOR_SLACK = 3.0  # MB over all processes; a leak of 250 bytes a scan passes it in 20 minutes
-
-
-class Figure(NamedTuple):
-    name: str
-    value: float
-    unit: str
-    limit: float
-    detail: str = ""
-    is_floor: bool = False
-
-    @property
-    def is_met(self) -> bool:
-        return self.value >= self.limit if self.is_floor else self.value <= self.limit
-
-    def __str__(self) -> str:
-        target = f"{'at least' if self.is_floor else 'at most'} {self.limit:g}"
-        verdict = "ok" if self.is_met else "MISSED"
-        return f"{self.name:38}{self.value:8.2f} {self.unit:4} {target:14}{verdict:8}{self.detail}"
-
-
-def timing(name: str, values: list[float], unit: str, limit: float) -> Figure:
-    detail = f"median of {len(values)}; {min(values):.2f} to {max(values):.2f}"
-    return Figure(name, statistics.median(values), unit, limit, detail)
-
-
-class Site:
-    """A 50 m building, with or without a camera and its places."""
-
-    def __init__(self, folder: Path, with_camera: bool) -> None:
-        self.folder, self.building = folder / "run", generate_building(seed=1, size=50)
-        self.label = ", camera on" if with_camera else ""
-        self._camera = Camera(self.building, rate=2) if with_camera else None  # the rate at which the bridge sends
-        self._home, self._options = folder, ["--map", folder / "map.yaml"]
-        save_map(self.building.grid, folder / "map.yaml")
-        if with_camera:
-            self._capture(folder / "map.places")
-            (folder / "settings.yaml").write_text("camera:\n  places: map.places\n")
-            self._options += ["--settings", folder / "settings.yaml"]
-
-    def robot(self, seed: int = 1) -> Robot:
-        return Robot(self.building, self.folder, self._camera, seed)
-
-    @contextmanager
-    def up(self, *options: str) -> Iterator[psutil.Process]:
-        with Commands(self._home) as commands:
-            yield psutil.Process(commands.start("up", *self._options, *options, stdout=subprocess.DEVNULL).pid)
-
-    def _capture(self, places: Path) -> None:
-        robot = Simulator(self.building.grid, self.building.start, seed=1, camera=Camera(self.building))
-        robot.wander(avoid=self.building.twins)
-        bus = Bus([capture := Capture(CameraSettings(places=places))])
-        for message in robot.run(MAPPING_RUN):
-            bus.publish(message, robot.time)
-            if isinstance(message, Odometry):
-                bus.publish(Correction(message.stamp, robot.pose @ message.pose.inverse()), robot.time)
-        capture.close()
 
 
 def start_to_ready(site: Site) -> Iterator[Figure]:
@@ -134,15 +72,34 @@ def kidnapping_to_ready(site: Site) -> Iterator[Figure]:
 
 
 def monitoring(site: Site) -> Iterator[Figure]:
-    """All of `wayfix up`, the supervisor included. The simulator runs in this process, and is not counted."""
+    """All of `wayfix up`, the supervisor included. The simulator runs in this process, and is not counted.
+
+    The fast laser comes with odometry at its own rate.
+    """
     with walking(site) as (robot, up):
-        time.sleep(SETTLING)
-        processes = family(up)
-        percent, megabytes = load(processes, WATCH), memory(processes)
-        camera = robot.client.wait_ready(PATIENCE).camera
+        laser = robot.simulator.laser
+
+        def load_after(change: Callable[[Simulator], None]) -> dict[str, float]:
+            robot.change(change)
+            time.sleep(SETTLING)
+            return load(family(up), WATCH)
+
+        def park(simulator: Simulator) -> None:
+            simulator.laser = laser
+            simulator.drive()
+
+        walked = load_after(lambda _: None)
+        megabytes, camera = memory(family(up)), robot.client.wait_ready(PATIENCE).camera
+        fast = load_after(lambda simulator: setattr(simulator, "laser", replace(laser, rate=FAST_LASER)))
+        robot.client.wait_ready(PATIENCE)
+        parked = load_after(park)
+        robot.client.wait_ready(PATIENCE)
     if site.label and "view" not in camera:
         raise SystemExit(f"the camera was not at work: {camera}")
-    yield Figure(f"processor{site.label}", sum(percent.values()), "%", 15, itemised(percent, 1))
+    yield Figure(f"processor, walking{site.label}", sum(walked.values()), "%", WALKING, itemised(walked, 2))
+    yield Figure(f"processor, parked{site.label}", sum(parked.values()), "%", PARKED, itemised(parked, 2))
+    ratio, name = sum(fast.values()) / sum(walked.values()), f"{FAST_LASER:g} Hz against {laser.rate:g} Hz{site.label}"
+    yield Figure(name, ratio, "×", FAST_LASER_COST, itemised(fast, 2))
     yield Figure(f"memory (PSS){site.label}", sum(megabytes.values()), "MB", 1000, itemised(megabytes, 0))
 
 
@@ -198,41 +155,6 @@ def two_workers(folder: Path) -> Iterator[Figure]:
     seconds = dict(zip(pools, np.median(turns, axis=0).mean(axis=0), strict=True))
     detail = f"{1000 * seconds[1]:.0f} ms a search, then {1000 * seconds[2]:.0f}"
     yield Figure("two workers against one", seconds[1] / seconds[2], "×", 1.6, detail, is_floor=True)
-
-
-@contextmanager
-def walking(site: Site, *options: str) -> Iterator[tuple[Robot, psutil.Process]]:
-    with site.robot() as robot, site.up(*options) as up:
-        robot.walk()
-        robot.client.wait_for(robot.is_found(), PATIENCE)
-        yield robot, up
-
-
-def family(up: psutil.Process) -> dict[psutil.Process, str]:
-    return {up: "up"} | {child: child.name().removeprefix("wayfix-") for child in up.children()}
-
-
-def load(processes: dict[psutil.Process, str], seconds: float) -> dict[str, float]:
-    """Percent of one core, by service."""
-    for process in processes:
-        process.cpu_percent()
-    time.sleep(seconds)
-    return by_service(processes, [process.cpu_percent() for process in processes])
-
-
-def memory(processes: dict[psutil.Process, str]) -> dict[str, float]:
-    return by_service(processes, [process.memory_full_info().pss / MEGABYTE for process in processes])
-
-
-def by_service(processes: dict[psutil.Process, str], values: list[float]) -> dict[str, float]:
-    totals = dict.fromkeys(processes.values(), 0.0)
-    for name, value in zip(processes.values(), values, strict=True):
-        totals[name] += value
-    return totals
-
-
-def itemised(values: dict[str, float], digits: int) -> str:
-    return ", ".join(f"{name} {value:.{digits}f}" for name, value in values.items())
 
 
 BUDGETS = {

@@ -1,4 +1,4 @@
-"""A benchmark: the bridge's processor time beside a Go2's traffic. `make bench-bridge` runs it."""
+"""A benchmark: the bridge's processor time beside a Go2's traffic. `make bench-bridge` runs it, and fails on a miss."""
 
 import array
 import time
@@ -14,6 +14,7 @@ from wayfix_core.pose import Pose
 from wayfix_proto.client import Client
 
 SETTLING, WATCH = 5.0, 20.0  # s
+LIMIT = 0.05  # of a core
 WIDTH, HEIGHT = 640, 480
 
 
@@ -70,8 +71,12 @@ def test_processor_time(wayfix, capsys, odometry, joints, images):
         started, used, sent = time.monotonic(), sum(bridge.cpu_times()[:2]), 0
         robot.run(WATCH)
         lasted, used = time.monotonic() - started, sum(bridge.cpu_times()[:2]) - used
+    share = used / lasted
+    verdict = "ok" if share <= LIMIT else "MISSED"
     with capsys.disabled():
         print(
-            f"\n{used / lasted:.1%} of a core at {sent / lasted:.0f} TF messages a second, {joints + 10} of them with "
-            f"{len(JOINTS)} joints, and {images} VGA images"
+            f"\n{share:.1%} of a core at {sent / lasted:.0f} TF messages a second, {joints + 10} of them with "
+            f"{len(JOINTS)} joints, and {images} VGA images: at most {LIMIT:.0%}, {verdict}"
         )
+    if share > LIMIT:
+        pytest.fail(f"{share:.1%} of a core is over {LIMIT:.0%}", pytrace=False)
