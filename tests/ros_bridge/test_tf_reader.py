@@ -30,3 +30,24 @@ def test_the_links_between_map_and_laser_are_always_read_and_the_others_now_and_
 def test_a_torn_message_is_refused():
     with pytest.raises(WayfixError, match="cannot be read"):
         TfReader().read(SENT[:50], (), 0.0)
+
+
+@pytest.mark.parametrize("little_endian", [True, False])
+def test_it_reads_what_a_general_decoder_does_whatever_the_names_padding(little_endian):
+    sent = tf(*(link("p" * (1 + size % 5), "c" * size) for size in range(1, 12)))
+    for number, each in enumerate(sent.transforms):
+        each.header.stamp.sec, each.transform.translation.y, each.transform.rotation.z = number, number / 2, -number
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    serialized = bytes(store.serialize_cdr(sent, "tf2_msgs/msg/TFMessage", little_endian=little_endian))
+
+    def gist(message):
+        return [
+            (each.header.frame_id, each.child_frame_id, each.header.stamp.sec, moved.translation.y, moved.rotation.z)
+            for each in message.transforms
+            for moved in [each.transform]
+        ]
+
+    assert gist(TfReader().read(serialized, (), 0.0)) == gist(sent)
+    for length in range(len(serialized)):
+        with pytest.raises(WayfixError):
+            TfReader().read(serialized[:length], (), 0.0)

@@ -158,10 +158,7 @@ class Translator:
 
     def reshapes(self, message: Any) -> bool:
         """Whether a TFMessage brings a new frame, or gives one another parent."""
-        for link in message.transforms:
-            if self.tree.parent(frame_name(link.child_frame_id)) != frame_of(link):
-                return True
-        return False
+        return any(self.tree.parent(frame_name(link.child_frame_id)) != frame_of(link) for link in message.transforms)
 
     def levelled(self, correction: Correction) -> Correction:
         """A `map → odom` that `transforms` has just given, to the frame in which odometry comes out."""

@@ -34,3 +34,9 @@ def test_the_newest_counts_those_that_gave_way_to_it_but_not_their_repeats():
     assert inbox.take(0).timing(now=10.1) == (pytest.approx(0.3), 2)
     inbox.put([Arrival(replace(SCAN, stamp=4.0), 11.0)])
     assert inbox.take(0).timing(now=11.0) == (0.0, 0)
+
+
+def test_a_message_that_lay_unread_is_dated_by_when_it_left_but_not_before_the_last_look():
+    arrival = Arrival(SCAN, 10.0, age=0.5, unread=0.3)
+    assert [arrival.backdated(look).time for look in (0.0, 9.9, 11.0)] == pytest.approx([9.7, 9.9, 10.0])
+    assert arrival.backdated(0.0).sent == pytest.approx(arrival.sent)

@@ -58,6 +58,9 @@ class Puppet(Service):
     def close(self):
         self.is_closed = True
 
+    def has_heard(self):
+        return not self._heard.empty()
+
     def hears(self, kind, condition=lambda _: True):
         """The next such message, and when it arrived."""
         deadline = time.monotonic() + PATIENCE
@@ -233,6 +236,29 @@ def test_a_run_folder_may_be_longer_than_a_sockets_path(tmp_path):
     folder = tmp_path / ("long" * 40)
     with serving(Puppet(), folder), Client(folder=folder) as client:
         assert client.wait_ready(PATIENCE) == STATUS
+
+
+def test_a_resting_tracker_gets_the_odometry_that_does_not_wake_it(client, tmp_path):
+    tracker, stop = Puppet("tracker"), threading.Event()
+    (thread := threading.Thread(target=runner.serve, args=(tracker, stop, tmp_path), kwargs={"rests": True})).start()
+    try:
+        deadline = time.monotonic() + PATIENCE
+        while not tracker.has_heard() and time.monotonic() < deadline:
+            client.publish(m.Odometry(1.0, POSE))
+            time.sleep(0.05)
+        tracker.hears(m.Odometry)
+    finally:
+        stop.set()
+        thread.join()
+
+
+def test_a_bug_in_a_service_ends_it(tmp_path):
+    class Buggy(Puppet):
+        def tick(self, now):
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        runner.serve(Buggy(), threading.Event(), tmp_path)
 
 
 def test_a_client_loads_no_kernels():
