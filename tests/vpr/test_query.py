@@ -80,7 +80,7 @@ def test_it_slows_down_while_no_hint_can_change_anything(path, look_alikes, quer
     [
         (READY, [0] * 24, 1),
         (READY, [0, 1, 2] * 8, 2),
-        (replace(READY, look_alikes=(VIEWS[1],)), [0, 0, 0, 2, 2], 2),
+        (replace(READY, look_alikes=(VIEWS[1],)), [0, 0, 0, 2, 2], 2 + 2),  # and two stored frames, to verify
         (replace(READY, ready=False), [0] * 3, 3),
     ],
     ids=["parked", "walking", "carried from a twin", "in doubt"],
