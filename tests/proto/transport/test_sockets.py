@@ -27,6 +27,7 @@ from wayfix_proto.service import Service
 from wayfix_proto.transport import channels, link, runner
 from wayfix_proto.transport.codec import encode
 from wayfix_proto.transport.folder import RunFolder
+from wayfix_proto.transport.heart import HEARTBEAT_PERIOD
 
 VOID = replace(STATUS, reason="long out of date")
 
@@ -57,6 +58,9 @@ class Puppet(Service):
     def close(self):
         self.is_closed = True
 
+    def has_heard(self):
+        return not self._heard.empty()
+
     def hears(self, kind, condition=lambda _: True):
         """The next such message, and when it arrived."""
         deadline = time.monotonic() + PATIENCE
@@ -82,7 +86,7 @@ def client(tmp_path):
 async def heart_beats(folder):
     mark = next(folder.glob("manager@*.alive"))
     before = mark.stat().st_mtime
-    await eventually(lambda: mark.stat().st_mtime > before + 1.2 * link.HEARTBEAT_PERIOD)
+    await eventually(lambda: mark.stat().st_mtime > before + 1.2 * HEARTBEAT_PERIOD)
 
 
 async def test_ready_expires_with_the_manager_and_returns_with_the_next(client, tmp_path):
@@ -232,6 +236,29 @@ def test_a_run_folder_may_be_longer_than_a_sockets_path(tmp_path):
     folder = tmp_path / ("long" * 40)
     with serving(Puppet(), folder), Client(folder=folder) as client:
         assert client.wait_ready(PATIENCE) == STATUS
+
+
+def test_a_resting_tracker_gets_the_odometry_that_does_not_wake_it(client, tmp_path):
+    tracker, stop = Puppet("tracker"), threading.Event()
+    (thread := threading.Thread(target=runner.serve, args=(tracker, stop, tmp_path), kwargs={"rests": True})).start()
+    try:
+        deadline = time.monotonic() + PATIENCE
+        while not tracker.has_heard() and time.monotonic() < deadline:
+            client.publish(m.Odometry(1.0, POSE))
+            time.sleep(0.05)
+        tracker.hears(m.Odometry)
+    finally:
+        stop.set()
+        thread.join()
+
+
+def test_a_bug_in_a_service_ends_it(tmp_path):
+    class Buggy(Puppet):
+        def tick(self, now):
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        runner.serve(Buggy(), threading.Event(), tmp_path)
 
 
 def test_a_client_loads_no_kernels():
