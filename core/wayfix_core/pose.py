@@ -27,10 +27,9 @@ class Pose(NamedTuple):
 
     def __matmul__(self, local: "Pose") -> "Pose":
         """`local`, which is given in this pose's frame, in the parent frame."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return Pose(
-            self.x + cos * local.x - sin * local.y, self.y + sin * local.x + cos * local.y, wrap(self.yaw + local.yaw)
-        )
+        (x, y, yaw), (ahead, left, turn) = self, local
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return Pose(x + cos * ahead - sin * left, y + sin * ahead + cos * left, wrap(yaw + turn))
 
     def __str__(self) -> str:
         return f"({self.x:.2f} m, {self.y:.2f} m, {math.degrees(self.yaw):.0f}°)"

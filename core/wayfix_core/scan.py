@@ -121,7 +121,7 @@ class Scan:
         struck = self.returns() if with_specks else without_specks(self.ranges, self.returns())
         ranges, origin = self.ranges[struck], (self.mount.x, self.mount.y)
         reach = ranges[ranges.argmax()] if len(ranges) else np.float32(0)
-        directions = _directions(self.angle_min, self.angle_increment, len(self.ranges), self.mount, bend)
+        directions = directions_of(self.angle_min, self.angle_increment, len(self.ranges), self.mount, bend)
         points = _pairs(directions[struck] * ranges + complex(*origin))
         if len(struck) == len(self.ranges) or not len(silent := self._silent(reach)):
             return Beams(points, origin)
@@ -143,7 +143,7 @@ class Scan:
 
 
 @lru_cache(maxsize=8)
-def _directions(first: float, increment: float, count: int, mount: Transform, bend: float) -> NDArray[np.complex128]:
+def directions_of(first: float, increment: float, count: int, mount: Transform, bend: float) -> NDArray[np.complex128]:
     """Where each beam is after a metre, from the laser and along the base's axes."""
     rotation, index = mount.rotation(), np.arange(count)
     angles = first + increment * index + bend * rotation[2, 2] * (index / max(count, 1) - 0.5)

@@ -16,6 +16,7 @@ from wayfix_core.localization.trail import Trail
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.evidence import perfect_evidence, weigh
 from wayfix_core.matching.fit import closeness, fit
+from wayfix_core.matching.islands import SIDES, Island
 from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.matching.sightings import Sightings
 from wayfix_core.matching.things import Things
@@ -84,5 +85,6 @@ def _square_room() -> tuple[Grid, Scan]:
 def _warm_up_yards(field: DistanceField, beams: Beams) -> None:
     everywhere, points = np.ones(field.kinds.shape, bool), np.zeros((1, 1, 2))
     things = Things(everywhere, everywhere, everywhere, everywhere, 0.5, points[0], points, points)
+    Island(np.zeros(SIDES), np.zeros(SIDES)).draw(everywhere, 0)
     yard = replace(field, things=things, structure=field)
     Sightings([(Pose(), beams)]).odds(yard, [fit(yard, beams, Pose())])

@@ -24,7 +24,7 @@ PREFERENCE = 1.0  # log odds by which another fault, or a new number for the sam
 KEPT = 300  # legs, from all over the drive
 TOO_FAR = 0.3  # m by which a mount may be off before the pose is of no use
 FIRST_WATCH, WATCH = 40, 4  # legs in a row that are measured at the start, and after any sign of a fault
-PAUSE = Tolerance(1.0, 1.2)  # between the spot checks that follow
+PAUSE = Tolerance(2.0, 1.2)  # between the spot checks that follow
 SURPRISE = math.log1p(3.0**2)  # of the trail's match, which is such a sign
 
 _MIRRORED = [Calibration(laser_hand=-1.0, yaw=yaw) for yaw in YAWS.tolist()]

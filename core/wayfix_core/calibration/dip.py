@@ -9,10 +9,11 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.scan import Scan
+from wayfix_core.scan import Scan, directions_of
 
 BEARINGS = np.linspace(-math.pi, math.pi, 90, endpoint=False)  # on the base
 VIEWS, FEWEST, APART = 80, 16, Tolerance(0.4, 0.3)
+AFRESH = 4  # views after which the floor is looked for again
 SLANTS, SLANTED = 6, 5  # headings within a right angle, and at how many it must be seen. A wall is at one or two
 WOBBLE = 0.06  # of a range
 OFTEN = 0.25  # of the views, in which no wall hides the floor
@@ -44,21 +45,23 @@ class DipWatch:
         self.found: Dip | None = None
         self._views: deque[tuple[Floats, int]] = deque(maxlen=VIEWS)
         self._odom: Pose | None = None
+        self._count = 0
 
     def add(self, scan: Scan, odom: Pose) -> None:
         if self._odom and odom.near(self._odom, APART):
             return
         self._odom = odom
         self._views.append((_ranges(scan), int(odom.yaw % math.tau / (math.pi / 2) * SLANTS) % SLANTS))
+        self._count += 1
+        if self._count % AFRESH:
+            return
         ranges, slants = zip(*self._views, strict=True)
         if len(ranges) >= FEWEST and len(set(slants)) >= SLANTED:
             self.found = _floor(np.array(ranges), np.array(slants))
 
 
 def _bearings(scan: Scan) -> Floats:
-    angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
-    x, y = scan.mount.rotation()[:2, :2] @ [np.cos(angles), np.sin(angles)]
-    bearings: Floats = np.arctan2(y, x)
+    bearings: Floats = np.angle(directions_of(scan.angle_min, scan.angle_increment, len(scan.ranges), scan.mount, 0.0))
     return bearings
 
 

@@ -8,6 +8,7 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from wayfix_core.candidate import Candidate, Location
@@ -56,7 +57,7 @@ class Estimate:
     left_odds: float = -math.inf  # with the news, what it takes to go through this scan again
     news: tuple[News, ...] = ()
 
-    @property
+    @cached_property
     def step(self) -> Step:
         return self.filter.step
 
@@ -110,12 +111,13 @@ class Estimator:
                 map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / before.fit_span, 1.0)
         was_sure = None if step.is_broken or left_odds > -math.inf else was_sure
         recent = [each.leader.evidence for each in self.history if each.leader and each.confirmed == each.step.number]
-        before = replace(before, was_sure=was_sure, lowest=min(recent, default=math.inf), left_odds=left_odds, news=())
-        sure = before.sure
+        sure, lowest = before.sure, min(recent, default=math.inf)
         pinned = sure.belief.pose if sure and sure.own_bound < PINNED * sure.map_error else None
         drift = before.filter.drift.after(before.step.by_odometry, pinned)
         known = replace(before.filter, map_fit=map_fit, drift=drift)
-        self.history.append(_estimate(known.updated(step, left_odds, is_sure=bool(sure), is_open=not was_sure), before))
+        now = known.updated(step, left_odds, is_sure=bool(sure), is_open=not was_sure)
+        before = replace(before, was_sure=was_sure, lowest=lowest, left_odds=left_odds, news=())
+        self.history.append(_estimate(now, before))
 
     def add(self, news: News, step: Step | None = None) -> None:
         """At that step, or the latest. News of a step that is out of the history is dropped."""

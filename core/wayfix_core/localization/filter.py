@@ -106,8 +106,8 @@ class Filter:
         """
         step = step if left_odds == -math.inf else replace(step, is_keyframe=True)
         is_settled = not is_open and any(each.weight > HELD for each in self.hypotheses[:1])
-        prior = replace(self._at_keyframe(is_open), step=step, is_settled=is_settled)
-        known = prior.hypotheses
+        known, elsewhere = self._at_keyframe(is_open)
+        prior = replace(self, step=step, is_settled=is_settled, hypotheses=known, elsewhere=elsewhere)
         predictions = [each.anchor.carried(step.pose).widened(step.slip) for each in known]
         hearings = [
             prior._hear(each, predictions[n], widely=not n, may_leap=is_sure and not n) for n, each in enumerate(known)
@@ -133,7 +133,7 @@ class Filter:
             followed.append(
                 now(belief=belief, is_pinned=True, weight=weight, anchor=anchor, settled=settled, accounts=accounts)
             )
-        return replace(prior, elsewhere=prior.elsewhere.leaked(step, carried)).holding(followed)
+        return prior.holding(followed, elsewhere.leaked(step, carried))
 
     def skimmed(self, step: Step, drift: Drift) -> "Filter":
         """The scan shows what the last one did, so the weights stand."""
@@ -192,15 +192,16 @@ class Filter:
             name, belief, found, evidence, True, weight, belief, settled, evidence, accounts, field.error, found.things
         )
 
-    def holding(self, hypotheses: Iterable[Hypothesis]) -> "Filter":
+    def holding(self, hypotheses: Iterable[Hypothesis], elsewhere: Elsewhere | None = None) -> "Filter":
         """With these in place of its own, ranked and normalised. Of those at one place, the heaviest stays."""
         kept: list[Hypothesis] = []
-        ranked = sorted(hypotheses, key=lambda each: -each.weight)
-        least = FORGOTTEN + max([self.elsewhere.weight, *(each.weight for each in ranked[:1])])
+        ranked, elsewhere = sorted(hypotheses, key=lambda each: -each.weight), elsewhere or self.elsewhere
+        least = FORGOTTEN + max([elsewhere.weight, *(each.weight for each in ranked[:1])])
         for each in ranked:
             if len(kept) < KEPT and max(each.weight, each.settled) > least and not any(map(each.is_at, kept)):
                 kept.append(each)
-        return self._normalised(kept, self.elsewhere)
+        shares, elsewhere = _normalised(kept, elsewhere)
+        return replace(self, hypotheses=shares, elsewhere=elsewhere)
 
     def match(self, name: str, predicted: Belief, widely: bool = False) -> Candidate:
         """Only the leader is worth a wide window. A rival that slips out of the narrow one is found by a search."""
@@ -225,7 +226,7 @@ class Filter:
         )
         return carry_odds(self.fields[leader.map], then, Placed(self.step, hearing.fit.pose, own))
 
-    def _at_keyframe(self, is_open: bool) -> "Filter":
+    def _at_keyframe(self, is_open: bool) -> tuple[Sequence[Hypothesis], Elsewhere]:
         if self.step.is_keyframe:
             settled = [
                 replace(each, anchor=each.belief, settled=each.weight, expected=each.evidence)
@@ -233,12 +234,12 @@ class Filter:
             ]
         else:
             settled = [replace(each, weight=each.settled) for each in self.hypotheses]
-        return self._normalised(settled, self.elsewhere.at_keyframe(is_open))
+        return _normalised(settled, self.elsewhere.at_keyframe(is_open))
 
-    def _normalised(self, hypotheses: Sequence[Hypothesis], elsewhere: Elsewhere) -> "Filter":
-        total = log_sum([elsewhere.weight, *(each.weight for each in hypotheses)])
-        shares = tuple(each.shifted(-total) for each in hypotheses)
-        return replace(self, hypotheses=shares, elsewhere=elsewhere.shifted(-total))
+
+def _normalised(hypotheses: Sequence[Hypothesis], elsewhere: Elsewhere) -> tuple[Sequence[Hypothesis], Elsewhere]:
+    total = log_sum([elsewhere.weight, *(each.weight for each in hypotheses)])
+    return tuple(each.shifted(-total) for each in hypotheses), elsewhere.shifted(-total)
 
 
 def _is_as_expected(hearing: Hearing, ruling: Ruling, predicted: Pose, step: Step, map_error: float) -> bool:

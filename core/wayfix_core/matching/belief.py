@@ -63,9 +63,7 @@ class Belief:
         return Belief(pose, np.array(covariance), odom)
 
     def widened(self, spread: Spread) -> "Belief":
-        across, around = spread.metres**2, spread.radians**2
-        added = np.array([[across, 0.0, 0.0], [0.0, across, 0.0], [0.0, 0.0, around]])  # `np.diag` is slow
-        return Belief(self.pose, self.covariance + added, self.odom)
+        return Belief(self.pose, self.covariance + spread.covariance(), self.odom)
 
     def match(self, field: DistanceField, observation: Observation) -> Candidate:
         """The best fit of the scan within the window that the covariance and the motion allow."""

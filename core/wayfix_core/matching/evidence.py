@@ -155,7 +155,7 @@ def rate(evidence: float) -> float:
 def log_sum(weights: Sequence[float]) -> float:
     """The log of the sum of log weights."""
     top = max(weights, default=-math.inf)
-    return top + math.log(sum(math.exp(weight - top) for weight in weights)) if top > -math.inf else top
+    return top + math.log(sum([math.exp(weight - top) for weight in weights])) if top > -math.inf else top
 
 
 @kernel

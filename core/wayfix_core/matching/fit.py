@@ -1,6 +1,7 @@
 """Local scan matching: a correlative search of a small window (Olson, 2009), and then Gauss-Newton."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +47,9 @@ class Settled(NamedTuple):
         return candidates_of(field, assess(field, self.beams, self.points, self.poses, self.covariances))[0]
 
 
+@lru_cache(maxsize=16)
 def thin(beams: Beams, at_most: int, spacing: float = SPACING) -> Floats:
-    """N × 2 returns, evenly spread along the walls."""
+    """N × 2 returns, evenly spread along the walls. All who match one scan share them."""
     return _thin(plain(beams.points, np.float64), spacing, at_most)
 
 

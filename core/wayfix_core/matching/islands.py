@@ -40,16 +40,26 @@ class Island(NamedTuple):
         points: Floats = ((low + high) / 2 + shares * (high - low) / 2) @ NORMALS[sides]
         return points
 
-    def depths(self, margin: int) -> tuple[tuple[slice, slice], Floats]:
-        """The box of cells around it, and how far inside the hull each lies."""
-        rows, columns = (slice(round(self.low[n]) - margin, round(self.high[n]) + margin + 1) for n in (SIDES // 2, 0))
-        along = np.mgrid[rows, columns].transpose(1, 2, 0)[..., ::-1] @ NORMALS.T
-        return (rows, columns), np.minimum(along - self.low, self.high - along).min(axis=-1)
+    def draw(self, layer: NDArray[np.bool_], margin: int) -> None:
+        """Sets the cells of its hull, and those within the margin of it."""
+        _draw(layer, self.low, self.high, margin)
 
 
 def find_islands(kinds: NDArray[np.uint8], floor: int, wall: int, longest: int) -> list[Island]:
     """Those that have a wall, and fit a square of `longest` cells. `kinds` must have a border without floor."""
     return [Island(low, high) for low, high in _hulls(kinds, floor, wall, longest, NORMALS)]
+
+
+@kernel
+def _draw(layer: NDArray[np.bool_], low: Floats, high: Floats, margin: int) -> None:
+    (height, width), up = layer.shape, SIDES // 2
+    for row in range(max(round(low[up]) - margin, 0), min(round(high[up]) + margin + 1, height)):
+        for column in range(max(round(low[0]) - margin, 0), min(round(high[0]) + margin + 1, width)):
+            is_inside = True
+            for n in range(SIDES):
+                along = column * NORMALS[n, 0] + row * NORMALS[n, 1]
+                is_inside &= min(along - low[n], high[n] - along) > -margin - 0.01
+            layer[row, column] |= is_inside
 
 
 @kernel

@@ -86,8 +86,7 @@ def _sized(islands: list[Island], least: tuple[float, float], most: tuple[float,
 def _drawn(islands: list[Island], shape: tuple[int, ...], margin: int = 0) -> Flags:
     layer = np.zeros(shape, bool)
     for island in islands:
-        box, depths = island.depths(margin)
-        layer[box] |= depths > -margin - 0.01
+        island.draw(layer, margin)
     return layer
 
 
@@ -122,8 +121,8 @@ def _racks(racked: list[Island], uprights: list[Island], yards: Flags, resolutio
     if not (steps.counts >= REPEATS).any():
         return _drawn(racked, yards.shape, round(RIM / resolution))
     turn = _row_direction(steps.shifts @ (1j, 1)).conjugate()
-    cells = np.argwhere(yards)
-    turned = cells @ (1j, 1) * turn
+    cells = yards.nonzero()
+    turned = (cells[1] + 1j * cells[0]) * turn
     corner = complex(turned.real.min(), turned.imag.min())
     outlines = np.array([each.points(FACES) @ (1, 1j) for each in racked + uprights]) * turn - corner
     low, high = (np.column_stack([end(outlines.real, 1), end(outlines.imag, 1)]) for end in (np.min, np.max))
@@ -134,7 +133,7 @@ def _racks(racked: list[Island], uprights: list[Island], yards: Flags, resolutio
         start, end = low[in_row, 0].min() - margin, high[in_row, 0].max() + margin
         rows[max(round(first), 0) : round(last) + 1, max(round(start), 0) : round(end) + 1] = True
     turned = (turned - corner).round()
-    racks[tuple(cells.T)] = rows[turned.imag.astype(int), turned.real.astype(int)]
+    racks[yards] = rows[turned.imag.astype(int), turned.real.astype(int)]
     return racks
 
 

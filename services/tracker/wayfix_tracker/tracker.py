@@ -1,18 +1,16 @@
 """Monte Carlo localization with a scan-matched proposal (Grisetti et al., 2007). To the manager it looks like AMCL."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.candidate import Candidate
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.localization.trail import AT_REST, STUMBLE
-from wayfix_core.matching.belief import SLACK, Belief, leeway
+from wayfix_core.matching.belief import SLACK, Alignment, Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField, prepare
-from wayfix_core.matching.fit import closeness, thin
+from wayfix_core.matching.fit import closeness, information_of, thin
 from wayfix_core.observation import Observation
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
@@ -26,11 +24,13 @@ from wayfix_tracker.settings import TrackerSettings
 
 STRIDE, PERIOD = Tolerance(0.1, 0.04), 0.25  # s; until the robot has gone that far or that long, odometry will do
 USABLE = 0.4  # a match with a lower score says nothing about the pose
+GOOD = 0.8  # and one with a higher score needs no second look
 WEIGHED_POINTS = 60
 SHARPNESS = 10.0  # the log-likelihood of a scan that lies wholly on walls
 BOUND_SIGMAS = 3.0
 UNBOUNDED = 3.0  # m, for a pose that the manager has no bound for
 NEWS = 0.05  # m by which the bound must change to be said again at rest
+_SLACK = SLACK.covariance()
 
 
 class Tracker(Service):
@@ -126,15 +126,15 @@ class Tracker(Service):
             particles.weigh(SHARPNESS * closeness(field, thin(observation.beams, WEIGHED_POINTS), particles.poses))
 
 
-def _match(field: DistanceField, predicted: Belief, observation: Observation, motion: Pose) -> Candidate | None:
+def _match(field: DistanceField, predicted: Belief, observation: Observation, motion: Pose) -> Alignment | None:
     """It goes further than one step explains only from a fit that fails to one that holds. Else the manager steers."""
-    one_step = replace(predicted, covariance=odometry_error(motion).covariance())
-    near = one_step.match(field, observation)
+    one_step = Belief(predicted.pose, odometry_error(motion).covariance(), predicted.odom)
+    pose, covariance, score = one_step.align(field, observation.readings())
     # The tight prior only held the match near. Swap it for the true one, but for a trace that absorbs rounding.
-    both, tight, true = np.linalg.inv([near.covariance, *(b.widened(SLACK).covariance for b in (one_step, predicted))])
-    near = replace(near, covariance=np.asarray(np.linalg.inv(both - 0.99 * tight + true), np.float64))
-    is_near = near.pose.near(predicted.pose, leeway(motion))
-    if is_near and near.evidence > 0:
+    tight, true = (information_of(each.covariance + _SLACK, 0.0) for each in (one_step, predicted))
+    near = Alignment(pose, information_of(information_of(covariance, 0.0) - 0.99 * tight + true, 0.0), score)
+    is_near = pose.near(predicted.pose, leeway(motion))
+    if is_near and (score > GOOD or one_step.match(field, observation).evidence > 0):
         return near
     far = predicted.widened(STUMBLE).match(field, observation)
-    return far if far.evidence > 0 else near if is_near else None
+    return Alignment(far.pose, far.covariance, far.score) if far.evidence > 0 else near if is_near else None
