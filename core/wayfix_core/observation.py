@@ -57,6 +57,10 @@ class Observation:
         metres, radians = (acceleration * self.extrapolated**2 / 2 for acceleration in ACCELERATION)
         return Tolerance(metres, radians + abs(self.bend) / 2)
 
+    def since(self, earlier: "Observation") -> float:
+        """Seconds, by whichever clock says more: stamps may stand still, and scans may arrive in a burst."""
+        return max(self.stamp - earlier.stamp, self.arrived - earlier.arrived)
+
     def readings(self) -> list[Beams]:
         """A bent scan is also straightened both ways, since some drivers list the beams against the order of time."""
         return [self.beams, self.scan.beams(self.bend), self.scan.beams(-self.bend)] if self.is_bent else [self.beams]

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from wayfix.sim import Simulator, cast, generate_building
-from wayfix_core.calibration.check import MotionCheck
+from wayfix_core.calibration.check import FIRST_WATCH, MotionCheck
 from wayfix_core.calibration.diagnosis import diagnose
 from wayfix_core.calibration.numbers import SOUND
 from wayfix_core.calibration.words import findings
@@ -23,12 +23,12 @@ BUILDING = generate_building(seed=1, size=20)
 
 
 @cache
-def walk(crowd=0.0):
+def walk(crowd=0.0, scans=250):
     """Each scan with its odometry, 10 a second."""
     sim = Simulator(BUILDING.grid, BUILDING.start, seed=2)
     sim.crowd(crowd)
     sim.wander()
-    return [(scan, odometry.pose) for odometry, scan in (sim.step() for _ in range(250))]
+    return [(scan, odometry.pose) for odometry, scan in (sim.step() for _ in range(scans))]
 
 
 def remounted(steps, degrees, *, is_upside_down=False):
@@ -56,9 +56,9 @@ def signed(x, y, yaw):
     return [(scan, Pose(x * odom.x, y * odom.y, yaw * odom.yaw)) for scan, odom in walk()]
 
 
-def follow(steps):
+def follow(steps, spot_checks=False):
     """The check at the end, and its fault at each step."""
-    trail, odometry, check, faults = Trail(), OdometryHistory(), MotionCheck(), []
+    trail, odometry, check, faults = Trail(), OdometryHistory(), MotionCheck(spot_checks=spot_checks), []
     for number, (scan, odom) in enumerate(steps):
         odometry.add(now := number / 10, odom, now)
         check.add(trail.add(Observation(replace(scan, stamp=now), odom, 0.0, 0.0, now)), odometry)
@@ -149,3 +149,18 @@ def crab_walk():
 def test_what_befalls_a_sound_robot_is_no_fault(steps):
     check, faults = follow(steps())
     assert (set(faults), diagnose(check.legs, None).found) == ({""}, SOUND)
+
+
+def test_spot_checks_spare_a_sound_robot_most_of_its_later_legs():
+    every, some = (follow(walk(scans=900), spot_checks)[0] for spot_checks in (False, True))
+    assert not some.faults and 0 < some.count - FIRST_WATCH < (every.count - FIRST_WATCH) / 2
+
+
+@pytest.mark.parametrize(("distance", "turn"), [(0.0, 0.0), (2.0, 1.0), (0.5, 1.0), (-1.0, 1.0)])
+def test_spot_checks_name_a_fault_that_begins_late_nearly_as_soon(distance, turn):
+    def change(number, step):
+        return Pose(distance * step.x, distance * step.y, turn * step.yaw) if number > 600 else step
+
+    steps = misreported(walk(scans=900), change)
+    every, some = ([*map(bool, follow(steps, spot)[1])].index(True) for spot in (False, True))
+    assert 600 < some <= every + 20  # a metre

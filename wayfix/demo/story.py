@@ -6,6 +6,7 @@ from wayfix.demo.stage import Stage, StuckError
 from wayfix.sim import Building
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
+from wayfix_manager.walks.leave import SETTLED
 from wayfix_proto.messages import InitialPose
 
 CROWD = 0.35
@@ -75,7 +76,7 @@ def _twins(stage: Stage, building: Building) -> None:
     status = stage.until("advice", lambda status: status.advice)
     stage.remark(f"It does not guess. Its advice is: {status.advice}. It is given leave to do that by itself.")
     metres = stage.walk_out()
-    stage.play(2)
+    stage.play(SETTLED + 0.5)  # after which the leave has ended
     stage.remark(f"It has walked {metres:.1f} m, on ground that was safe in both rooms.")
 
 

@@ -13,7 +13,7 @@ from wayfix_core.calibration.numbers import PROOF, SOUND, Calibration, Suspect, 
 from wayfix_core.calibration.words import findings
 from wayfix_core.localization.trail import Step
 from wayfix_core.odometry import OdometryHistory
-from wayfix_core.pose import Pose, Tolerance
+from wayfix_core.pose import Tolerance
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 
@@ -25,7 +25,7 @@ KEPT = 300  # legs, from all over the drive
 TOO_FAR = 0.3  # m by which a mount may be off before the pose is of no use
 FIRST_WATCH, WATCH = 40, 4  # legs in a row that are measured at the start, and after any sign of a fault
 PAUSE = Tolerance(2.0, 1.2)  # between the spot checks that follow
-SURPRISE = math.log1p(3.0**2)  # of the trail's match, which is such a sign
+AGREED, AGREED_SHARE = Tolerance(0.1, 0.1), 0.15  # by which the trail and odometry may differ meanwhile, and of the way
 
 _MIRRORED = [Calibration(laser_hand=-1.0, yaw=yaw) for yaw in YAWS.tolist()]
 _DELAYED = [Calibration(delay=delay) for delay in DELAYS.tolist()]
@@ -51,7 +51,7 @@ class MotionCheck:
         """Of all legs so far."""
         self._cutter, self._stride = Legs(), 1
         self._watched_until = FIRST_WATCH if spot_checks else math.inf  # the count of legs
-        self._paused_at: Pose | None = None  # on the trail
+        self._paused_at: Step | None = None
         self._held: int | None = None
         self._blamed: set[Suspect] = set()
         self._rival: Calibration | None = None
@@ -72,18 +72,16 @@ class MotionCheck:
             self._cutter, self._held, self._odds = Legs(), None, np.zeros(len(BANK))
             self.found = self.found.only([Suspect.DELAY])
             self._watch(FIRST_WATCH)
-        elif step.is_broken or step.overlap.surprise > SURPRISE:
+        elif step.is_broken or (self._paused_at and _disagree(self._paused_at, step)):
             self._watch(WATCH)
-        if self._paused_at and step.pose.near(self._paused_at, PAUSE):
+        if self._paused_at and step.pose.near(self._paused_at.pose, PAUSE):
             return
         self._paused_at = None
         if leg := self._cutter.add(step, odometry):
             self._keep(leg)
             self._weigh(leg, step.observation.arrived)
-            if self._held or self._odds[IS_FAULT].max() > self._odds[~IS_FAULT].max() + PREFERENCE:
-                self._watch(WATCH)
             if self.count >= self._watched_until:
-                self._cutter, self._paused_at = Legs(), step.pose
+                self._cutter, self._paused_at = Legs(), step
         if (self.found, self._rival) != before:
             self._blamed = set(self.found.faults)
             self.faults = [str(each) for each in findings(Diagnosis(self.found, rival=self._rival), scan)]
@@ -128,6 +126,8 @@ class MotionCheck:
         self._rival = _rival(self._odds, self._held) if self._held else None
         if self._held and odds[self._held] > PREFERENCE:
             self._shown = now
+        if self._held or odds[IS_FAULT].max() > odds[~IS_FAULT].max() + PREFERENCE:
+            self._watch(WATCH)
 
     def _allow_for(self, row: int) -> None:
         """A delay is no fault of the other suspects, and they are weighed afresh with it."""
@@ -147,6 +147,12 @@ class MotionCheck:
         is_new = mount not in self._mounts
         self._mounts.add(mount)
         return is_new
+
+
+def _disagree(start: Step, end: Step) -> bool:
+    trail, odometry = start.pose.inverse() @ end.pose, start.observation.odom.inverse() @ end.observation.odom
+    share = AGREED_SHARE * (math.hypot(trail.x, trail.y) + abs(trail.yaw))
+    return not trail.near(odometry, Tolerance(AGREED.metres + share, AGREED.radians + share))
 
 
 def _judge(odds: Floats, held: int | None) -> int | None:

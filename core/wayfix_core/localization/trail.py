@@ -140,9 +140,7 @@ class Trail:
     def _skim(self, observation: Observation) -> Step | None:
         if not (self.latest and (matched := self._matched)) or observation.is_bent:
             return None
-        then = matched.observation
-        age = max(observation.stamp - then.stamp, observation.arrived - then.arrived)
-        motion = self._odom.inverse() @ observation.odom
+        age, motion = observation.since(matched.observation), self._odom.inverse() @ observation.odom
         pose = self.latest.pose @ motion
         is_still = age < NAP and pose.near(matched.pose, AT_REST) and self._stillness.has_seen(observation.scan)
         if not (is_still or (age < BLINK and _is_alike(matched, observation.beams, pose))):

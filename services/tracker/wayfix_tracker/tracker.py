@@ -7,7 +7,7 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
-from wayfix_core.localization.trail import AT_REST, STUMBLE
+from wayfix_core.localization.trail import AT_REST, BLINK, STUMBLE
 from wayfix_core.matching.belief import SLACK, Alignment, Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.fit import closeness, information_of, thin
@@ -46,7 +46,7 @@ class Tracker(Service):
         self._headers, self._is_garbled = ScanHeaders(), False
         self._observation: Observation | None = None
         self._filter: tuple[Particles, Belief] | None = None
-        self._ran = -math.inf
+        self._ran_on: Observation | None = None
         self._bound = self._said_bound = self._scan_delay = 0.0  # until a manager is heard
 
     def handle(self, message: Message, now: float) -> list[Message]:
@@ -92,14 +92,15 @@ class Tracker(Service):
             return []
         observation, (particles, belief) = self._observation, self._filter
         said: list[Message] = []
-        least = AT_REST if observation.arrived - self._ran >= PERIOD else STRIDE
-        if has_run := even_at_rest or not observation.odom.near(belief.odom, least):
+        age = observation.since(self._ran_on) if self._ran_on else math.inf
+        is_due = age >= BLINK and not observation.odom.near(belief.odom, AT_REST if age >= PERIOD else STRIDE)
+        if has_run := even_at_rest or is_due:
             particles.move(motion := belief.odom.inverse() @ observation.odom)
             if len(observation.beams) >= MIN_RETURNS and not self._is_garbled:
                 self._observe(self._field, particles, observation, motion)
             belief = Belief(*particles.estimate(), observation.odom)
             particles.resample()
-            self._filter, self._ran = (particles, belief), observation.arrived
+            self._filter, self._ran_on = (particles, belief), observation
         if has_run or abs(self._bound - self._said_bound) > NEWS:
             self._said_bound = self._bound
             said.append(TrackedPose(observation.stamp, belief.at(observation.odom), self._covariance(belief)))
