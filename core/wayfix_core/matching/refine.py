@@ -31,6 +31,7 @@ WIDE, NARROW = 0.15, 0.08
 CUTOFF = 3.0  # scales, beyond which there is no pull at all, or a lone cluster of people would be drawn to a wall
 STEPS = 6  # at most, at each scale
 SHIFT, SHIFTS = 0.1, 2  # m, and how many of them to each side
+PLACES = 32  # more than there are shifts
 SPAN = 16  # cells in a row that hold all of those shifts, on the finest field
 APPROACH = (0.2, 0.12, 0.08)  # one step at each
 LATTICE_PRIOR = np.diag([1 / 0.5**2, 1 / 0.5**2, 1 / 0.1**2])  # the prior of a pose on the search's lattice
@@ -137,13 +138,15 @@ def _shift(surface: Surface, returns: Singles, pose: Floats) -> None:
             c += lesser(load(distance, corner + 2 * rise, SPAN), cutoff)
             d += lesser(load(distance, corner + 3 * rise, SPAN), cutoff)
             e += lesser(load(distance, corner + 4 * rise, SPAN), cutoff)
-    best, best_up, best_across = lane(c, reach), SHIFTS, SHIFTS
+    # A cost and its place in one number, so that the least is found with no branch. Staying put wins a tie.
+    side = 2 * SHIFTS + 1
+    best = np.int64(lane(c, reach)) * PLACES
     for up, costs in enumerate((a, b, c, d, e)):
-        for across in range(2 * SHIFTS + 1):
-            if lane(costs, across * stride) < best:
-                best, best_up, best_across = lane(costs, across * stride), up, across
-    pose[0] += (best_across - SHIFTS) * stride * resolution
-    pose[1] += (best_up - SHIFTS) * stride * resolution
+        for across in range(side):
+            best = min(best, np.int64(lane(costs, across * stride)) * PLACES + 1 + up * side + across)
+    if best % PLACES:
+        pose[0] += ((best % PLACES - 1) % side - SHIFTS) * stride * resolution
+        pose[1] += ((best % PLACES - 1) // side - SHIFTS) * stride * resolution
 
 
 @kernel

@@ -18,6 +18,7 @@ from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.matching.proposals import COARSE_SCORE, MAX_PROPOSALS, QUICK_SCORE, merge
 from wayfix_core.matching.refine import approach, refine
 from wayfix_core.matching.verdict import DISTINCT, NONE, Unlisted, conclude, first_distinct
+from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 
 Order = NDArray[np.intp]
@@ -103,9 +104,9 @@ def _in_turn(lists: tuple[Floats, Floats], orders: tuple[Order, Order], window: 
 
 
 def _coarse_score_at(field: DistanceField, proposals: Floats, candidate: Candidate) -> float:
-    x, y, yaw = (proposals[:, :COARSE_SCORE] - field.to_local(np.array([candidate.pose]))).T
-    is_near = (np.hypot(x, y) <= DISTINCT.metres) & (np.cos(yaw) >= math.cos(DISTINCT.radians))
-    return float(proposals[is_near, COARSE_SCORE].max(initial=0))
+    pose = field.origin.inverse() @ candidate.pose
+    beside = proposals[np.abs(proposals[:, 0] - pose.x) <= DISTINCT.metres].tolist()
+    return float(max((row[COARSE_SCORE] for row in beside if pose.near(Pose(*row[:3]), DISTINCT)), default=0.0))
 
 
 def _slid(field: DistanceField, beams: Beams, best: Candidate) -> list[Candidate]:

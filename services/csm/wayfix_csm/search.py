@@ -25,7 +25,7 @@ MIN_COARSE_SCORE = 0.3  # no peak below this is refined
 FIRST_BAND = 1 / 256  # of the blocks and headings, which are opened before the first look at the scores
 GROWTH = 8  # of each band over the last
 SCOUTS = 16  # proposals that a share makes before the shares compare their cutoffs
-BATCH = 8  # peaks that are refined between two looks at the cutoff
+BATCH = 4  # peaks that are refined between two looks at the cutoff, and more as it settles
 NOTHING = np.empty((0, 2))
 FRAME = PITCH, -PADDING * PITCH
 LOADS_PER_THREAD = 2_000_000  # about a millisecond; less is not worth starting a thread for
@@ -93,10 +93,9 @@ def _propose(
     surface: Surface, distance: Bytes, points: Floats, peaks: Floats, proposals: Floats, count: int, cutoff: float
 ) -> tuple[int, float]:
     """Refines peaks into proposals from row `count` on, as far as `merge` would keep them."""
-    for first in range(0, len(peaks), BATCH):
-        if peaks[first, COARSE_SCORE] < cutoff:
-            break
-        poses = approach(surface, points, peaks[first : first + BATCH])
+    first = 0
+    while first < len(peaks) and peaks[first, COARSE_SCORE] >= cutoff:
+        poses = approach(surface, points, peaks[first : first + BATCH + count // 4])
         scores = score_at_most(distance, surface[1], points, poses)
         for n in range(len(poses)):
             if peaks[first + n, COARSE_SCORE] >= cutoff:
@@ -106,6 +105,7 @@ def _propose(
                     scores[n],
                 )
                 count, cutoff = count + 1, max(cutoff, cutoff_of(proposals[count]))
+        first += len(poses)
     return count, cutoff
 
 
