@@ -8,8 +8,7 @@ import numpy as np
 from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError
 from wayfix_core.grid import Grid
-from wayfix_core.matching.assess import NO_FITS, check_fits
-from wayfix_core.matching.proposals import MAX_PROPOSALS, NO_PROPOSALS, check_proposals
+from wayfix_core.matching.rows import MAX_PROPOSALS, NO_FITS, NO_PROPOSALS, check_fits, check_proposals
 from wayfix_core.scan import Beams
 
 # One worker searches the map as a `whole`. Several each `scout` a strip of it, `finish` it down to the best cutoff
@@ -59,7 +58,7 @@ class SearchShare:
 
 @dataclass(frozen=True, eq=False)
 class ShareResult:
-    """`leads` are the poses worth a closer look, one a row, as `wayfix_core.matching.shortlist` lays them out.
+    """`leads` are the poses worth a closer look, one a row, as `wayfix_core.matching.rows` lays them out.
 
     `structure_leads` are the same for the map without its things, and `fits` are those of the finalists.
     """

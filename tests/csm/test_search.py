@@ -13,7 +13,7 @@ from wayfix import Locator, Scan, Transform
 from wayfix.sim import Laser, cast, generate_building
 from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from wayfix_core.matching.distance_field import prepare
-from wayfix_core.matching.proposals import MAX_PROPOSALS
+from wayfix_core.matching.rows import MAX_PROPOSALS
 from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.pose import Pose, Tolerance

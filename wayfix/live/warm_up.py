@@ -13,6 +13,7 @@ from wayfix_core.grid import FREE, OCCUPIED, Grid
 from wayfix_core.localization.accounts import Accounts
 from wayfix_core.localization.hearing import Hearing
 from wayfix_core.localization.trail import Trail
+from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.distance_field import DistanceField, prepare
 from wayfix_core.matching.evidence import perfect_evidence, weigh
 from wayfix_core.matching.fit import closeness, fit
@@ -42,6 +43,7 @@ def warm_up(*, searches: bool = True, walks: bool = True) -> None:
     found = fit(field, beams, Pose(), np.eye(3))
     Hearing(field, beams, found, Accounts.around(Pose(0.3), 0.0)).with_best_fit().ruling()
     closeness(field, beams.points, np.zeros((1, 3)))
+    Belief(Pose(), np.eye(3), Pose()).align(field, [beams])
     weigh([found], 0.7)
     perfect_evidence(beams.points)
     trail = Trail()

@@ -1,7 +1,4 @@
-"""Casts the rays of refined poses, and gives each its score and its evidence.
-
-A fit is a row of numbers: a pose and its covariance in the field's frame, and then the figures of a `Candidate`.
-"""
+"""Casts the rays of refined poses, and gives each its score and its evidence."""
 
 import math
 
@@ -10,25 +7,18 @@ from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
-from wayfix_core.errors import WayfixError
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import EXPLAINED, FLAWLESS, UNMAPPED, Layers, evidence, layers_of, read_cues
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.missing import Sweep, sweep_of
+from wayfix_core.matching.rows import CHANGES, COVARIANCE, EVIDENCE, FIT_COLUMNS, IS_FLAWLESS, SCORE, UNKNOWN
 from wayfix_core.matching.structure import is_in_yard, weigh_structure
 from wayfix_core.matching.things import Flags
 from wayfix_core.matching.verify import cast, tally
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 
-COVARIANCE, SCORE, HITS, CONFLICTS, IS_FLAWLESS, CHANGES, EVIDENCE, UNKNOWN, COLUMNS = 3, *range(12, 20)
-NO_FITS = np.empty((0, COLUMNS))
 NO_YARDS = np.zeros((0, 0), bool)
-
-
-def check_fits(fits: Floats) -> None:
-    if fits.shape[1:] != (COLUMNS,) or not np.isfinite(fits).all() or (np.abs(fits[:, SCORE] - 0.5) > 0.5).any():
-        raise WayfixError(f"fits must be rows of {COLUMNS} finite numbers, with scores from 0 to 1")
 
 
 def assess(field: DistanceField, beams: Beams, points: Floats, poses: Floats, covariances: Floats) -> Floats:
@@ -66,7 +56,7 @@ def _assess(
     """The fits, and which of them are in a yard. Those have no evidence yet."""
     _, distance, resolution, _, _ = layers
     rays = cast(distance, resolution, points, sweep[2], poses)
-    shares, fits = tally(points, *rays), np.zeros((len(poses), COLUMNS))
+    shares, fits = tally(points, *rays), np.zeros((len(poses), FIT_COLUMNS))
     in_yard, count = np.empty(len(poses), np.int64), 0
     for n in range(len(poses)):
         for i in range(3):

@@ -1,26 +1,14 @@
-"""Proposals: the poses that a share of a search finds worth a closer look.
-
-A proposal is a row of five numbers: x, y and yaw in the field's frame, and two scores. The coarse score is its fit
-on the lattice, and no two are equal. The quick score is from a few returns, with no ray cast.
-"""
+"""Proposals: the poses that a share of a search finds worth a closer look."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from wayfix_core.arrays import Floats
-from wayfix_core.errors import WayfixError
 from wayfix_core.matching.kernel import kernel
+from wayfix_core.matching.rows import COARSE_SCORE, MAX_PROPOSALS, NO_PROPOSALS, QUICK_SCORE
 
-COARSE_SCORE, QUICK_SCORE, COLUMNS = 3, 4, 5
-MAX_PROPOSALS = 800
-NO_PROPOSALS = np.empty((0, COLUMNS))
 DEPTH = 0.2  # by which a rival's coarse score may trail. The lattice alone parts exact twins by up to 0.15
-
-
-def check_proposals(proposals: Floats) -> None:
-    if proposals.shape[1:] != (COLUMNS,) or len(proposals) > MAX_PROPOSALS or not (np.abs(proposals) < 1e9).all():
-        raise WayfixError(f"proposals must be at most {MAX_PROPOSALS} rows of {COLUMNS} finite numbers")
 
 
 @kernel

@@ -15,8 +15,9 @@ from wayfix_core.matching.distance_field import UNIT, DistanceField
 from wayfix_core.matching.evidence import SURE
 from wayfix_core.matching.fit import SCORED, SCORED_SPACING, WEAK_PRIOR, refine_and_score, thin
 from wayfix_core.matching.kernel import kernel, plain
-from wayfix_core.matching.proposals import COARSE_SCORE, MAX_PROPOSALS, QUICK_SCORE, merge
+from wayfix_core.matching.proposals import merge
 from wayfix_core.matching.refine import approach, refine
+from wayfix_core.matching.rows import COARSE_SCORE, MAX_PROPOSALS, QUICK_SCORE
 from wayfix_core.matching.verdict import DISTINCT, NONE, Unlisted, conclude, first_distinct
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams

@@ -10,8 +10,9 @@ from wayfix_core.arrays import Floats
 from wayfix_core.matching.distance_field import UNIT, Bytes
 from wayfix_core.matching.fit import thin, thin_by_object
 from wayfix_core.matching.kernel import kernel
-from wayfix_core.matching.proposals import COARSE_SCORE, COLUMNS, MAX_PROPOSALS, QUICK_SCORE, cutoff_of
+from wayfix_core.matching.proposals import cutoff_of
 from wayfix_core.matching.refine import Surface, approach
+from wayfix_core.matching.rows import COARSE_SCORE, MAX_PROPOSALS, PROPOSAL_COLUMNS, QUICK_SCORE
 from wayfix_core.matching.verify import score_at_most
 from wayfix_core.scan import MIN_RETURNS, Beams
 from wayfix_csm.lattice import PADDING, PITCH, REACH, Lattice
@@ -46,7 +47,7 @@ class Search:
 
     def __init__(self, volume: "CostVolume | None" = None, points: Floats = NOTHING) -> None:
         self._volume, self._points, self._peaks = volume, points, NOTHING
-        self._proposals, self._count, self._cutoff = np.empty((MAX_PROPOSALS, COLUMNS)), 0, -math.inf
+        self._proposals, self._count, self._cutoff = np.empty((MAX_PROPOSALS, PROPOSAL_COLUMNS)), 0, -math.inf
 
     @classmethod
     def of(cls, lattice: Lattice, beams: Beams, share: int, shares: int, threads: int) -> "Search":

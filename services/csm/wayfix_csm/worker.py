@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from wayfix_core.matching.distance_field import prepare
-from wayfix_core.matching.proposals import NO_PROPOSALS
+from wayfix_core.matching.rows import NO_PROPOSALS
 from wayfix_core.matching.shortlist import verify
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import Search
