@@ -58,7 +58,7 @@ def test_a_carry_ends_ready_at_its_first_scan(rate, scans):
 
 
 def test_a_carry_back_to_a_corner_that_looks_alike_is_noticed_too():
-    for here, there in look_alike_corners()[:6]:
+    for here, there in look_alike_corners():
         scene = Scenario(start=here, tracker="builtin").settled()
         for corner in (there, here, there):
             scene.robot.kidnap(corner)

@@ -68,7 +68,8 @@ class Elsewhere:
         perfect = perfect_evidence(thin(step.beams, SCORED, SCORED_SPACING))
         return Elsewhere((*self.leaks, _Leak(step, weight, perfect)))
 
-    def skimmed(self, step: Step) -> "Elsewhere":
+    def ending_at(self, step: Step) -> "Elsewhere":
+        """With that step in place of the latest."""
         return Elsewhere((*self.leaks[:-1], self.leaks[-1]._replace(step=step)))
 
     def shifted(self, shift: float) -> "Elsewhere":

@@ -138,7 +138,7 @@ class Filter:
     def skimmed(self, step: Step, drift: Drift) -> "Filter":
         """The scan shows what the last one did, so the weights stand."""
         hypotheses = tuple(each.carried(step, drift.share) for each in self.hypotheses)
-        return replace(self, step=step, hypotheses=hypotheses, elsewhere=self.elsewhere.skimmed(step), drift=drift)
+        return replace(self, step=step, hypotheses=hypotheses, elsewhere=self.elsewhere.ending_at(step), drift=drift)
 
     def searched(self, locations: Mapping[str, Location]) -> "Filter":
         """With what a search of these maps has found for the latest scan."""
@@ -200,8 +200,12 @@ class Filter:
         for each in ranked:
             if len(kept) < KEPT and max(each.weight, each.settled) > least and not any(map(each.is_at, kept)):
                 kept.append(each)
+        step, anchored = self.step, max(ranked, key=lambda each: each.settled, default=None)
+        if anchored and not (step.is_keyframe or anchored in kept or any(map(anchored.is_at, kept))):
+            # The keyframe's own place is forgotten. Weighed from there again, a rival would lead for want of it.
+            elsewhere = elsewhere.ending_at(step := replace(step, is_keyframe=True))
         shares, elsewhere = _normalised(kept, elsewhere)
-        return replace(self, hypotheses=shares, elsewhere=elsewhere)
+        return replace(self, step=step, hypotheses=shares, elsewhere=elsewhere)
 
     def match(self, name: str, predicted: Belief, widely: bool = False) -> Candidate:
         """Only the leader is worth a wide window. A rival that slips out of the narrow one is found by a search."""
