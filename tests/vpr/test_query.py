@@ -17,8 +17,9 @@ from wayfix.sim import Camera
 from wayfix_core.pose import Pose
 from wayfix_proto.camera_messages import CameraStatus, Hints
 from wayfix_proto.messages import Image, Place, State, Status
-from wayfix_vpr import model
+from wayfix_vpr import images, model
 from wayfix_vpr.embedder import Embedder
+from wayfix_vpr.last_view import LastView
 from wayfix_vpr.query import Query
 from wayfix_vpr.runtime_check import check_runtime
 from wayfix_vpr.settings import CameraSettings
@@ -96,6 +97,16 @@ def test_only_views_that_somebody_needs_are_embedded(path, monkeypatch, status, 
     feed(query, chain([(0.0, SQUARE.grid)], timed()))
     query.close()
     assert len(calls) == embedded
+
+
+def test_a_view_is_the_same_through_noise_and_exposure_but_not_after_a_step_or_in_a_twin_room():
+    def picture(pose, stamp):
+        return images.decode(Camera(BUILDING).image(pose, stamp))
+
+    here, twin = (room.centre for room in BUILDING.twins)
+    view = LastView(picture(here, 0), None, 0.0)
+    assert all(view.shows_the_same_as(picture(here, stamp)) for stamp in range(1, 10))
+    assert not any(view.shows_the_same_as(picture(pose, 0)) for pose in (here @ Pose(0.1), twin))
 
 
 def test_a_rival_that_was_never_captured_is_not_ruled_out(path):
