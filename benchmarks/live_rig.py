@@ -8,12 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 
 from tests.live.commands import Commands
 from tests.live.robot import PATIENCE, Robot
 from wayfix.files.maps import save_map
 from wayfix.sim import Camera, Simulator, generate_building
+from wayfix_core.arrays import Floats
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Correction, Odometry
 from wayfix_vpr.capture import Capture
@@ -93,10 +95,13 @@ def family(up: psutil.Process) -> dict[psutil.Process, str]:
 
 def load(processes: dict[psutil.Process, str], seconds: float) -> dict[str, float]:
     """Percent of one core, by service."""
-    for process in processes:
-        process.cpu_percent()
+
+    def used() -> Floats:
+        return np.array([sum(process.cpu_times()[:2]) for process in processes])
+
+    started, before = time.monotonic(), used()
     time.sleep(seconds)
-    return by_service(processes, [process.cpu_percent() for process in processes])
+    return by_service(processes, (100 * (used() - before) / (time.monotonic() - started)).tolist())
 
 
 def memory(processes: dict[psutil.Process, str]) -> dict[str, float]:
