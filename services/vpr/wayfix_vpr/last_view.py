@@ -9,7 +9,6 @@ from wayfix_vpr.images import Picture
 
 BLOCK = 8  # pixels, about half of one of the model's patches; the sensor's noise averages out over them
 SAME = 6.0  # levels by which no colour of any block has changed, beyond the exposure
-GLARE = 220  # levels; a block that is brighter in both pictures may be clipped, and does not follow the exposure
 
 
 class LastView(NamedTuple):
@@ -21,6 +20,6 @@ class LastView(NamedTuple):
         if picture.size != self.picture.size:
             return False
         before, after = (np.asarray(each.reduce(BLOCK), np.float32) for each in (self.picture, picture))
-        exposure = np.median((after + 1) / (before + 1))
-        is_same = (np.abs(after - exposure * before) < SAME) | (np.minimum(before, after) > GLARE)
-        return bool(is_same.all())
+        exposed = before * np.median((after + 1) / (before + 1))
+        # A block with clipped pixels follows the exposure only in part.
+        return bool(np.abs(after - after.clip(np.minimum(before, exposed), np.maximum(before, exposed))).max() < SAME)
