@@ -88,6 +88,8 @@ class Manager(Service):
             case FloorHint():
                 self._on_floor_hint(message.floor)
             case m.Correction():
+                # Live, every status wakes several processes. One that would only have a later stamp can wait.
+                is_routine = bool(self.clock) and self._tracker.repeats(message) and self._has_vouched_for_the_view()
                 self._tracker.add_correction(message, now)
             case m.SentTransform():
                 self._tracker.add_sent(message, now)
@@ -135,6 +137,11 @@ class Manager(Service):
     def _ready_stands(self) -> bool:
         """Until it runs out, neither time nor a routine message calls for a new verdict."""
         return self._now <= self._ready_until
+
+    def _has_vouched_for_the_view(self) -> bool:
+        """Whether all scans since the one that a recent status is about were skimmed."""
+        basis, is_recent = self._seen.basis, not self._reporter.is_due(self._now)
+        return bool(is_recent and basis and self.estimator and basis.weighed == self.estimator.estimate.weighed)
 
     def _set_time(self, now: float) -> None:
         self._now = now

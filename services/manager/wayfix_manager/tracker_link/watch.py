@@ -78,6 +78,10 @@ class TrackerWatch:
         self.handshake.add_transform(correction.stamp)
         self._cover()
 
+    def repeats(self, correction: Correction) -> bool:
+        """Whether it is the last transform again, but for its stamp."""
+        return self._correction is not None and correction.pose == self._correction.pose
+
     def hear_bridge(self, now: float) -> None:
         if self.kind == "builtin":
             self._tf = TfBuffer() if self._bridge_heard is None else self._tf
