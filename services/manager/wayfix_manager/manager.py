@@ -88,8 +88,7 @@ class Manager(Service):
             case FloorHint():
                 self._on_floor_hint(message.floor)
             case m.Correction():
-                # Live, every status wakes several processes. One that would only have a later stamp can wait.
-                is_routine = bool(self.clock) and self._tracker.repeats(message) and self._has_vouched_for_the_view()
+                is_routine = self._tracker.repeats(message) and self._status_can_wait()
                 self._tracker.add_correction(message, now)
             case m.SentTransform():
                 self._tracker.add_sent(message, now)
@@ -138,9 +137,9 @@ class Manager(Service):
         """Until it runs out, neither time nor a routine message calls for a new verdict."""
         return self._now <= self._ready_until
 
-    def _has_vouched_for_the_view(self) -> bool:
-        """Whether all scans since the one that a recent status is about were skimmed."""
-        basis, is_recent = self._seen.basis, not self._reporter.is_due(self._now)
+    def _status_can_wait(self) -> bool:
+        """Live, each one wakes several processes. After scans that were skimmed it would only have a later stamp."""
+        basis, is_recent = self._seen.basis, self.clock and not self._reporter.is_due(self._now)
         return bool(is_recent and basis and self.estimator and basis.weighed == self.estimator.estimate.weighed)
 
     def _set_time(self, now: float) -> None:
@@ -240,7 +239,7 @@ class Manager(Service):
         self._start_afresh(reason)
 
     def _on_scan(self, scan: Scan, timing: Timing) -> bool:
-        """Whether it is routine: it has changed nothing, and the tracker's answer is yet to come."""
+        """Whether it is routine: it has changed nothing, and no status is owed for it yet."""
         self._lag.note_wait(timing.age, self._now)
         observation, step, _, jump, has_restarted = self._front_end.add_scan(scan, self._now, timing)
         if has_restarted:
@@ -264,7 +263,8 @@ class Manager(Service):
             kind = states.Localizing if self._phase.state is m.State.GLOBAL_LOCALIZING else states.Recovering
             self._enter(kind(f"odometry jumped {jump}", self._now))
         is_skimmed = step and self.estimator and self.estimator.estimate.weighed < step.number
-        return bool(is_skimmed) and not jump and self._tracker.covered is not step and not self._floor.may_be_riding
+        is_owed = self._tracker.covered is step and not self._status_can_wait()
+        return bool(is_skimmed) and not (jump or is_owed or self._floor.may_be_riding)
 
     def _update(self, estimator: Estimator, step: Step) -> None:
         # A trail that was laid on faulty odometry may have lost any distance along a corridor.
