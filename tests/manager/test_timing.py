@@ -59,7 +59,7 @@ def total_weight(scene):
     return sum(map(math.exp, [tracks.elsewhere.weight, *(each.weight for each in tracks.hypotheses)])) if tracks else 1
 
 
-@pytest.mark.parametrize("seed", [*range(24), 107, 155, 270, 442])
+@pytest.mark.parametrize("seed", [*range(24), 107, 155, 270, 442, 642])
 def test_through_any_weather_the_weights_sum_to_one_and_ready_is_right_fresh_and_steady(seed, monkeypatch):
     monkeypatch.setattr("wayfix_manager.pool.FLOOR_PER_SHARE", 100.0)  # so that each worker gets a share
     random, workers = np.random.default_rng(seed), seed % 4

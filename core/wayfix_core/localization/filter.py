@@ -43,7 +43,7 @@ class Hypothesis:
     weight: float
     anchor: Belief  # at the last keyframe
     settled: float  # the weight there
-    expected: float  # and the evidence
+    expected: float  # and the best evidence since, as a place may have become sure on a later view
     accounts: Accounts
     map_error: float
     things: float = 0.0  # the part of the weight that the trail's things gave, and the next search replaces
@@ -237,7 +237,10 @@ class Filter:
                 for each in self.hypotheses
             ]
         else:
-            settled = [replace(each, weight=each.settled) for each in self.hypotheses]
+            settled = [
+                replace(each, weight=each.settled, expected=max(each.expected, each.evidence))
+                for each in self.hypotheses
+            ]
         return _normalised(settled, self.elsewhere.at_keyframe(is_open))
 
 
