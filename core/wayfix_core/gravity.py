@@ -62,7 +62,7 @@ class Look(NamedTuple):
         return balance
 
 
-class Floor(NamedTuple):
+class FloorPlane(NamedTuple):
     """One plane in several looks."""
 
     looks: Sequence[Look]
@@ -123,7 +123,7 @@ class Looks:
     def is_full(self) -> bool:
         return len(self.recent) == LOOKS
 
-    def floor(self) -> Floor | None:
+    def floor(self) -> FloorPlane | None:
         """The plane that most looks share. Of several, such as a corridor has, the steadiest and likeliest."""
         found = [(look, plane) for look in self.recent for plane in look.floors]
         if not found:
@@ -140,11 +140,11 @@ class Looks:
             likeness[np.argmax(np.where(shares < MAJORITY, -np.inf, (shares + steadiness) / 2 - oddness))]
         )
         looks, planes = zip(*(found[member] for member in members), strict=True)
-        return Floor(looks, normals[members], planes)
+        return FloorPlane(looks, normals[members], planes)
 
-    def stance(self) -> Floor:
+    def stance(self) -> FloorPlane:
         """The plane that the base stands on, for want of a floor in sight."""
-        return Floor(list(self.recent), np.tile(UP, (len(self.recent), 1)))
+        return FloorPlane(list(self.recent), np.tile(UP, (len(self.recent), 1)))
 
 
 def _skew(normal: Floats, up: Floats) -> float:

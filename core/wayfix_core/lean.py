@@ -6,7 +6,7 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.frames import angle_between, compose, uprighting
-from wayfix_core.gravity import LEVEL, MAJORITY, UP, Floor
+from wayfix_core.gravity import LEVEL, MAJORITY, UP, FloorPlane
 from wayfix_core.transform import Transform
 
 REFINED = math.radians(1.5)  # by which a known lean must be wrong to be taken anew
@@ -29,7 +29,7 @@ class Lean:
     def levelled(self, body: Transform) -> Transform:
         return compose(self.level, body) if self.level else body
 
-    def follow(self, floor: Floor, body: Transform, *, is_seen: bool) -> None:
+    def follow(self, floor: FloorPlane, body: Transform, *, is_seen: bool) -> None:
         """A floor that is not seen is only the one that the base's attitude implies."""
         if (up := _steady_normal(floor)) is None:
             return
@@ -50,7 +50,7 @@ class Lean:
         self.level = compose(Transform(z=-turned.z), compose(shift, turn))
 
 
-def _steady_normal(floor: Floor) -> Floats | None:
+def _steady_normal(floor: FloorPlane) -> Floats | None:
     """The floor's normal in odometry's frame, unless that changes as the robot turns."""
     normals = floor.in_odom()
     agrees = normals @ normals.T > math.cos(AGREED)

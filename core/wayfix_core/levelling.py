@@ -7,7 +7,7 @@ import numpy as np
 from wayfix_core.arrays import Floats, Singles
 from wayfix_core.cloud import NEAREST, Axes
 from wayfix_core.frames import angle_between
-from wayfix_core.gravity import LEVEL, OVERHEAD, SWAY, UP, Floor, Look, Looks
+from wayfix_core.gravity import LEVEL, OVERHEAD, SWAY, UP, FloorPlane, Look, Looks
 from wayfix_core.ground import SLOPE
 from wayfix_core.lean import REFINED, STEEPEST, Lean
 from wayfix_core.transform import Transform
@@ -73,11 +73,11 @@ class Levelling:
         elif stands_level:
             self.lean.follow(self._looks.stance(), body, is_seen=False)
 
-    def _is_level(self, floor: Floor) -> bool:
+    def _is_level(self, floor: FloorPlane) -> bool:
         """Under the base, as on a ramp, or by odometry, as under a body that rears."""
         return bool(max(floor.on_base()[2], np.median(floor.in_odom() @ self.lean.up)) > math.cos(LEVEL))
 
-    def _blames_mount(self, floor: Floor) -> bool:
+    def _blames_mount(self, floor: FloorPlane) -> bool:
         """A ramp or a wall leans as much, so other planes or the robot's motion must bear it out."""
         normal, witness = floor.on_base(), floor.witness(self.lean.up, UP)
         if witness < 0 or (len(floor.looks) < FEW_LOOKS and angle_between(normal, UP) < math.atan(SLOPE)):

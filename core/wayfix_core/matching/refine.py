@@ -49,9 +49,9 @@ Surface = tuple[Bytes, float, float]  # the distances, the cell size and the dis
 Direction = tuple[float, float]
 
 
-def misses(field: DistanceField, points: Floats, poses: Floats, *, steady: bool = False) -> Bytes:
+def misses(field: DistanceField, points: Floats, poses: Floats) -> Bytes:
     """How far each point is from a wall at each pose, in the steps of `DistanceField.distance`."""
-    return misses_on((field.steady if steady else field.distance, field.resolution, UNIT), points, poses)
+    return misses_on((field.distance, field.resolution, UNIT), points, poses)
 
 
 @kernel

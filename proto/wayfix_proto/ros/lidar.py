@@ -68,7 +68,7 @@ def points(message: Any) -> Axes:
     return axis("x"), axis("y"), axis("z")
 
 
-class Echoes:
+class EchoPicker:
     """Some drivers send each echo of a sweep as a scan of its own. All but the first are nearly empty."""
 
     def __init__(self) -> None:

@@ -100,7 +100,7 @@ class Translator:
         self._topic_tree = FrameTree()  # of that one link
         self._links: dict[str, TfLink] = {}  # by child
         self._odometry_watch = OdometryWatch()
-        self._echoes = lidar.Echoes()
+        self._echoes = lidar.EchoPicker()
         self._given_mount = mount
         self._cures: dict[str, Transform] = {}
         self._lasers: deque[str] = deque(maxlen=8)  # the latest scans' frames

@@ -22,7 +22,7 @@ NEW_VIEW, VIEWS, MEMORY = Tolerance(0.15, 0.2), 48, 20.0  # the last is in secon
 LONGEST_REACH = 12.0  # m; a laser that claims more tells little from that far
 
 
-class View(NamedTuple):
+class PlacedDepths(NamedTuple):
     laser: Pose  # on the trail, with the heading of the base
     depths: Floats  # along each bearing, how far the ground is clear. It is 0 where the laser does not see
     time: float
@@ -41,13 +41,13 @@ class Sight:
         self.reach = LONGEST_REACH
         self._radius, self._base = radius, Pose()
         self._is_live = np.zeros(BEARINGS, bool)
-        self._views: deque[View] = deque(maxlen=VIEWS)
-        self._latest = View(Pose(), np.zeros(BEARINGS), -math.inf)
+        self._views: deque[PlacedDepths] = deque(maxlen=VIEWS)
+        self._latest = PlacedDepths(Pose(), np.zeros(BEARINGS), -math.inf)
         self._things = np.empty((0, 2))
 
     def add(self, scan: Scan, base: Pose, now: float) -> None:
         returns, depths = self._read(scan)
-        self._base, self._latest = base, View(base @ Pose(scan.mount.x, scan.mount.y), depths, now)
+        self._base, self._latest = base, PlacedDepths(base @ Pose(scan.mount.x, scan.mount.y), depths, now)
         self.reach = scan.range_max if 1 < scan.range_max < LONGEST_REACH else LONGEST_REACH
         while self._views and now - self._views[0].time > MEMORY:
             self._views.popleft()

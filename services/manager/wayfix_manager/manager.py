@@ -203,7 +203,7 @@ class Manager(Service):
                     case states.SendSeed(place, is_guess):
                         odom = self._seen.estimate.step.observation.odom
                         self._seed(replace(place.belief, odom=odom), place.map, is_guess)
-                    case states.Search():
+                    case states.AskForSearch():
                         self._searches.is_wanted = True
                     case m.ResetDetector():
                         self._lost_status = "normal"
@@ -301,7 +301,7 @@ class Manager(Service):
         if self._click is None:
             return
         if doubt := first_doubt(INPUT_CHECKS, seen := self._situation()):
-            self._rule(self._click, click.Ruling(f"it cannot be judged: {doubt.reason}"))
+            self._rule(self._click, click.ClickRuling(f"it cannot be judged: {doubt.reason}"))
             return
         can_search = seen.has_workers and not seen.estimate.step.observation.is_bent
         if ruling := click.judge(self._click, seen.estimate, self._site.shown, can_search):
@@ -325,9 +325,9 @@ class Manager(Service):
         newest, step = self._front_end.odometry.newest, self._front_end.trail.latest
         self._click = click.Click.of(message, newest[1] if newest else Pose(), step.number if step else 0)
         if self._click.claim.pose == Pose():
-            self._rule(self._click, click.Ruling(click.DEFAULT_POSE))
+            self._rule(self._click, click.ClickRuling(click.DEFAULT_POSE))
 
-    def _rule(self, clicked: click.Click, ruling: click.Ruling) -> None:
+    def _rule(self, clicked: click.Click, ruling: click.ClickRuling) -> None:
         self._click, found, claimed = None, ruling.found, clicked.claim.pose
         score = found.score if found else None
         if ruling.vote and found:

@@ -26,8 +26,8 @@ class SendSeed(NamedTuple):
     is_guess: bool = False
 
 
-class Search:
-    """Asks for a search of the latest scan."""
+class AskForSearch:
+    """Of the latest scan."""
 
 
 class Phase:
@@ -45,7 +45,7 @@ class Phase:
         yield from ()
 
 
-Action = Phase | SendSeed | Search | ResetDetector
+Action = Phase | SendSeed | AskForSearch | ResetDetector
 
 
 class Localizing(Phase):
@@ -163,4 +163,4 @@ class Monitoring(Following):
             yield ResetDetector()
         elif is_alarmed and self._suspected == math.inf:
             self._suspected = seen.estimate.step.number
-            yield Search()
+            yield AskForSearch()

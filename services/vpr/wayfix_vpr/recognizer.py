@@ -51,7 +51,7 @@ class Recognition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shelf:
+class FloorPlaces:
     """The places of one floor, which has no name if it is the only one."""
 
     floor: str | None
@@ -62,7 +62,7 @@ class Shelf:
 class Recognizer:
     """Inside it the floors lie `side_by_side`, and so must the rivals that it is given."""
 
-    def __init__(self, shelves: Sequence[Shelf], floors: Sequence[str], threshold: float) -> None:
+    def __init__(self, shelves: Sequence[FloorPlaces], floors: Sequence[str], threshold: float) -> None:
         self.embedder, self.floors = shelves[0].index.embedder, floors
         self.frames = [(shelf, frame) for shelf in shelves for frame in shelf.index.frames]
         self._poses = np.array([side_by_side(frame.pose, shelf.floor, floors) for shelf, frame in self.frames])
@@ -154,7 +154,7 @@ def open_recognizer(places: Path, site: Grid | Floors, settings: CameraSettings)
         for floor, path in files.items():
             cleanup.callback((file := PlacesFile(path)).close)
             field = prepare(grids[floor])
-            shelves.append(Shelf(floor or None, Index(file, _frames_of(file, field), embedder()), field))
+            shelves.append(FloorPlaces(floor or None, Index(file, _frames_of(file, field), embedder()), field))
         cleanup.pop_all()
     return Recognizer(shelves, list(grids), settings.similarity_threshold)
 

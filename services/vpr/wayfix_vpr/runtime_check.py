@@ -23,5 +23,5 @@ def check_runtime() -> None:
     if ending in CRASHES:
         raise WayfixError(
             f"onnxruntime crashes as it loads ({signal.Signals(ending).name}). On a Jetson, switch all cores on "
-            "with `sudo nvpmodel -m 0`. Otherwise install another version of onnxruntime"
+            "with `sudo nvpmodel -m 0`. Otherwise install a later version of onnxruntime"
         )

@@ -27,7 +27,7 @@ class Click(NamedTuple):
         return cls(Belief(message.pose.planar(), CLICK_SPREAD.covariance(), odom), since, message.map or None)
 
 
-class Ruling(NamedTuple):
+class ClickRuling(NamedTuple):
     reason: str
     found: Candidate | None = None
     floor: str = ""
@@ -44,7 +44,7 @@ def malformed(message: InitialPose, map_frame: str, floors: Collection[str]) -> 
     return None
 
 
-def judge(click: Click, estimate: Estimate, shown: Sequence[str], can_search: bool) -> Ruling | None:
+def judge(click: Click, estimate: Estimate, shown: Sequence[str], can_search: bool) -> ClickRuling | None:
     """On its own floor, or else on the one of those `shown` where it fits best. None while a search can say more.
 
     A twin of the best place passes, as the operator knows more. With no search, the fit must speak for itself.
@@ -61,8 +61,8 @@ def judge(click: Click, estimate: Estimate, shown: Sequence[str], can_search: bo
     own, *others = weigh([found, *rivals], known.map_fit).tolist()
     reason = f"it scores {found.score:.2f}"
     if own < (-OPERATORS_WORD if searched else OPERATORS_WORD):
-        return Ruling(f"{reason}, and the map does not fit the scan there", found, floor)
+        return ClickRuling(f"{reason}, and the map does not fit the scan there", found, floor)
     if own + OPERATORS_WORD < log_sum([0.0, *others]):  # all other places together, on the map or off it
-        return Ruling(f"{reason}, against {best.score:.2f} at {best.pose}", found, floor)
+        return ClickRuling(f"{reason}, against {best.score:.2f} at {best.pose}", found, floor)
     reason += "" if searched else ", judged by its fit alone as no search can be had"
-    return Ruling(reason, found, floor, Vote(CLICK, floor, Belief(found.pose, found.covariance, known.step.pose)))
+    return ClickRuling(reason, found, floor, Vote(CLICK, floor, Belief(found.pose, found.covariance, known.step.pose)))
