@@ -124,7 +124,7 @@ def test_the_gate_shuts_once_the_scan_behind_ready_is_too_old_though_the_manager
         say(0.5)
         robot.run_until(lambda: drive.is_moving)
         say(0.02)
-        robot.run_until(lambda: not drive.is_moving and robot.status["cause"] == "late" and drive.locks[-1])
+        robot.run_until(lambda: not drive.is_moving and robot.status["cause"] == "late" and any(drive.locks[-1:]))
         drive.received.clear()
         robot.run(2)
         assert set(map(str, drive.received)) <= {str(Twist())}
