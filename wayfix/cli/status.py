@@ -1,6 +1,7 @@
 """`wayfix status`, `wayfix relocalize`, `wayfix walk` and `wayfix record`: asking the running stack."""
 
 import json
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -37,7 +38,7 @@ def status(
 
     with _exit_if_refused():
         answer = requests.status()
-    since = None if answer.lasted is None else round(time.time() - answer.lasted, 1)
+    since = None if answer.lasted is None else math.floor(10 * (time.time() - answer.lasted)) / 10
     print(json.dumps({**as_plain(answer), "since": since}) if as_json else as_text(answer, since))
     if ready and not answer.ready:
         raise Exit(1)

@@ -43,7 +43,7 @@ class Hypothesis:
     weight: float
     anchor: Belief  # at the last keyframe
     settled: float  # the weight there
-    expected: float  # and the best evidence since, as a place may have become sure on a later view
+    expected: float  # and the evidence
     accounts: Accounts
     map_error: float
     things: float = 0.0  # the part of the weight that the trail's things gave, and the next search replaces
@@ -237,11 +237,13 @@ class Filter:
                 for each in self.hypotheses
             ]
         else:
-            settled = [
-                replace(each, weight=each.settled, expected=max(each.expected, each.evidence))
-                for each in self.hypotheses
-            ]
+            settled = [replace(each, weight=each.settled, expected=_expected(each)) for each in self.hypotheses]
         return _normalised(settled, self.elsewhere.at_keyframe(is_open))
+
+
+def _expected(place: Hypothesis) -> float:
+    """Where the keyframe spoke against a place, it rests on a later view. Going back to the keyframe's is a carry."""
+    return place.expected if place.expected > 0 else max(place.expected, place.evidence)
 
 
 def _normalised(hypotheses: Sequence[Hypothesis], elsewhere: Elsewhere) -> tuple[Sequence[Hypothesis], Elsewhere]:
