@@ -18,7 +18,7 @@ def weighed(scene, seconds):
     manager, numbers = next(each for each in scene.bus.services if each.name == "manager"), set()
     for _ in range(round(seconds * scene.robot.laser.rate)):
         scene.step()
-        numbers.add(manager.estimator.estimate.weighed)
+        numbers.add(manager.estimator.estimate.weighed.number)
     return len(numbers)
 
 

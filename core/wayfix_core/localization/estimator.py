@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from wayfix_core.candidate import Candidate, Location
 from wayfix_core.localization.filter import KEPT, Filter, Hypothesis
-from wayfix_core.localization.trail import Step
+from wayfix_core.localization.trail import NAP, Step
 from wayfix_core.localization.votes import Vote, count
 from wayfix_core.matching.belief import Belief
 from wayfix_core.matching.distance_field import DistanceField
@@ -24,7 +24,7 @@ from wayfix_core.spread import Spread
 HISTORY = 64  # scans, after which an answer is too late
 FIT_PRIOR, FIT_MEMORY = 3, 20  # keyframes that the first guess of the map's fit is worth, and that its mean spans
 AGED = 0.6  # the usual score of a true pose on a map that lacks a third of the walls
-PINNED = 1.5  # times the map's own error, within which a bound shows how well odometry did
+TIGHT = 1.5  # times the map's own error
 WORSE = 8.0  # evidence by which the scan after a carry falls short of all recent ones. In a crowd, one seldom does
 
 
@@ -44,7 +44,7 @@ class Estimate:
     filter: Filter
     led_since: int  # the number of the step since which the same place, or none, has led
     keyframe: int  # and that of the latest keyframe
-    weighed: int  # and that of the latest scan which was weighed, and not just skimmed
+    weighed: Step  # the latest at which the places were fitted to the map. Since then they have coasted
     leader: Hypothesis | None = None  # unless elsewhere weighs more
     lead: float = -math.inf  # the log odds of the heaviest place against all else
     worst_lead: float = -math.inf  # the same if a search found a perfect fit
@@ -65,6 +65,14 @@ class Estimate:
     def sure(self) -> Hypothesis | None:
         """The leader, if it holds nearly all the weight."""
         return self.leader if self.lead >= SURE else None
+
+    @property
+    def is_weighed(self) -> bool:
+        return self.weighed.number == self.step.number
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.confirmed == self.step.number
 
     def is_searched(self, number: float) -> bool:
         """Whether a search has answered for that step, or a later one."""
@@ -89,7 +97,7 @@ class Estimate:
 class Estimator:
     def __init__(self, fields: Mapping[str, DistanceField], step: Step, map_fit: float = FRESH) -> None:
         """At `step` the robot may be anywhere."""
-        first = Estimate(Filter.anywhere(fields, step, map_fit), step.number, step.number, step.number)
+        first = Estimate(Filter.anywhere(fields, step, map_fit), step.number, step.number, step)
         self.history = deque([first], maxlen=HISTORY)
         """An estimate for each of the latest scans, the oldest first."""
 
@@ -99,32 +107,26 @@ class Estimator:
 
     def update(self, step: Step, left_odds: float = -math.inf) -> None:
         """`left_odds` are the log odds that the robot has left its map in a way that the trail cannot see."""
-        before = self.estimate
-        if step.is_skimmed and left_odds == -math.inf and not (before.news or before.step.is_keyframe):
-            self.history.append(_skimmed(before, step))
-            return
-        leader, map_fit, was_sure = before.leader, before.filter.map_fit, before.was_sure
-        if leader and leader.is_pinned and before.step.is_keyframe and before.worst_lead >= SURE:
-            was_sure = leader
-            if _shows_the_maps_age(before, leader):
-                before = replace(before, fit_span=min(before.fit_span + 1, FIT_MEMORY))
-                map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / before.fit_span, 1.0)
-        was_sure = None if step.is_broken or left_odds > -math.inf else was_sure
-        recent = [each.leader.evidence for each in self.history if each.leader and each.confirmed == each.step.number]
-        sure, lowest = before.sure, min(recent, default=math.inf)
-        pinned = sure.belief.pose if sure and sure.own_bound < PINNED * sure.map_error else None
-        drift = before.filter.drift.after(before.step.by_odometry, pinned)
-        known = replace(before.filter, map_fit=map_fit, drift=drift)
-        now = known.updated(step, left_odds, is_sure=bool(sure), is_open=not was_sure)
-        before = replace(before, was_sure=was_sure, lowest=lowest, left_odds=left_odds, news=())
-        self.history.append(_estimate(now, before))
+        before = _having_learnt(self.estimate)
+        coasted = _coasted(before, step) if left_odds == -math.inf else None
+        self.history.append(coasted or self._weighed(before, step, left_odds))
+
+    def _weighed(self, before: Estimate, step: Step, left_odds: float = -math.inf) -> Estimate:
+        was_sure = None if step.is_broken or left_odds > -math.inf else before.was_sure
+        recent = [each.leader.evidence for each in self.history if each.leader and each.is_confirmed]
+        now = before.filter.updated(step, left_odds, is_sure=bool(before.sure), is_open=not was_sure)
+        lowest = min(recent, default=math.inf)
+        return _estimate(now, replace(before, was_sure=was_sure, lowest=lowest, left_odds=left_odds, news=()))
 
     def add(self, news: News, step: Step | None = None) -> None:
         """At that step, or the latest. News of a step that is out of the history is dropped."""
         scans_ago = self.estimate.step.number - step.number if step else 0
-        if scans_ago >= len(self.history):
+        if scans_ago >= len(self.history) - (not self.history[0].is_weighed):
             return
         later = [self.history.pop() for _ in range(scans_ago)]
+        if not self.estimate.is_weighed:  # or a new place would be judged by another scan than the old ones
+            coasted = self.history.pop().step
+            self.history.append(self._weighed(_having_learnt(self.estimate), coasted))
         before = replace(self.estimate, news=(*self.estimate.news, news))
         if isinstance(news, Vote):
             self.history[-1] = _estimate(count(news, before.filter), replace(before, was_sure=None))
@@ -141,10 +143,36 @@ class Estimator:
         return next((each for each in reversed(self.history) if each.step.observation.stamp <= stamp), None)
 
 
-def _skimmed(before: Estimate, step: Step) -> Estimate:
-    now = before.filter.skimmed(step, before.filter.drift.after(before.step.by_odometry, None))
-    confirmed = step.number if before.confirmed == before.step.number else before.confirmed
-    return replace(before, filter=now, leader=before.leader and now.hypotheses[0], confirmed=confirmed)
+def _having_learnt(estimate: Estimate) -> Estimate:
+    """What its scan has shown of the map and of odometry counts from the next scan on."""
+    leader, now, was_sure, span = estimate.leader, estimate.filter, estimate.was_sure, estimate.fit_span
+    map_fit = now.map_fit
+    if leader and leader.is_pinned and now.step.is_keyframe and estimate.worst_lead >= SURE:
+        was_sure = leader
+        if _shows_the_maps_age(estimate, leader):
+            span = min(span + 1, FIT_MEMORY)
+            map_fit = min(map_fit + (leader.fit.score - map_fit * (1 - leader.fit.unknown)) / span, 1.0)
+    sure = estimate.sure if estimate.is_weighed else None
+    drift = now.drift.after(now.step.by_odometry, sure.belief.pose if sure and _is_tight(sure) else None)
+    return replace(estimate, filter=replace(now, map_fit=map_fit, drift=drift), was_sure=was_sure, fit_span=span)
+
+
+def _coasted(before: Estimate, step: Step) -> Estimate | None:
+    """A scan between two keyframes adds no lasting evidence. So it is weighed only if it may change the verdict."""
+    if before.news or not (step.is_skimmed or step.is_foreseen):
+        return None
+    now = before.filter.coasted(step)
+    leader = before.leader and now.hypotheses[0]
+    is_beyond_doubt = leader and leader.evidence > 0 and before.worst_lead >= 2 * SURE and _is_tight(leader)
+    if not (step.is_skimmed or is_beyond_doubt) or step.observation.since(before.weighed.observation) >= NAP:
+        return None
+    confirmed = step.number if before.is_confirmed else before.confirmed
+    return replace(before, filter=now, leader=leader, confirmed=confirmed, left_odds=-math.inf)
+
+
+def _is_tight(place: Hypothesis) -> bool:
+    """Whether the map, the laser and odometry leave hardly any doubt of the position."""
+    return place.own_bound < TIGHT * place.map_error
 
 
 def _estimate(now: Filter, before: Estimate) -> Estimate:
@@ -167,7 +195,7 @@ def _estimate(now: Filter, before: Estimate) -> Estimate:
         filter=now,
         led_since=before.led_since if is_followed else number,
         keyframe=number if now.step.is_keyframe else before.keyframe,
-        weighed=number,
+        weighed=now.step,
         leader=leader,
         lead=lead,
         worst_lead=worst,

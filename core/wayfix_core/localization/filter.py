@@ -57,12 +57,16 @@ class Hypothesis:
         return self.bound(self.belief.pose)
 
     def carried(self, step: Step, drift: float) -> "Hypothesis":
-        """To a scan that was skimmed."""
+        """To a scan that is not weighed."""
         belief = Belief(self.belief.at(step.pose), self.belief.covariance, step.pose)
         accounts = self.accounts.moved(self.belief.pose.yaw, step, drift)
         return replace(
             self, belief=belief, fit=replace(self.fit, pose=self.fit.pose @ step.by_laser), accounts=accounts
         )
+
+    def anchored(self) -> "Hypothesis":
+        """At a keyframe."""
+        return replace(self, anchor=self.belief, settled=self.weight, expected=self.evidence)
 
     def shifted(self, shift: float) -> "Hypothesis":
         return replace(self, weight=self.weight + shift, settled=self.settled + shift)
@@ -135,10 +139,10 @@ class Filter:
             )
         return prior.holding(followed, elsewhere.leaked(step, carried))
 
-    def skimmed(self, step: Step, drift: Drift) -> "Filter":
-        """The scan shows what the last one did, so the weights stand."""
-        hypotheses = tuple(each.carried(step, drift.share) for each in self.hypotheses)
-        return replace(self, step=step, hypotheses=hypotheses, elsewhere=self.elsewhere.ending_at(step), drift=drift)
+    def coasted(self, step: Step) -> "Filter":
+        """The scan holds no surprise, so the weights stand, and the trail carries each place on."""
+        known = map(Hypothesis.anchored, self.hypotheses) if self.step.is_keyframe else self.hypotheses
+        return replace(self, step=step, hypotheses=tuple(each.carried(step, self.drift.share) for each in known))
 
     def searched(self, locations: Mapping[str, Location]) -> "Filter":
         """With what a search of these maps has found for the latest scan."""
@@ -232,10 +236,7 @@ class Filter:
 
     def _at_keyframe(self, is_open: bool) -> tuple[Sequence[Hypothesis], Elsewhere]:
         if self.step.is_keyframe:
-            settled = [
-                replace(each, anchor=each.belief, settled=each.weight, expected=each.evidence)
-                for each in self.hypotheses
-            ]
+            settled = [each.anchored() for each in self.hypotheses]
         else:
             settled = [replace(each, weight=each.settled, expected=_expected(each)) for each in self.hypotheses]
         return _normalised(settled, self.elsewhere.at_keyframe(is_open))

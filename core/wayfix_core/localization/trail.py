@@ -32,7 +32,7 @@ STUMBLE_COST = 2.0  # in log odds
 TIMING = 0.1  # s by which a stamp may be off. That turns the scan against odometry when the turn rate changes
 AT_REST, SAME_SPOT = Tolerance(0.01, 0.005), Tolerance(0.03, 0.01)  # by odometry, and by matches with their noise
 BLINK, NAP = 0.08, 1.0  # s after a match for which scans may be skimmed: those of a fast laser, and those at rest
-GLIMPSE = 0.1  # of the view, which may change in a blink
+GLIMPSE, FORESEEN = 0.1, 0.05  # of the view, which may change in a blink, and by any stride
 
 
 class Overlap(NamedTuple):
@@ -78,6 +78,7 @@ class Step:
     number: int = 0
     past: tuple[tuple[Pose, Beams], ...] = ()  # earlier scans of the same unbroken trail, with their poses
     is_skimmed: bool = False  # it shows nothing new, and was not matched: odometry has carried the last match on
+    is_foreseen: bool = False  # the robot is under way, and sees what the last match and odometry said that it would
 
     def sightings(self) -> Sightings:
         back = self.pose.inverse()
@@ -108,7 +109,7 @@ class Trail:
     def __init__(self) -> None:
         self.latest: Step | None = None
         self._submap: Submap | None = None
-        self._matched: Step | None = None  # the latest that was, unless it is a keyframe, whose news counts only once
+        self._matched: Step | None = None  # the latest that was
         self._stillness, self._spot = Stillness(), Pose()
         self._keyframe = self._odom = Pose()
         self._turn_rate = 0.0  # at the last keyframe
@@ -127,10 +128,9 @@ class Trail:
         step = self._skim(observation) or self.try_out(observation)
         if step.is_keyframe:
             self._submap = Submap.of(step.beams, step.pose, None if step.is_broken else self._submap, KEYFRAMES)
-            self._matched, self._keyframe, self._turn_rate = None, step.pose, observation.turn_rate
-        elif not step.is_skimmed:
-            self._matched = step
+            self._keyframe, self._turn_rate = step.pose, observation.turn_rate
         if not step.is_skimmed:
+            self._matched = step
             has_moved = step.is_keyframe or not step.pose.near(self._spot, SAME_SPOT)
             self._stillness.add(observation.scan, has_moved=has_moved)
             self._spot = step.pose if has_moved else self._spot
@@ -138,12 +138,13 @@ class Trail:
         return step
 
     def _skim(self, observation: Observation) -> Step | None:
-        if not (self.latest and (matched := self._matched)) or observation.is_bent:
+        """Not after a keyframe, whose news would count twice."""
+        if not (self.latest and (matched := self._matched)) or matched.is_keyframe or observation.is_bent:
             return None
         age, motion = observation.since(matched.observation), self._odom.inverse() @ observation.odom
         pose = self.latest.pose @ motion
         is_still = age < NAP and pose.near(matched.pose, AT_REST) and self._stillness.has_seen(observation.scan)
-        if not (is_still or (age < BLINK and _is_alike(matched, observation.beams, pose))):
+        if not (is_still or (age < BLINK and _change(matched, observation.beams, pose) < GLIMPSE)):
             return None
         return replace(
             matched,
@@ -169,13 +170,14 @@ class Trail:
             pose, covariance = guess, expected.covariance
         travel = 0.0 if is_broken else pose.distance(self._keyframe)
         is_kept = not last.past or last.pose.distance(last.past[-1][0]) > PAST_STRIDE
-        return Step(
+        is_keyframe = is_broken or overlap.new + overlap.vanished > CHANGED or travel > STRIDE
+        step = Step(
             observation,
             beams,
             pose,
             covariance,
             overlap,
-            is_keyframe=is_broken or overlap.new + overlap.vanished > CHANGED or travel > STRIDE,
+            is_keyframe=is_keyframe,
             travel=travel,
             slip=Spread(pose.distance(guess) / 2, pose.turn(guess) / 2),
             by_laser=last.pose.inverse() @ pose if overlap.new < LEAP else by_odometry,
@@ -183,11 +185,20 @@ class Trail:
             number=last.number + 1,
             past=() if is_broken else (*last.past[1 - PAST :], (last.pose, last.beams)) if is_kept else last.past,
         )
+        return replace(step, is_foreseen=True) if self._matched and _foresees(self._matched, step, guess) else step
 
 
-def _is_alike(matched: Step, beams: Beams, pose: Pose) -> bool:
+def _foresees(matched: Step, step: Step, guess: Pose) -> bool:
+    """Just after a keyframe, a match shows little of a floor that moves. So the one before must have agreed too."""
+    has_slipped = any(2 * each.slip.metres > odometry_error(each.by_odometry).metres for each in (matched, step))
+    if step.is_keyframe or has_slipped or guess.near(matched.pose, AT_REST):
+        return False
+    return _change(matched, step.beams, guess) < FORESEEN
+
+
+def _change(matched: Step, beams: Beams, pose: Pose) -> float:
     lost = 1 - len(beams) / len(matched.beams)
-    return max(lost, view_of(matched.beams).change(beams, matched.pose.inverse() @ pose)) < GLIMPSE
+    return max(lost, view_of(matched.beams).change(beams, matched.pose.inverse() @ pose))
 
 
 class _Match(NamedTuple):

@@ -138,9 +138,9 @@ class Manager(Service):
         return self._now <= self._ready_until
 
     def _status_can_wait(self) -> bool:
-        """Live, each one wakes several processes. After scans that were skimmed it would only have a later stamp."""
+        """Live, each one wakes several processes. After scans that were not weighed it would only have a later stamp."""
         basis, is_recent = self._seen.basis, self.clock and not self._reporter.is_due(self._now)
-        return bool(is_recent and basis and self.estimator and basis.weighed == self.estimator.estimate.weighed)
+        return bool(is_recent and basis and self.estimator and basis.weighed is self.estimator.estimate.weighed)
 
     def _set_time(self, now: float) -> None:
         self._now = now
@@ -262,9 +262,9 @@ class Manager(Service):
             self._tracker.handshake.forget_motion()
             kind = states.Localizing if self._phase.state is m.State.GLOBAL_LOCALIZING else states.Recovering
             self._enter(kind(f"odometry jumped {jump}", self._now))
-        is_skimmed = step and self.estimator and self.estimator.estimate.weighed < step.number
+        has_coasted = step and self.estimator and not self.estimator.estimate.is_weighed
         is_owed = self._tracker.covered is step and not self._status_can_wait()
-        return bool(is_skimmed) and not (jump or is_owed or self._floor.may_be_riding)
+        return bool(has_coasted) and not (jump or is_owed or self._floor.may_be_riding)
 
     def _update(self, estimator: Estimator, step: Step) -> None:
         # A trail that was laid on faulty odometry may have lost any distance along a corridor.

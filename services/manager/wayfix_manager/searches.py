@@ -64,7 +64,7 @@ class Searches:
         asked, step = self._asked, estimate.step
         if asked is None or asked.number == step.number:
             return asked is None
-        if is_urgent and estimate.weighed > asked.number:
+        if is_urgent and estimate.weighed.number > asked.number:
             return True
         waited, has_changed = step.observation.arrived - asked.observation.arrived, estimate.keyframe > asked.number
         if not fix:
