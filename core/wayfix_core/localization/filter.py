@@ -204,9 +204,9 @@ class Filter:
         for each in ranked:
             if len(kept) < KEPT and max(each.weight, each.settled) > least and not any(map(each.is_at, kept)):
                 kept.append(each)
-        step, anchored = self.step, max(ranked, key=lambda each: each.settled, default=None)
-        if anchored and not (step.is_keyframe or anchored in kept or any(map(anchored.is_at, kept))):
-            # The keyframe's own place is forgotten. Weighed from there again, a rival would lead for want of it.
+        step = self.step
+        if ranked and not step.is_keyframe and _is_overturned(ranked):
+            # Weighed from the last keyframe again, a carry back to its view would be no news.
             elsewhere = elsewhere.ending_at(step := replace(step, is_keyframe=True))
         shares, elsewhere = _normalised(kept, elsewhere)
         return replace(self, step=step, hypotheses=shares, elsewhere=elsewhere)
@@ -238,13 +238,16 @@ class Filter:
         if self.step.is_keyframe:
             settled = [each.anchored() for each in self.hypotheses]
         else:
-            settled = [replace(each, weight=each.settled, expected=_expected(each)) for each in self.hypotheses]
+            settled = [replace(each, weight=each.settled) for each in self.hypotheses]
         return _normalised(settled, self.elsewhere.at_keyframe(is_open))
 
 
-def _expected(place: Hypothesis) -> float:
-    """Where the keyframe spoke against a place, it rests on a later view. Going back to the keyframe's is a carry."""
-    return place.expected if place.expected > 0 else max(place.expected, place.evidence)
+def _is_overturned(ranked: Sequence[Hypothesis]) -> bool:
+    """Whether the latest scan speaks clearly for a leader that the last keyframe did not speak for."""
+    leader, then = ranked[0], max(ranked, key=lambda each: each.settled)
+    if then.is_at(leader):
+        return then.expected <= 0 and leader.evidence > SURE
+    return leader.weight > next(filter(then.is_at, ranked)).weight + SURE
 
 
 def _normalised(hypotheses: Sequence[Hypothesis], elsewhere: Elsewhere) -> tuple[Sequence[Hypothesis], Elsewhere]:

@@ -112,6 +112,7 @@ class Trail:
         self._matched: Step | None = None  # the latest that was
         self._stillness, self._spot = Stillness(), Pose()
         self._keyframe = self._odom = Pose()
+        self._has_agreed = False  # with odometry, at the latest match
         self._turn_rate = 0.0  # at the last keyframe
 
     def bridge(self, jump: Jump) -> None:
@@ -125,7 +126,7 @@ class Trail:
         return self._follow(self._submap, self.latest, self._odom.inverse() @ observation.odom, observation)
 
     def add(self, observation: Observation) -> Step:
-        step = self._skim(observation) or self.try_out(observation)
+        step = self._skim(observation) or self._foreseen(self.try_out(observation))
         if step.is_keyframe:
             self._submap = Submap.of(step.beams, step.pose, None if step.is_broken else self._submap, KEYFRAMES)
             self._keyframe, self._turn_rate = step.pose, observation.turn_rate
@@ -144,7 +145,7 @@ class Trail:
         age, motion = observation.since(matched.observation), self._odom.inverse() @ observation.odom
         pose = self.latest.pose @ motion
         is_still = age < NAP and pose.near(matched.pose, AT_REST) and self._stillness.has_seen(observation.scan)
-        if not (is_still or (age < BLINK and _change(matched, observation.beams, pose) < GLIMPSE)):
+        if not (is_still or (age < BLINK and _change(matched, observation.beams, matched.pose.inverse() @ pose) < GLIMPSE)):
             return None
         return replace(
             matched,
@@ -171,7 +172,7 @@ class Trail:
         travel = 0.0 if is_broken else pose.distance(self._keyframe)
         is_kept = not last.past or last.pose.distance(last.past[-1][0]) > PAST_STRIDE
         is_keyframe = is_broken or overlap.new + overlap.vanished > CHANGED or travel > STRIDE
-        step = Step(
+        return Step(
             observation,
             beams,
             pose,
@@ -185,20 +186,21 @@ class Trail:
             number=last.number + 1,
             past=() if is_broken else (*last.past[1 - PAST :], (last.pose, last.beams)) if is_kept else last.past,
         )
-        return replace(step, is_foreseen=True) if self._matched and _foresees(self._matched, step, guess) else step
+
+    def _foreseen(self, step: Step) -> Step:
+        """Just after a keyframe, a match shows little of a floor that moves. So the one before must have agreed too."""
+        if not (matched := self._matched):
+            return step
+        motion = matched.observation.odom.inverse() @ step.observation.odom
+        had_agreed, self._has_agreed = self._has_agreed, 2 * step.slip.metres < odometry_error(motion).metres
+        if step.is_keyframe or not (had_agreed and self._has_agreed) or motion.near(STILL, AT_REST):
+            return step
+        return replace(step, is_foreseen=_change(matched, step.beams, motion) < FORESEEN)
 
 
-def _foresees(matched: Step, step: Step, guess: Pose) -> bool:
-    """Just after a keyframe, a match shows little of a floor that moves. So the one before must have agreed too."""
-    has_slipped = any(2 * each.slip.metres > odometry_error(each.by_odometry).metres for each in (matched, step))
-    if step.is_keyframe or has_slipped or guess.near(matched.pose, AT_REST):
-        return False
-    return _change(matched, step.beams, guess) < FORESEEN
-
-
-def _change(matched: Step, beams: Beams, pose: Pose) -> float:
+def _change(matched: Step, beams: Beams, motion: Pose) -> float:
     lost = 1 - len(beams) / len(matched.beams)
-    return max(lost, view_of(matched.beams).change(beams, matched.pose.inverse() @ pose))
+    return max(lost, view_of(matched.beams).change(beams, motion))
 
 
 class _Match(NamedTuple):
