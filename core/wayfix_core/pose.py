@@ -13,6 +13,9 @@ def wrap(angle: float) -> float:
     return (angle + math.pi) % math.tau - math.pi
 
 
+_make = tuple.__new__  # a named tuple's own constructor takes as long as the arithmetic
+
+
 class Tolerance(NamedTuple):
     metres: float
     radians: float
@@ -29,14 +32,15 @@ class Pose(NamedTuple):
         """`local`, which is given in this pose's frame, in the parent frame."""
         (x, y, yaw), (ahead, left, turn) = self, local
         cos, sin = math.cos(yaw), math.sin(yaw)
-        return Pose(x + cos * ahead - sin * left, y + sin * ahead + cos * left, wrap(yaw + turn))
+        return _make(Pose, (x + cos * ahead - sin * left, y + sin * ahead + cos * left, wrap(yaw + turn)))
 
     def __str__(self) -> str:
         return f"({self.x:.2f} m, {self.y:.2f} m, {math.degrees(self.yaw):.0f}°)"
 
     def inverse(self) -> "Pose":
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return Pose(-cos * self.x - sin * self.y, sin * self.x - cos * self.y, wrap(-self.yaw))
+        x, y, yaw = self
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return _make(Pose, (-cos * x - sin * y, sin * x - cos * y, wrap(-yaw)))
 
     def apply(self, points: Floats) -> Floats:
         """N × 2 points of this pose's frame, in the parent frame."""
@@ -60,11 +64,8 @@ class Pose(NamedTuple):
 
     def towards(self, other: "Pose", share: float) -> "Pose":
         """Interpolates, or extrapolates when `share` is above 1."""
-        return Pose(
-            self.x + share * (other.x - self.x),
-            self.y + share * (other.y - self.y),
-            wrap(self.yaw + share * wrap(other.yaw - self.yaw)),
-        )
+        (x, y, yaw), (to_x, to_y, to_yaw) = self, other
+        return _make(Pose, (x + share * (to_x - x), y + share * (to_y - y), wrap(yaw + share * wrap(to_yaw - yaw))))
 
     def is_finite(self) -> bool:
         return math.isfinite(self.x + self.y + self.yaw)

@@ -44,7 +44,7 @@ class Topic:
 
     @property
     def gatherers(self) -> tuple[str, ...]:
-        """The subscribers that only store it, so that it can wait until something else wakes them."""
+        """The subscribers for which it can wait until something else wakes them."""
         return _GATHERERS.get(self.type, ())
 
     @property
@@ -99,7 +99,11 @@ TOPIC_OF = {topic.type: topic for topic in TOPICS}
 
 _MAX_BYTES: dict[type, int] = {**dict.fromkeys((Grid, Floors, WorkerMap), MAX_CELLS + MEBIBYTE), m.Image: 64 * MEBIBYTE}
 
-_GATHERERS: dict[type, tuple[str, ...]] = {m.Odometry: ("tracker",), m.Status: ("tracker", "vpr")}
+_GATHERERS: dict[type, tuple[str, ...]] = {
+    m.Odometry: ("tracker",),
+    m.Status: ("tracker", "vpr"),
+    m.TrackedPose: ("lost_detector",),
+}
 
 # A broken sensor, tracker or click must reach the manager, which names it.
 _UNCHECKED: dict[type, tuple[str, ...]] = {

@@ -63,7 +63,7 @@ class FrontEnd:
             self.trail.bridge(jump)
             self._standing = None
         stale = self._copies.count(observation, jump) if observation else 0
-        self._flaw = _flaw_of(observation, stale) if observation else self._why_unpaired(now)
+        self._flaw = self._flaw_of(observation, stale) if observation else self._why_unpaired(now)
         if observation and not self._flaw and not ((self._headers.is_garbled(scan) or stale) and self._standing):
             self._standing = step = self.trail.add(observation)
             if not step.is_skimmed:
@@ -129,16 +129,19 @@ class FrontEnd:
             return Doubt("two_clocks", f"{clocks}, or else the scans come that late")
         return Doubt("out_of_step", "the scans are out of step with odometry")
 
-
-def _flaw_of(observation: Observation, stale: int) -> Doubt | None:
-    beams = observation.beams
-    if len(beams) < MIN_RETURNS:
-        return Doubt("laser_blind", f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return")
-    is_wide = len(observation.scan.ranges) * abs(observation.scan.angle_increment) > ONE_WALL
-    if is_wide and beams.lengths.max() < ARMS_LENGTH:
-        return Doubt("laser_covered", f"the laser is covered: it sees nothing farther than {ARMS_LENGTH} m")
-    if stale > 1:  # some drivers send each scan twice
-        return Doubt(
-            "laser_stuck", "the laser is stuck: it sends the same ranges again and again while the robot moves"
-        )
-    return None
+    def _flaw_of(self, observation: Observation, stale: int) -> Doubt | None:
+        if not stale and self.trail.is_unchanged(observation):
+            return None
+        beams = observation.beams
+        if len(beams) < MIN_RETURNS:
+            return Doubt(
+                "laser_blind", f"the laser is blind: fewer than {MIN_RETURNS} of its beams have a usable return"
+            )
+        is_wide = len(observation.scan.ranges) * abs(observation.scan.angle_increment) > ONE_WALL
+        if is_wide and beams.lengths.max() < ARMS_LENGTH:
+            return Doubt("laser_covered", f"the laser is covered: it sees nothing farther than {ARMS_LENGTH} m")
+        if stale > 1:  # some drivers send each scan twice
+            return Doubt(
+                "laser_stuck", "the laser is stuck: it sends the same ranges again and again while the robot moves"
+            )
+        return None

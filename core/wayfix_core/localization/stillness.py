@@ -7,12 +7,14 @@ import numpy as np
 from wayfix_core.arrays import Singles
 from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.matching.view import NOISE, NOISE_SHARE
+from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import MAX_RANGE, Scan
 
 KEPT = 8  # scans, which between them show both ranges of a beam that flickers at an edge
 STRAYS = 0.003  # of the beams may differ all the same. A few more are the door frames of a corridor that slides by
 FLICKERING = 0.03  # of the beams may be far from the latest of those scans. More are an earlier view that has come back
 FAR = 3.0  # times the noise
+SAME_SPOT = Tolerance(0.03, 0.01)  # by matches, with their noise
 
 
 class Stillness:
@@ -21,10 +23,12 @@ class Stillness:
     def __init__(self) -> None:
         self._scans: deque[Scan] = deque(maxlen=KEPT)
         self._ranges: Singles | None = None
+        self._spot = Pose()
 
-    def add(self, scan: Scan, *, has_moved: bool) -> None:
-        if has_moved or not self._is_laid_out_alike(scan):
+    def add(self, scan: Scan, pose: Pose, *, afresh: bool) -> None:
+        if afresh or not (pose.near(self._spot, SAME_SPOT) and self._is_laid_out_alike(scan)):
             self._scans.clear()
+            self._spot = pose
         self._scans.append(scan)
         self._ranges = None
 

@@ -30,7 +30,7 @@ FRESH_VIEW = 4.0  # m of travel after which even known walls are seen anew
 STUMBLE = Spread(0.2, 0.17)  # odometry's rare large errors
 STUMBLE_COST = 2.0  # in log odds
 TIMING = 0.1  # s by which a stamp may be off. That turns the scan against odometry when the turn rate changes
-AT_REST, SAME_SPOT = Tolerance(0.01, 0.005), Tolerance(0.03, 0.01)  # by odometry, and by matches with their noise
+AT_REST = Tolerance(0.01, 0.005)  # by odometry
 BLINK, NAP = 0.08, 1.0  # s after a match for which scans may be skimmed: those of a fast laser, and those at rest
 GLIMPSE, FORESEEN = 0.1, 0.05  # of the view, which may change in a blink, and by any stride
 
@@ -110,7 +110,7 @@ class Trail:
         self.latest: Step | None = None
         self._submap: Submap | None = None
         self._matched: Step | None = None  # the latest that was
-        self._stillness, self._spot = Stillness(), Pose()
+        self._stillness = Stillness()
         self._keyframe = self._odom = Pose()
         self._has_agreed = False  # with odometry, at the latest match
         self._turn_rate = 0.0  # at the last keyframe
@@ -132,25 +132,31 @@ class Trail:
             self._keyframe, self._turn_rate = step.pose, observation.turn_rate
         if not step.is_skimmed:
             self._matched = step
-            has_moved = step.is_keyframe or not step.pose.near(self._spot, SAME_SPOT)
-            self._stillness.add(observation.scan, has_moved=has_moved)
-            self._spot = step.pose if has_moved else self._spot
+            self._stillness.add(observation.scan, step.pose, afresh=step.is_keyframe)
         self.latest, self._odom = step, observation.odom
         return step
+
+    def is_unchanged(self, observation: Observation) -> bool:
+        """Whether the robot stands, and sees what it saw at a recent match. That takes only the ranges."""
+        if not (self.latest and (matched := self._matched)) or observation.since(matched.observation) >= NAP:
+            return False
+        pose = self.latest.pose @ (self._odom.inverse() @ observation.odom)
+        return pose.near(matched.pose, AT_REST) and self._stillness.has_seen(observation.scan)
 
     def _skim(self, observation: Observation) -> Step | None:
         """Not after a keyframe, whose news would count twice."""
         if not (self.latest and (matched := self._matched)) or matched.is_keyframe or observation.is_bent:
             return None
-        age, motion = observation.since(matched.observation), self._odom.inverse() @ observation.odom
-        pose = self.latest.pose @ motion
-        is_still = age < NAP and pose.near(matched.pose, AT_REST) and self._stillness.has_seen(observation.scan)
-        if not (is_still or (age < BLINK and _change(matched, observation.beams, matched.pose.inverse() @ pose) < GLIMPSE)):
-            return None
+        motion = self._odom.inverse() @ observation.odom
+        pose, beams = self.latest.pose @ motion, matched.beams
+        if not self.is_unchanged(observation):
+            beams, is_blink = observation.beams, observation.since(matched.observation) < BLINK
+            if not (is_blink and _change(matched, beams, matched.pose.inverse() @ pose) < GLIMPSE):
+                return None
         return replace(
             matched,
             observation=observation,
-            beams=observation.beams,
+            beams=beams,
             pose=pose,
             by_laser=motion,
             by_odometry=motion,

@@ -117,12 +117,11 @@ def _yards(floor: Flags, in_rows: list[Island], resolution: float) -> Flags:
 
 def _racks(racked: list[Island], uprights: list[Island], yards: Flags, resolution: float) -> Flags:
     """Each thing is swept along its row, as far as the last thing or upright in it."""
-    racks, steps = np.zeros(yards.shape, bool), _steps(racked, resolution)
+    steps = _steps(racked, resolution)
     if not (steps.counts >= REPEATS).any():
         return _drawn(racked, yards.shape, round(RIM / resolution))
     turn = _row_direction(steps.shifts @ (1j, 1)).conjugate()
-    cells = yards.nonzero()
-    turned = (cells[1] + 1j * cells[0]) * turn
+    turned = np.array([complex(x, y) for y in (0, yards.shape[0]) for x in (0, yards.shape[1])]) * turn
     corner = complex(turned.real.min(), turned.imag.min())
     outlines = np.array([each.points(FACES) @ (1, 1j) for each in racked + uprights]) * turn - corner
     low, high = (np.column_stack([end(outlines.real, 1), end(outlines.imag, 1)]) for end in (np.min, np.max))
@@ -132,8 +131,15 @@ def _racks(racked: list[Island], uprights: list[Island], yards: Flags, resolutio
         in_row = (first < middles[:, 1]) & (middles[:, 1] < last) & (np.abs(middles[:, 0] - along) < PITCH / resolution)
         start, end = low[in_row, 0].min() - margin, high[in_row, 0].max() + margin
         rows[max(round(first), 0) : round(last) + 1, max(round(start), 0) : round(end) + 1] = True
-    turned = (turned - corner).round()
-    racks[yards] = rows[turned.imag.astype(int), turned.real.astype(int)]
+    return _turned_back(rows, turn, corner, yards)
+
+
+@kernel
+def _turned_back(rows: Flags, turn: complex, corner: complex, yards: Flags) -> Flags:
+    racks = np.zeros_like(yards)
+    for y, x in np.ndindex(yards.shape):
+        at = complex(x, y) * turn - corner
+        racks[y, x] = yards[y, x] and rows[round(at.imag), round(at.real)]
     return racks
 
 

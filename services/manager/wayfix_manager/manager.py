@@ -138,7 +138,7 @@ class Manager(Service):
         return self._now <= self._ready_until
 
     def _status_can_wait(self) -> bool:
-        """Live, each one wakes several processes. After scans that were not weighed it would only have a later stamp."""
+        """Live, each one wakes several processes. With no scan weighed, it would only have a later stamp."""
         basis, is_recent = self._seen.basis, self.clock and not self._reporter.is_due(self._now)
         return bool(is_recent and basis and self.estimator and basis.weighed is self.estimator.estimate.weighed)
 

@@ -13,8 +13,9 @@ from wayfix_manager.readiness import Verdict
 from wayfix_proto.service import Message
 
 # Seconds between searches that nothing calls for. The longer a fix has gone unchallenged, the longer the wait.
-UNSURE_PERIOD, ROUTINE_PERIOD, LONGEST_PERIOD = 0.75, 2.0, 10.0
-WAIT = 0.25  # of that time
+# They find faults of the calibration, and look-alikes to show. One that could change the verdict is urgent.
+UNSURE_PERIOD, ROUTINE_PERIOD, LONGEST_PERIOD = 0.75, 2.0, 30.0
+WAIT = 0.5  # of that time
 
 
 class Searches:
