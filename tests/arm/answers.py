@@ -22,7 +22,7 @@ def assembly(folder):
     from wayfix_csm import sweep
 
     warm_up()
-    for cached in sweep.sweep, sweep.find_peaks, refine._approach, refine._refine, verify._cast:
+    for cached in sweep.sweep, sweep.find_peaks, refine.approach, refine.refine, verify.cast:
         fresh = numba.jit(**cached.targetoptions)(cached.py_func)
         fresh.compile(signature := cached.signatures[0])
         Path(folder, f"{cached.__name__}.s").write_text(fresh.inspect_asm(signature))

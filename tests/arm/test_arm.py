@@ -21,9 +21,9 @@ ALIKE = Tolerance(0.005, 0.001)  # rounding differs, and may end a refinement a 
 NEON = {
     "sweep": ("add.16b", "ushr.16b", "uqadd.16b"),
     "find_peaks": ("add.16b", "ushr.16b", "uqadd.16b"),
-    "_approach": ("fcvtzs.4s", "fmla.4s", "fdiv.4s"),
-    "_refine": ("fcvtzs.4s", "fmla.4s", "fdiv.4s"),
-    "_cast": ("fcvtzs.4s", "fmla.4s"),
+    "approach": ("fcvtzs.4s", "fmla.4s", "fdiv.4s"),
+    "refine": ("fcvtzs.4s", "fmla.4s", "fdiv.4s"),
+    "cast": ("fcvtzs.4s", "fmla.4s"),
 }
 
 

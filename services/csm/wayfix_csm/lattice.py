@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from wayfix_core.matching.distance_field import OPEN, UNIT, WALL, Bytes, DistanceField, bell
-from wayfix_csm.sweep import ABREAST, BARRED, LANES, MISS, NO_TILE, POOL_COLUMNS, POOL_ROWS, Indices, Layers
+from wayfix_csm.sweep import ABREAST, BARRED, LANES, MISS, NO_TILE, POOL_COLUMNS, POOL_ROWS, STACKED, Indices, Layers
 
 PITCH = 0.2  # m between positions
 REACH = 50.0  # m; the sweep leaves farther returns to the refinement
@@ -51,14 +51,21 @@ class Lattice:
         # A return that falls a fine cell farther on has other cells pooled for it, so each phase has a plane.
         planes = np.stack([_pooled(np.roll(costs, (-row, -column), (0, 1))) for row, column in np.ndindex(POOL)])
         coarse_barred = _pooled(barred)
-        blocks = _cover(coarse_barred == 0)
+        rows, columns = _cover(coarse_barred == 0)
+        blocks = (rows * coarse_barred.shape[1] + columns) * STACKED
         structure = cls.of(field.structure) if field.structure else None
-        layers = _layers(costs, barred), _layers(planes, coarse_barred)
-        return cls(field, *layers, blocks, _branches(blocks, barred), structure)
+        layers = _layers(costs, barred), _layers(_stacked(planes), _stacked(coarse_barred))
+        return cls(field, *layers, blocks, _branches(rows, columns, barred), structure)
 
 
 def _pooled(layer: Bytes) -> Bytes:
     return reduce(np.minimum, (layer[row::POOL_ROWS, column::POOL_COLUMNS] for row, column in np.ndindex(POOL)))
+
+
+def _stacked(layer: Bytes) -> Bytes:
+    """Each position is followed by those that lie whole pairs of rows above it in a block."""
+    stack = np.stack([np.roll(layer, -2 * pair, axis=-2) for pair in range(STACKED)], axis=-1)
+    return stack.reshape(*layer.shape[:-1], -1)
 
 
 def _layers(costs: Bytes, barred: Bytes) -> Layers:
@@ -76,21 +83,23 @@ def _standing_room(kinds: Bytes, distance: Bytes) -> NDArray[np.bool_]:
     return room
 
 
-def _cover(standing: NDArray[np.bool_]) -> Indices:
-    width, tiles, covered = standing.shape[1], [], 0
-    rows, columns = np.nonzero(standing[0:-1:2] | standing[1::2])
-    wanted = 2 * rows * width + columns
+def _cover(standing: NDArray[np.bool_]) -> tuple[Indices, Indices]:
+    """The first row and column of each block."""
+    (height, width), tall, corners, covered = standing.shape, 2 * STACKED, [], 0
+    rows, columns = np.nonzero(standing[: height // tall * tall].reshape(-1, tall, width).any(axis=1))
+    wanted = tall * rows * width + columns
     while (index := wanted.searchsorted(covered)) < len(wanted):
-        tiles.append(int(wanted[index]))
-        covered = tiles[-1] + LANES
-    spare = (PADDING // POOL_ROWS - 2) * width + PADDING // POOL_COLUMNS  # where every position is barred
-    return np.array(tiles + [spare] * (-len(tiles) % ABREAST), np.int64)
+        corners.append(int(wanted[index]))
+        covered = corners[-1] + LANES // STACKED
+    spare = (PADDING // POOL_ROWS - tall) * width + PADDING // POOL_COLUMNS  # where every position is barred
+    return np.divmod(np.array(corners + [spare] * (-len(corners) % ABREAST), np.int64), width)
 
 
-def _branches(blocks: Indices, barred: Bytes) -> Indices:
+def _branches(rows: Indices, columns: Indices, barred: Bytes) -> Indices:
     width = barred.shape[1]
-    rows, columns = np.divmod(blocks, width // POOL_COLUMNS)
-    steps = [2 * row * width + column * LANES for row, column in np.ndindex(POOL)]
+    steps = [
+        2 * row * width + column * LANES for row, column in np.ndindex(POOL_ROWS * STACKED, POOL_COLUMNS // STACKED)
+    ]
     tiles = (POOL_ROWS * rows * width + POOL_COLUMNS * columns)[:, None] + steps
     lanes = sliding_window_view(barred.ravel(), LANES)
     is_barred = (lanes[tiles] & lanes[tiles + width]).all(axis=-1)

@@ -23,6 +23,7 @@ Frame = tuple[float, float]  # the metres between positions, and those at which 
 
 LANES = 32
 POOL_ROWS, POOL_COLUMNS = 2, 2  # positions of the fine level that one of the coarse level stands for
+STACKED = 2  # pairs of rows that share a coarse tile. A squarer one wastes fewer lanes across a corridor
 ABREAST = 4  # tiles that are summed side by side, so that they share the reading of each offset
 MISS = 3  # the cost of a return far from any wall
 GROUP = 5  # returns whose costs can be added without overflowing four bits
@@ -51,7 +52,7 @@ def turn(points: Floats, headings: int, fine: Layers, coarse: Layers) -> tuple[O
             column, row = np.int32(np.rint(cos * x[k] - sin * y[k])), np.int32(np.rint(sin * x[k] + cos * y[k]))
             offsets[heading, k] = row * fine[2] + column
             phase = row % POOL_ROWS * POOL_COLUMNS + column % POOL_COLUMNS
-            pooled[heading, k] = phase * plane + row // POOL_ROWS * coarse[2] + column // POOL_COLUMNS
+            pooled[heading, k] = phase * plane + row // POOL_ROWS * coarse[2] + column // POOL_COLUMNS * STACKED
     return offsets.reshape(headings, groups, GROUP), pooled.reshape(headings, groups, GROUP)
 
 
