@@ -12,7 +12,7 @@ from wayfix.calibration import Cure, calibrate
 from wayfix.files.bags import Recording
 from wayfix.files.maps import load_map
 from wayfix.locator import Locator
-from wayfix.runs.replay import Timed, replay
+from wayfix.runs.replay import replay
 from wayfix.settings import Settings
 from wayfix.sim.bag import BagWriter
 from wayfix.system import in_process
@@ -20,6 +20,7 @@ from wayfix_core.calibration.numbers import SOUND, Calibration
 from wayfix_core.floors import Floors
 from wayfix_core.scan import Scan
 from wayfix_proto.messages import Odometry
+from wayfix_proto.service import Timed
 
 # Each is applied as if it were a cure, so the right answer is its inverse.
 FAULTS = {

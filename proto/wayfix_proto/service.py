@@ -7,6 +7,7 @@ from wayfix_core.timing import Timing
 from wayfix_proto.messages import Fault
 
 Message = object  # an instance of a type in the topic table
+Timed = tuple[float, Message]  # with its time of arrival
 
 TICK_PERIOD = 0.1  # s
 

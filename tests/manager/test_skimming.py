@@ -67,6 +67,36 @@ def test_a_carry_back_to_a_corner_that_looks_alike_is_noticed_too():
                 assert not scene.status.ready or scene.status.pose.distance(corner) < 0.1
 
 
+def test_a_walking_robot_fits_few_scans_to_the_map_and_vouches_for_each():
+    scene = Scenario(tracker="builtin").settled()
+    scene.robot.wander(avoid=building().twins)
+    assert 15 <= weighed(scene, 15) < 75
+    assert scene.is_undisturbed and scene.status.pose.distance(scene.robot.pose) < 0.05
+
+
+@pytest.mark.parametrize("scans", range(6))
+def test_a_carry_on_the_way_ends_ready_at_its_first_scan(scans):
+    scene = Scenario(tracker="builtin").settled()
+    scene.robot.wander(avoid=building().twins)
+    scene.run(3 + scans / 10)
+    scene.stop("csm")
+    scene.robot.kidnap(in_plain_room(3))
+    scene.step()
+    assert not scene.status.ready
+
+
+@pytest.mark.parametrize("scans", range(3, 7))
+def test_a_carry_on_the_way_to_a_corner_that_looks_alike_is_noticed_too(scans):
+    for here, there in look_alike_corners():
+        scene = Scenario(start=here, tracker="builtin").settled()
+        scene.robot.drive(0.15)
+        scene.run(scans / 10)
+        scene.robot.kidnap(there @ (here.inverse() @ scene.robot.pose))
+        for _ in range(3):
+            scene.step()
+            assert not scene.status.ready or scene.status.pose.distance(scene.robot.pose) < 0.1
+
+
 @pytest.mark.parametrize("shove", [Pose(0.1), Pose(0, 0.1), Pose(yaw=0.05)])
 def test_a_shove_that_odometry_misses_is_matched_at_once(shove):
     scene = Scenario(tracker="builtin").settled()
@@ -92,6 +122,6 @@ def test_routine_searches_grow_rarer_and_never_end():
     scene, counts = Scenario(tracker="builtin").settled(), []
     for _ in range(4):
         scene.said.clear()
-        scene.run(15)
+        scene.run(40)
         counts.append(len({each.search for each in scene.said if isinstance(each, SearchShare)}))
     assert counts[0] >= 5 and 1 <= counts[-1] <= 2

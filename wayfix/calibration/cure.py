@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from wayfix.runs.replay import Timed
 from wayfix_core.calibration.dip import Dip
 from wayfix_core.calibration.numbers import SOUND, Calibration
 from wayfix_core.calibration.walls import with_edges_as_walls
@@ -15,6 +14,7 @@ from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Odometry
+from wayfix_proto.service import Timed
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def warm_up(*, searches: bool = True, walks: bool = True) -> None:
     found = fit(field, beams, Pose(), np.eye(3))
     Hearing(field, beams, found, Accounts.around(Pose(0.3), 0.0)).with_best_fit().ruling()
     closeness(field, beams.points, np.zeros((1, 3)))
-    Belief(Pose(), np.eye(3), Pose()).align(field, [beams])
+    Belief(Pose(), np.eye(3), Pose()).settle(field, [beams])
     weigh([found], 0.7)
     perfect_evidence(beams.points)
     trail = Trail()

@@ -4,11 +4,10 @@ import math
 from collections import deque
 from contextlib import suppress
 
-from wayfix.recorder.tape import Timed
 from wayfix_core.errors import WayfixError
 from wayfix_core.scan import Scan
 from wayfix_proto.messages import Image, Status
-from wayfix_proto.service import Message
+from wayfix_proto.service import Message, Timed
 
 MEMORY = 60.0  # s
 MAX_BYTES = 32 << 20  # a flood shortens that minute

@@ -14,9 +14,7 @@ from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.scan import Scan
 from wayfix_proto.messages import Status
-from wayfix_proto.service import Message
-
-Timed = tuple[float, Message]  # on the monotonic clock
+from wayfix_proto.service import Message, Timed
 
 
 class Tape:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from wayfix.files.bags import Recording
 from wayfix.files.bags.choice import POSE
-from wayfix.runs.replay import Playback, Timed
+from wayfix.runs.replay import Playback
 from wayfix_core.errors import WayfixError
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.odometry import OdometryHistory
@@ -15,6 +15,7 @@ from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_core.spread import Spread
 from wayfix_proto.messages import Correction, Odometry, State, Status, TrackedPose
+from wayfix_proto.service import Timed
 
 Label = Literal["right", "wrong", "unknown"]
 

@@ -15,9 +15,8 @@ from wayfix_core.pose import Pose
 from wayfix_core.scan import MIN_RETURNS, Scan
 from wayfix_proto.bus import Bus
 from wayfix_proto.messages import Event, Odometry, State, Status
-from wayfix_proto.service import Message
+from wayfix_proto.service import Message, Timed
 
-Timed = tuple[float, Message]
 Item = TypeVar("Item")
 
 

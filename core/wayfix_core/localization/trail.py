@@ -218,7 +218,7 @@ class _Match(NamedTuple):
 
 def _match(submap: Submap, observation: Observation, expected: Belief, window: Belief) -> _Match:
     readings = observation.readings()
-    found = window.align(submap.field, [_shared(submap, each, window) for each in readings])
+    found = window.settle(submap.field, [_shared(submap, each, window) for each in readings]).aligned(submap.field)
     beams, pose, poses = observation.beams, found.pose, np.array([found.pose])
     if observation.is_bent:
         beams = max(readings, key=lambda each: closeness(submap.field, thin(each, SCORED), poses)[0])

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
-from wayfix_core.matching.assess import turned
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.fit import SCORE_COST, WINDOW_RETURNS, Settled, information_of, settle, thin
 from wayfix_core.matching.kernel import plain
@@ -25,14 +23,6 @@ STEP = Tolerance(0.15, 0.035)  # of the window's lattice
 MAX_STEPS = 7, 15  # to each side, in position and heading; a wider window is sampled more coarsely
 WINDOW_SIGMAS = 3.0
 PEAKS = 3
-
-
-class Alignment(NamedTuple):
-    """A `Candidate` without the evidence."""
-
-    pose: Pose
-    covariance: Floats
-    score: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +61,7 @@ class Belief:
 
     def match_beams(self, field: DistanceField, readings: Sequence[Beams]) -> Candidate:
         """The best fit of any reading of a scan that was taken at this very pose."""
-        return self._settle(field, readings).assessed(field)
-
-    def align(self, field: DistanceField, readings: Sequence[Beams]) -> Alignment:
-        """As `match_beams`, for those who need no evidence."""
-        best = self._settle(field, readings)
-        pose = field.origin @ Pose(*best.poses[0].tolist())
-        return Alignment(pose, turned(best.covariances[0], field.origin.yaw), best.score)
+        return self.settle(field, readings).assessed(field)
 
     def surprise(self, poses: Floats) -> Floats:
         """The squared Mahalanobis distance of each of N × 3 poses."""
@@ -86,7 +70,8 @@ class Belief:
         squares: Floats = (offsets @ information * offsets).sum(axis=1)
         return squares
 
-    def _settle(self, field: DistanceField, readings: Sequence[Beams]) -> Settled:
+    def settle(self, field: DistanceField, readings: Sequence[Beams]) -> Settled:
+        """As `match_beams`, for those who may need no evidence."""
         covariance = plain(self.widened(SLACK).covariance, np.float64)
         guesses, prior = field.to_local(np.array([self.pose])), information_of(covariance, field.origin.yaw)
         spread = Spread.of(covariance)

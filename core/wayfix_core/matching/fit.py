@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats
 from wayfix_core.candidate import Candidate
-from wayfix_core.matching.assess import assess, candidates_of
+from wayfix_core.matching.assess import assess, candidates_of, turned
 from wayfix_core.matching.distance_field import UNIT, Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.matching.refine import Surface, refine
@@ -33,6 +33,14 @@ HYSTERESIS = 0.01  # of the score, which a fit from the window must gain over th
 SCORE_COST = 0.006  # of the score, for each squared sigma between a pose and its prediction
 
 
+class Alignment(NamedTuple):
+    """A `Candidate` without the evidence."""
+
+    pose: Pose
+    covariance: Floats
+    score: float
+
+
 class Settled(NamedTuple):
     """A refined pose in the field's frame, as one row, and the returns that it was refined on."""
 
@@ -42,6 +50,10 @@ class Settled(NamedTuple):
     covariances: Floats
     beams: Beams
     points: Floats
+
+    def aligned(self, field: DistanceField) -> Alignment:
+        pose = field.origin @ Pose(*self.poses[0].tolist())
+        return Alignment(pose, turned(self.covariances[0], field.origin.yaw), self.score)
 
     def assessed(self, field: DistanceField) -> Candidate:
         return candidates_of(field, assess(field, self.beams, self.points, self.poses, self.covariances))[0]

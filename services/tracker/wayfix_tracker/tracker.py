@@ -8,9 +8,9 @@ from wayfix_core.arrays import Floats
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.localization.trail import AT_REST, BLINK, STUMBLE
-from wayfix_core.matching.belief import SLACK, Alignment, Belief, leeway
+from wayfix_core.matching.belief import SLACK, Belief, leeway
 from wayfix_core.matching.distance_field import DistanceField, prepare
-from wayfix_core.matching.fit import closeness, information_of, thin
+from wayfix_core.matching.fit import Alignment, closeness, information_of, thin
 from wayfix_core.observation import Observation
 from wayfix_core.odometry import OdometryHistory
 from wayfix_core.pose import Pose, Tolerance
@@ -130,12 +130,13 @@ class Tracker(Service):
 def _match(field: DistanceField, predicted: Belief, observation: Observation, motion: Pose) -> Alignment | None:
     """It goes further than one step explains only from a fit that fails to one that holds. Else the manager steers."""
     one_step = Belief(predicted.pose, odometry_error(motion).covariance(), predicted.odom)
-    pose, covariance, score = one_step.align(field, observation.readings())
+    settled = one_step.settle(field, observation.readings())
+    pose, covariance, score = settled.aligned(field)
     # The tight prior only held the match near. Swap it for the true one, but for a trace that absorbs rounding.
     tight, true = (information_of(each.covariance + _SLACK, 0.0) for each in (one_step, predicted))
     near = Alignment(pose, information_of(information_of(covariance, 0.0) - 0.99 * tight + true, 0.0), score)
     is_near = pose.near(predicted.pose, leeway(motion))
-    if is_near and (score > GOOD or one_step.match(field, observation).evidence > 0):
+    if is_near and (score > GOOD or settled.assessed(field).evidence > 0):
         return near
     far = predicted.widened(STUMBLE).match(field, observation)
     return Alignment(far.pose, far.covariance, far.score) if far.evidence > 0 else near if is_near else None

@@ -54,6 +54,6 @@ def test_a_carried_belief_swings_with_its_heading(random, covariance):
 def test_an_alignment_is_the_match_without_its_evidence(random, covariance):
     field, readings = prepare(hall()), [cast(hall(), IN_HALL).beams()]
     belief = Belief(Pose(*random.normal(IN_HALL, (0.2, 0.2, 0.05))), covariance, Pose())
-    aligned, matched = belief.align(field, readings), belief.match_beams(field, readings)
+    aligned, matched = belief.settle(field, readings).aligned(field), belief.match_beams(field, readings)
     assert (*aligned.pose, aligned.score) == pytest.approx((*matched.pose, matched.score))
     np.testing.assert_allclose(aligned.covariance, matched.covariance)
