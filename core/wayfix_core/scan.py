@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from wayfix_core.arrays import Floats, Singles, are_numbers
 from wayfix_core.errors import WayfixError
 from wayfix_core.odometry import TIME_JUMP
-from wayfix_core.speckle import without_specks
 from wayfix_core.transform import Transform, as_transform
 
 MAX_BEAMS = 20_000
@@ -19,9 +18,6 @@ BODY_RADIUS = 0.25  # m; a nearer return is on the robot itself
 MAX_SWEEP = 0.5  # s; a driver that claims a slower scan has its units wrong
 MAX_RANGE = 100.0  # m
 FLAT = 0.05  # m; equal ranges that bulge by less may lie on a wall
-RELIABLE = 0.8  # of the longest return; that far a laser surely sees a wall head-on, whatever range it claims
-EDGE = 2  # beams beside a return, which may have missed by a hair
-MASKED = math.radians(75)  # a wider sector with no return may be one that the driver blanks
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,28 +114,13 @@ class Scan:
 
         `with_specks` keeps the lone near returns of a dazzled laser, any of which may be a thin thing.
         """
-        struck = self.returns() if with_specks else without_specks(self.ranges, self.returns())
-        ranges, origin = self.ranges[struck], (self.mount.x, self.mount.y)
-        reach = ranges[ranges.argmax()] if len(ranges) else np.float32(0)
-        directions = directions_of(self.angle_min, self.angle_increment, len(self.ranges), self.mount, bend)
-        points = _pairs(directions[struck] * ranges + complex(*origin))
-        if len(struck) == len(self.ranges) or not len(silent := self._silent(reach)):
-            return Beams(points, origin)
-        return Beams(points, origin, _pairs(directions[silent] * (reach * np.float32(RELIABLE)) + complex(*origin)))
+        from wayfix_core.beam_ends import beam_ends  # only now, as clients and the bridge do without Numba
 
-    def _silent(self, reach: np.float32) -> NDArray[np.intp]:
-        """The index of each beam that met nothing. Zero, NaN and -inf mean a fault or a near thing (REP 117)."""
-        is_silent = self.ranges > reach
-        (index,) = is_silent.nonzero()
-        if not reach or len(index) <= 2 * EDGE:
-            return index[:0]
-        # A run at either end of the scan is taken to go on at the other.
-        (others,) = (~is_silent).nonzero()
-        others = np.concatenate([others[-1:] - len(is_silent), others, others[:1] + len(is_silent)])
-        place = others.searchsorted(index)
-        before, after = index - others[place - 1], others[place] - index
-        is_unmasked = (before + after) * abs(self.angle_increment) < MASKED
-        return index.compress((np.minimum(before, after) > EDGE) & is_unmasked)
+        directions = directions_of(self.angle_min, self.angle_increment, len(self.ranges), self.mount, bend)
+        ranges, origin = np.array(self.ranges), (self.mount.x, self.mount.y)
+        laser, increment = complex(*origin), float(self.angle_increment)
+        points, voids = beam_ends(ranges, self.returns(), directions, laser, increment, with_specks)
+        return Beams(points, origin, voids)
 
 
 @lru_cache(maxsize=8)
@@ -150,7 +131,3 @@ def directions_of(first: float, increment: float, count: int, mount: Transform, 
     ahead, left = complex(*rotation[:2, 0]), complex(*rotation[:2, 1])
     directions: NDArray[np.complex128] = ahead * np.cos(angles) + left * np.sin(angles)
     return directions
-
-
-def _pairs(points: NDArray[np.complex128]) -> Floats:
-    return points.view(np.float64).reshape(-1, 2)

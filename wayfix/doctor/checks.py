@@ -18,13 +18,14 @@ from wayfix.pictures.raster import Paint
 from wayfix.refresh.picture import changed_walls
 from wayfix.runs.progress import Progress, silently
 from wayfix.sim import Laser
+from wayfix_core.beam_ends import RELIABLE
 from wayfix_core.calibration import walls
 from wayfix_core.calibration.words import HEDGE
 from wayfix_core.floors import Floors
 from wayfix_core.grid import OCCUPIED, Grid
 from wayfix_core.ground import SECTORS
 from wayfix_core.matching.distance_field import prepare
-from wayfix_core.scan import MAX_RANGE, RELIABLE, Scan
+from wayfix_core.scan import MAX_RANGE, Scan
 from wayfix_core.transform import Transform
 from wayfix_proto.ros.settings import RosSettings
 

@@ -12,7 +12,7 @@ from wayfix_manager.pool import Pool
 from wayfix_manager.readiness import Verdict
 from wayfix_proto.service import Message
 
-# Seconds between searches that nothing calls for. The longer a fix has gone unchallenged, the longer the wait.
+# Seconds between searches that nothing calls for. The longer a fix has held, the longer the wait.
 # They find faults of the calibration, and look-alikes to show. One that could change the verdict is urgent.
 UNSURE_PERIOD, ROUTINE_PERIOD, LONGEST_PERIOD = 0.75, 2.0, 30.0
 WAIT = 0.5  # of that time
@@ -26,7 +26,7 @@ class Searches:
         self._pool, self._calibrator = pool, calibrator
         self._is_out = self._is_trial = self._has_changed = False
         self._asked: Step | None = None
-        self._challenged = -math.inf
+        self._fixed_since = -math.inf
 
     def collect(self, estimator: Estimator) -> None:
         if self._is_out and (locations := self._pool.take_answer()):
@@ -42,8 +42,8 @@ class Searches:
         step, lead = estimate.step, estimate.lead
         # The unsearched places will soon weigh enough to withdraw `ready`.
         is_urgent = lead >= SURE and estimate.worst_lead < min(2 * SURE, lead - 1)
-        if is_urgent or not fix or self._asked is None:
-            self._challenged = now
+        if not fix or self._asked is None:
+            self._fixed_since = now
         is_due = (self.is_wanted or self._is_due(estimate, fix, is_urgent)) and not step.observation.is_bent
         goes_first = is_due and verdict.doubt != MIRROR_IS_UNTRIED
         if not self._pool.workers or (self._is_out and not (self._is_trial and goes_first)):
@@ -70,4 +70,4 @@ class Searches:
         waited, has_changed = step.observation.arrived - asked.observation.arrived, estimate.keyframe > asked.number
         if not fix:
             return has_changed or waited >= UNSURE_PERIOD
-        return waited >= min(max(WAIT * (step.observation.arrived - self._challenged), ROUTINE_PERIOD), LONGEST_PERIOD)
+        return waited >= min(max(WAIT * (step.observation.arrived - self._fixed_since), ROUTINE_PERIOD), LONGEST_PERIOD)
