@@ -16,9 +16,9 @@ from scipy import ndimage
 
 from tests.scenario import NOT_WRONG
 from tests.wiring.go2 import Bridge, go2_scene, recipe
+from tests.wiring.quadruped import Quadruped
 from wayfix import Locator, load_map
 from wayfix.sim import generate_building
-from wayfix.sim.quadruped import Quadruped
 from wayfix_core.cloud import GATHERING, USUAL_BAND
 from wayfix_core.grid import FREE, OCCUPIED
 from wayfix_core.pose import Pose

@@ -21,6 +21,7 @@ import numpy as np
 
 from benchmarks.search_baseline import SamplingSearch
 from benchmarks.search_sites import CONDITIONS, campus, recorded_sites, simulated_sites, simulated_trials
+from tests.scenario import NOT_WRONG
 from wayfix import Locator
 from wayfix.live.warm_up import warm_up
 from wayfix.sim import Laser, generate_building
@@ -32,7 +33,7 @@ from wayfix_core.pose import Pose, Tolerance
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import SWEPT, CostVolume
 
-RIGHT, NOT_WRONG = Tolerance(0.3, math.radians(5)), Tolerance(0.5, math.radians(10))
+RIGHT = Tolerance(0.3, math.radians(5))
 BASELINE_SCANS = 25  # of each site
 ROUNDS = 3
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.sites import reference
 from wayfix.files.bags import Recording
 from wayfix.files.maps import load_map
 from wayfix.sim import Laser, Simulator, generate_building
@@ -53,13 +54,9 @@ def recorded_sites(data):
 
 
 def _recorded_trials(bag):
-    truth, trials = np.loadtxt(bag / "truth.tum", ndmin=2), []
+    pose_at = reference(bag / "truth.tum")
     with Recording(bag, odometry=False) as recording:
-        for _, scan in recording:
-            stamp, x, y, *_, qz, qw = truth[np.abs(truth[:, 0] - scan.stamp).argmin()]
-            if abs(stamp - scan.stamp) < 0.002:
-                trials.append((scan, Pose(x, y, 2 * math.atan2(qz, qw))))
-    return trials
+        return [(scan, pose) for _, scan in recording if (pose := pose_at(scan.stamp))]
 
 
 def campus(building, side):

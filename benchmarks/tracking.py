@@ -16,12 +16,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.amcl_figures import NOT_WRONG
 from benchmarks.disputes import DISPUTES, dispute_trials
 from benchmarks.search import table
 from benchmarks.tracking_runs import other_day_trials, other_trials, recorded_trials, simulated_trials
 from benchmarks.yards import YARDS, yard_trials
 from tests.network import LateBus
+from tests.scenario import NOT_WRONG
 from wayfix import system
 from wayfix.locator import usable_cores
 from wayfix.runs.believer import Believer

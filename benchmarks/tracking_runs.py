@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.amcl_runs import recorded_run
 from wayfix.sim import Laser, Room, Simulator, aged, cut, generate_building
-from wayfix_core.grid import UNKNOWN, Grid
+from wayfix_core.grid import UNKNOWN, Grid, in_cells
 from wayfix_core.pose import Pose
 
 # The map and the bag of each kind of run, in a site's folder.
@@ -104,5 +104,5 @@ def _simulate(size, kind):
 
 
 def _known_share(grid, points):
-    columns, rows = (grid.origin.inverse().apply(points) / grid.resolution).astype(int).T
+    columns, rows = in_cells(grid, points).astype(int).T
     return np.mean(grid.cells[rows, columns] != UNKNOWN)

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from wayfix.sim import Laser, cast, generate_building
-from wayfix.sim.rays import in_cells
-from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid, in_cells
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import fit
 from wayfix_core.pose import Pose

@@ -43,7 +43,7 @@ def relocalize() -> None:
 
 
 def give_pose(pose: InitialPose) -> str:
-    """Gives the reason for which the gate has accepted it."""
+    """Gives the reason for which the manager has accepted it."""
     with _connected(Event) as (client, _):
         client.publish(pose)
         if not (verdict := _await(client, lambda event: event.is_verdict, VERDICT)):

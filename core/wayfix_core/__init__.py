@@ -1,1 +1,1 @@
-"""Geometry, maps, scans and how well a scan fits a map. Knows no socket, file or clock."""
+"""Geometry, maps, scans and how well a scan fits a map. Knows no socket or clock."""

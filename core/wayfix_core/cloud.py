@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayfix_core.arrays import Floats, Singles
-from wayfix_core.ground import Cells, FloorFinder, cell_of
+from wayfix_core.ground import FloorFinder, PolarGrid, cell_of
 from wayfix_core.pose import Pose
 from wayfix_core.scan import MAX_RANGE, MIN_RETURNS, Scan
 from wayfix_core.transform import Transform
@@ -78,7 +78,7 @@ class Slicer:
         with np.errstate(invalid="ignore", over="ignore"):  # NaN and infinity lie in no band
             cloud = _returns(cloud)
             stride = (len(cloud[0]) // FLOOR_POINTS) | 1  # an odd one meets every ring of a spinning lidar
-            cells = Cells.of(*_polar(cloud, self._level, slice(None, None, stride)))
+            cells = PolarGrid.of(*_polar(cloud, self._level, slice(None, None, stride)))
             if is_news:
                 self._floor.add(cells)
             band, heights = self.band, _along(2, cloud, self._level)
@@ -145,7 +145,7 @@ def _polar(cloud: Axes, level: Transform, chosen: slice | NDArray[np.intp]) -> t
     return distances[usable], np.arctan2(y, x)[usable], heights[usable]
 
 
-def _over_ground(distances: Singles, bearings: Singles, heights: Singles, cells: Cells, floor: float) -> Singles:
+def _over_ground(distances: Singles, bearings: Singles, heights: Singles, cells: PolarGrid, floor: float) -> Singles:
     """What is under the usual band may be a kerb that no map shows, so it only fills the gaps."""
     cell = cell_of(distances, bearings)
     heights = heights - cells.ground(floor).take(cell)

@@ -37,6 +37,11 @@ def made(folder: Path, mode: int = 0o777) -> Iterator[None]:
                 each.rmdir()
 
 
+def cause_of(error: OSError) -> str | None:
+    """Why a folder could not be made or written in."""
+    return "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+
+
 def put_in_place(moves: dict[Path, Path]) -> None:
     """Renames each file or folder to its target. None is moved until all are on the disk."""
     for source in moves:

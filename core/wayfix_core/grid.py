@@ -3,10 +3,12 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wayfix_core.arrays import Cells
+from wayfix_core.arrays import Cells, Floats
 from wayfix_core.errors import WayfixError
 from wayfix_core.pose import Pose
 
@@ -55,3 +57,15 @@ class Grid:
         digest = hashlib.sha256(geometry.tobytes())
         digest.update(np.ascontiguousarray(self.cells).data)
         return digest.hexdigest()[:16]
+
+
+def in_cells(grid: Grid, points: Floats) -> Floats:
+    """Map points as a column and a row, with their fractions."""
+    return grid.origin.inverse().apply(points) / grid.resolution
+
+
+def pooled(cells: NDArray[Any], side: int) -> NDArray[Any]:
+    """The greatest of each square of cells, so that even the thinnest wall stays."""
+    for axis in (1, 0) if side > 1 else ():
+        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], side), axis=axis)
+    return cells

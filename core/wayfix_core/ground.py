@@ -23,14 +23,14 @@ LONGEST_GAP = 2.5  # m over which unseen ground is taken to go on
 FAR_DOUBT = 0.3  # m by which the ground beyond the last ring may have risen
 
 
-class Cells(NamedTuple):
+class PolarGrid(NamedTuple):
     """What one cloud shows around the base, by ring and sector. Heights are above the base."""
 
     lowest: Singles
     is_upright: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, distances: Singles, bearings: Singles, heights: Singles) -> "Cells":
+    def of(cls, distances: Singles, bearings: Singles, heights: Singles) -> "PolarGrid":
         cells, shape = cell_of(distances, bearings), (RINGS + 1, SECTORS)
         lowest, is_upright = np.full(math.prod(shape), np.inf, np.float32), np.zeros(math.prod(shape), np.bool_)
         np.minimum.at(lowest, cells, heights)
@@ -76,7 +76,7 @@ class FloorFinder:
         self.height: float | None = None
         self._seen: deque[float] = deque(maxlen=REMEMBERED)
 
-    def add(self, cells: Cells) -> None:
+    def add(self, cells: PolarGrid) -> None:
         if (seen := cells.floor()) is None:
             return
         usual = median(self._seen) if len(self._seen) >= RECENT else seen

@@ -4,12 +4,11 @@ import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from wayfix_core.odometry import OdometryHistory
+from wayfix_core.odometry import ACCELERATION, OdometryHistory
 from wayfix_core.pose import Pose, Tolerance, wrap
 from wayfix_core.scan import Beams, Scan
 
 MAX_BEND = math.radians(5)  # a turn that bends a sweep by less is lost in the map's own error
-ACCELERATION = 3.0, 8.0  # m/s² and rad/s², of an agile robot
 
 # In one process the manager, the tracker and the report all want those of one scan, the last of them a batch later.
 shared_beams = lru_cache(maxsize=80)(Scan.beams)

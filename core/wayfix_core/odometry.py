@@ -17,6 +17,7 @@ CLOCK_EVIDENCE = 3, 1.0  # scans and seconds out of step that tell two clocks fr
 # No indoor robot moves faster, so a larger step between two samples is a jump.
 JUMP_METRES, JUMP_SPEED = 0.3, 5.0
 JUMP_RADIANS, JUMP_TURN_RATE = 0.35, 8.0
+ACCELERATION = 3.0, 8.0  # m/s² and rad/s², of an agile robot
 AT_ZERO = Tolerance(0.1, 0.05)  # a driver's first reading, even on a robot that is moving
 
 

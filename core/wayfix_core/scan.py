@@ -96,7 +96,7 @@ class Scan:
     def returns(self) -> NDArray[np.intp]:
         """The index of each beam that struck something."""
         # Drivers that do not know their limits write 0 or NaN. A range at the maximum means no return.
-        nearest = self.range_min if self.range_min > BODY_RADIUS else BODY_RADIUS
+        nearest = nearest_range(self)
         farthest = self.range_max if nearest < self.range_max < MAX_RANGE else MAX_RANGE
         (index,) = ((self.ranges >= np.float32(nearest)) & (self.ranges < np.float32(farthest))).nonzero()
         # Others write one fixed range for no return. It draws an arc around the laser, as no wall does.
@@ -131,3 +131,8 @@ def directions_of(first: float, increment: float, count: int, mount: Transform, 
     ahead, left = complex(*rotation[:2, 0]), complex(*rotation[:2, 1])
     directions: NDArray[np.complex128] = ahead * np.cos(angles) + left * np.sin(angles)
     return directions
+
+
+def nearest_range(scan: Scan) -> float:
+    """Nearer returns are taken for the robot's own body."""
+    return scan.range_min if scan.range_min > BODY_RADIUS else BODY_RADIUS

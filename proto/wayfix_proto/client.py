@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wayfix_proto.messages import Fault, Status
 from wayfix_proto.service import Message
-from wayfix_proto.standing import Command, Standing
+from wayfix_proto.standing import NO_MANAGER, Command, Standing
 from wayfix_proto.topics import TOPIC_OF
 from wayfix_proto.transport.codec import topic_of
 from wayfix_proto.transport.inbox import Arrival, Inbox
@@ -97,7 +97,7 @@ class Client:
             return future.result(timeout)
         except concurrent.futures.TimeoutError:
             status = self.status
-            raise TimeoutError(f"{status.state.value}: {status.reason}" if status else "no manager answers") from None
+            raise TimeoutError(f"{status.state.value}: {status.reason}" if status else NO_MANAGER.reason) from None
         finally:
             self._forget(future)
 

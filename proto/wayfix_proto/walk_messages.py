@@ -34,7 +34,7 @@ def why_not_start(radius: float | None, ban: str | None, is_ready: bool) -> str 
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class WeightedPose:
     """Where the robot may be, and how likely that is. A lone map has no name."""
 
     map: str
@@ -56,7 +56,7 @@ class Outlook:
     trail: Pose
     trail_number: int
     odom: Pose
-    places: tuple[Whereabouts, ...]
+    places: tuple[WeightedPose, ...]
     digests: tuple[str, ...]
     unplaced: str | None = None
     has_camera: bool = False

@@ -7,10 +7,10 @@ import pytest
 from tests.files.messages import write_bag
 from tests.files.sites import floor, map_file, wayfix
 from tests.wiring.go2 import RECIPE, Topics, recipe
+from tests.wiring.quadruped import Quadruped
 from tests.wiring.robot import bag
 from tests.wiring.test_levelling import mounted, origins, turned
 from wayfix.doctor import examine
-from wayfix.sim.quadruped import Quadruped
 from wayfix_core.pose import Pose
 
 

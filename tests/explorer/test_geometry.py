@@ -18,7 +18,7 @@ from wayfix_explorer import planner
 from wayfix_explorer.advice import in_words
 from wayfix_explorer.sight import Sight
 from wayfix_explorer.terrain import Ground, Terrain
-from wayfix_proto.walk_messages import Whereabouts
+from wayfix_proto.walk_messages import WeightedPose
 
 HERE = np.zeros((1, 2))
 
@@ -33,7 +33,7 @@ def test_a_way_keeps_clear_of_walls_and_of_any_mask_at_every_place(seed):
     random = np.random.default_rng(seed)
     askew, (east, north), yaw = Pose(*random.uniform(-3, 3, 3)), random.uniform(-0.2, 0.2, 2), random.uniform(-3, 3)
     grid = replace(building().grid, origin=askew @ building().grid.origin)
-    places = [Whereabouts("", askew @ in_twin(n, east, north, yaw), 0.5) for n in (0, 1)]
+    places = [WeightedPose("", askew @ in_twin(n, east, north, yaw), 0.5) for n in (0, 1)]
     size = random.choice([0.03, 0.1, 0.25])
     cells = (random.random((round(8 / size),) * 2) < 0.06 * size**2).astype(np.int8) * OCCUPIED
     mask = Grid(cells, size, places[1].pose @ Pose(yaw=random.uniform(-3, 3)) @ Pose(-4, -4))
@@ -52,7 +52,7 @@ def test_the_grid_of_a_plan_agrees_with_the_check_of_single_points(seed):
     random, grid = np.random.default_rng(seed), empty_room(14, 12)
     for x, y in random.uniform(1, 11, (6, 2)):
         grid = painted(grid, OCCUPIED, x, y, x + 0.1, y + 0.1)
-    places = [Whereabouts("", Pose(*random.uniform((4, 4, -3), (9, 8, 3))), 0.2) for _ in range(5)]
+    places = [WeightedPose("", Pose(*random.uniform((4, 4, -3), (9, 8, 3))), 0.2) for _ in range(5)]
     ground, spare = Ground(Terrain(Floors.of(grid), None), places, RADIUS), np.full((80, 80), 0.3, np.float32)
     ground.lower(spare, 0.1)
     exact = np.minimum(ground.spare((np.argwhere(spare < 1)[:, ::-1] - 40) * 0.1), 0.3).reshape(spare.shape)
@@ -64,7 +64,7 @@ def test_in_a_yard_the_ground_under_a_car_is_floor_and_under_a_painted_block_it_
     yard = generate_car_park(2, 45, 0.6)
     car, spot = next(filter(None, yard._things)).centre, yard.spots[12]
     grid = painted(yard.grid, OCCUPIED, spot.x - 0.7, spot.y - 0.7, spot.x + 0.7, spot.y + 0.7)
-    ground = Ground(Terrain(Floors.of(grid), None), [Whereabouts("", here := yard.spots[3], 1.0)], RADIUS)
+    ground = Ground(Terrain(Floors.of(grid), None), [WeightedPose("", here := yard.spots[3], 1.0)], RADIUS)
     under_car, under_block = ground.spare(here.inverse().apply(np.array([car[:2], spot[:2]])))
     assert under_car > 0 > under_block
 

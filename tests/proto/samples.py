@@ -17,7 +17,7 @@ from wayfix_proto.floor_messages import FloorHint, FloorLoaded
 from wayfix_proto.record_messages import Recorded, RecordOrder, RecordRequest
 from wayfix_proto.search_messages import SearchShare, ShareResult, WorkerMap, WorkerReady
 from wayfix_proto.transport.codec import VERSION, encode
-from wayfix_proto.walk_messages import Outlook, Plan, WalkRequest, Whereabouts
+from wayfix_proto.walk_messages import Outlook, Plan, WalkRequest, WeightedPose
 
 POSE = Pose(1.5, -2.0, 0.25)
 GRID = Grid(np.array([[0, 100, -1], [100, 0, 0]], np.int8), 0.05, POSE)
@@ -61,7 +61,7 @@ SAMPLES = (
     RecordOrder(),
     Recorded("/state/recordings/0001"),
     WalkRequest("stop", "teleoperation"),
-    Outlook(SCAN, 0.01, POSE, 3, POSE, (Whereabouts("cellar", POSE, 0.5),), ("digest",)),
+    Outlook(SCAN, 0.01, POSE, 3, POSE, (WeightedPose("cellar", POSE, 0.5),), ("digest",)),
     Plan(1.7e9, "walk 1 m ahead", np.eye(2), speed=0.4, holds_for=0.2),
     WorkerReady("w", "digest"),
     ShareResult("w", 7, 0, np.ones((2, 5))),

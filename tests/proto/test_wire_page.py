@@ -11,7 +11,7 @@ from tests.live.robot import PATIENCE
 from tests.live.searcher import serving
 from tests.proto.transport.test_sockets import Puppet
 from wayfix_proto.topics import MEBIBYTE, TOPIC_OF, TOPICS
-from wayfix_proto.transport.serializers import is_required, serializer_of
+from wayfix_proto.transport.serializers import serializer_of
 
 PAGE = Path(__file__).parents[2] / "docs" / "wire.md"
 
@@ -42,6 +42,10 @@ def types_in(hint):
         yield from types_in(part)
 
 
+def has_default(field):
+    return field.default is not dataclasses.MISSING or field.default_factory is not dataclasses.MISSING
+
+
 def type_rows():
     for kind in dict.fromkeys(each for topic in TOPICS for each in types_in(topic.type)):
         if not dataclasses.is_dataclass(kind):
@@ -49,7 +53,7 @@ def type_rows():
             continue
         hints, unchecked = get_type_hints(kind), TOPIC_OF[kind].unchecked if kind in TOPIC_OF else ()
         fields = [
-            f"`{field.name}`{'' if is_required(field) else '?'}{'†' * (field.name in unchecked)} "
+            f"`{field.name}`{'?' * has_default(field)}{'†' * (field.name in unchecked)} "
             + serializer_of(hints[field.name]).name
             for field in dataclasses.fields(kind)
         ]

@@ -14,7 +14,7 @@ from tests.ros.go2 import Go2
 from tests.ros.robot import BUILDING, USABLE, header, pose_of, seconds, tf_message
 from tests.ros.test_clock import BEHIND, restamping
 from tests.wiring.go2 import Topics, recipe
-from wayfix.sim.quadruped import Quadruped
+from tests.wiring.quadruped import Quadruped
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "go2.md").read_text(encoding="utf-8")
 KINDS = {"robot_pose": PoseStamped, "robot_odom": Odometry, "cloud_deskewed": PointCloud2}

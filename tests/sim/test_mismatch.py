@@ -18,9 +18,8 @@ from wayfix.sim import (
     paint_line,
     unknown_as_free,
 )
-from wayfix.sim.rays import in_cells
 from wayfix_core.errors import WayfixError
-from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN
+from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, in_cells
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
 

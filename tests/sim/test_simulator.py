@@ -6,9 +6,9 @@ from scipy import ndimage
 
 from tests.worlds import corridor
 from wayfix.sim import Camera, Laser, Simulator, cast, generate_building
-from wayfix.sim.rays import in_cells, trace
+from wayfix.sim.rays import trace
 from wayfix_core.errors import WayfixError
-from wayfix_core.grid import FREE, OCCUPIED, Grid
+from wayfix_core.grid import FREE, OCCUPIED, Grid, in_cells
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Image

@@ -6,8 +6,8 @@ import numpy as np
 
 from tests.files.messages import cloud, link, odometry, tf
 from tests.scenario import Scenario
+from tests.wiring.quadruped import Quadruped
 from wayfix.settings import load_settings
-from wayfix.sim.quadruped import Quadruped
 from wayfix_core.scan import Scan
 from wayfix_proto.ros.translation import Translator
 

@@ -8,11 +8,11 @@ import pytest
 
 from tests.files.messages import cloud, link, odometry, tf
 from tests.wiring.go2 import BASE, DESKEWED, RAW, Bridge, recipe
+from tests.wiring.lidar import GO2_LIDAR, SPINNING_LIDAR
+from tests.wiring.quadruped import LYING, STANDING, Quadruped
+from tests.wiring.solids import Solid
 from tests.worlds import empty_room
 from wayfix.sim import Room
-from wayfix.sim.lidar import GO2_LIDAR, SPINNING_LIDAR
-from wayfix.sim.quadruped import LYING, STANDING, Quadruped
-from wayfix.sim.solids import Solid
 from wayfix_core.cloud import USUAL_BAND, Band
 from wayfix_core.frames import compose
 from wayfix_core.pose import Pose

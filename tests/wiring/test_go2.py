@@ -5,8 +5,8 @@ import pytest
 
 from tests.scenario import both_trackers
 from tests.wiring.go2 import BASE, DESKEWED, RAW, Bridge, Go2, Topics, go2_scene, recipe
+from tests.wiring.quadruped import LYING, STANDING, Quadruped
 from tests.worlds import building, empty_room, in_plain_room, painted
-from wayfix.sim.quadruped import LYING, STANDING, Quadruped
 from wayfix_core.grid import OCCUPIED
 from wayfix_core.pose import Pose
 from wayfix_ros_bridge.names import Names

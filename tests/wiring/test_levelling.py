@@ -9,14 +9,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from tests.files.messages import cloud, link, odometry, tf
+from tests.wiring.lidar import GO2_LIDAR, SPINNING_LIDAR, Lidar
+from tests.wiring.quadruped import Quadruped
 from tests.wiring.robot import bag, in_odom, mount, path, run, surroundings, tilted
+from tests.wiring.solids import Solid
 from tests.wiring.test_band import HALL, LENGTH, RAMP, START, WIDTH
 from tests.worlds import empty_room
 from wayfix.files.bags import Recording
 from wayfix.sim import Room
-from wayfix.sim.lidar import GO2_LIDAR, SPINNING_LIDAR, Lidar
-from wayfix.sim.quadruped import Quadruped
-from wayfix.sim.solids import Solid
 from wayfix_core.frames import compose, invert
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_core.scan import Scan

@@ -41,7 +41,7 @@ class CalibrationReport:
     delay: str | None  # a fault too, but one that is allowed for
     cure: Cure
     diagnosis: Diagnosis | None = None
-    missing_walls: str | None = None  # the same, but one that cannot draw a map wrongly
+    missing_walls: str | None = None  # a fault too, but one that cannot draw a map wrongly
 
     def facts(self) -> Iterator[str]:
         """The errors that are too small for a fault, and what the run cannot show."""

@@ -87,7 +87,7 @@ def run_demo(out: Path, console: Console) -> bool:
 
 
 def _rehearse(building: Building) -> None:
-    """Compiles the kernels into their cache once, rather than in every process while the robot is waiting."""
+    """Compiles the kernels, the simulator's too, before the robot is waiting."""
     bus, robot = in_process(Settings(), "builtin"), Simulator(building.grid, building.start)
     bus.publish(building.grid, robot.time)
     robot.wander()

@@ -12,6 +12,7 @@ from wayfix.sim import Simulator
 from wayfix_core.pose import Pose, Tolerance
 from wayfix_proto.messages import Event, Status
 from wayfix_proto.service import Message
+from wayfix_proto.standing import NO_MANAGER
 from wayfix_proto.walk_messages import WalkRequest
 
 # Hands the system one step's messages, and returns what it said during that step.
@@ -63,7 +64,7 @@ class Stage:
             self._step()
             if self.status and (self.status.stamp or 0) > since and condition(self.status):
                 return self.status
-        reason = self.status.reason if self.status else "no manager answers"
+        reason = self.status.reason if self.status else NO_MANAGER.reason
         raise StuckError(f"waited {PATIENCE:g} s for {what}: {reason}")
 
     def until_ready(self) -> Status:

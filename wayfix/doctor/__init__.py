@@ -1,5 +1,5 @@
 """Names what will hurt in a map and a recording, and the cure."""
 
-from wayfix.doctor.checks import Examination, examine
+from wayfix.doctor.checks import examine
 
-__all__ = ["Examination", "examine"]
+__all__ = ["examine"]

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from wayfix.sim.rays import in_cells, trace
+from wayfix.sim.rays import trace
 from wayfix_core.arrays import Floats
-from wayfix_core.grid import OCCUPIED, UNKNOWN, Grid
+from wayfix_core.grid import OCCUPIED, UNKNOWN, Grid, in_cells
 from wayfix_core.matching.distance_field import prepare
 from wayfix_core.matching.fit import closeness
 from wayfix_core.pose import Pose

@@ -7,8 +7,7 @@ import numpy as np
 from wayfix.doctor.ambiguity import Outlook
 from wayfix.doctor.checks import NAMED_PATCHES, Examination
 from wayfix.pictures import MapView, save_picture
-from wayfix.pictures.raster import known_part
-from wayfix.pictures.view import BAD, DOUBTFUL, GOOD, INK, MUTED, NEW, with_legend
+from wayfix.pictures.view import BAD, DOUBTFUL, GOOD, INK, MUTED, NEW, size_for, with_legend
 
 WIDTH = 1200  # pixels
 STYLES: dict[Outlook, tuple[str, float, str]] = {
@@ -22,9 +21,7 @@ CHANGES = (BAD, 4, "wall has gone"), (NEW, 4, "new wall")
 
 def plot_forecast(examination: Examination, path: Path) -> None:
     grid, forecast = examination.grid, examination.forecast
-    left, bottom, right, top = known_part(grid)
-    height = round(WIDTH * min(max((top - bottom) / (right - left), 0.4), 1.2))
-    view = MapView(grid, (WIDTH, height), paint=examination.changes)
+    view = MapView(grid, size_for(grid, WIDTH), paint=examination.changes)
     for outlook, (colour, radius, _) in STYLES.items():
         view.dots(np.array([spot.pose[:2] for spot in forecast.having(outlook)]).reshape(-1, 2), colour, radius)
     for number, (spot, _) in enumerate(forecast.patches()[:NAMED_PATCHES], 1):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from wayfix_core.durable import put_in_place, scratch_in
+from wayfix_core.durable import cause_of, put_in_place, scratch_in
 from wayfix_core.errors import WayfixError
 from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
@@ -27,9 +27,8 @@ def staged(folder: Path) -> Iterator[Path]:
                     raise WayfixError(f"{target} is in the way. Move it, or choose another folder")
             put_in_place(moves)
     except OSError as error:
-        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
         cure = "Make room, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Choose"
-        raise WayfixError(f"cannot write into {folder}: {cause}. {cure} another folder") from error
+        raise WayfixError(f"cannot write into {folder}: {cause_of(error)}. {cure} another folder") from error
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import structlog
 
 from wayfix.files.state import PRIVATE
 from wayfix.live.watched import watched
-from wayfix_core.durable import made, put_in_place, sync
+from wayfix_core.durable import cause_of, made, put_in_place, sync
 from wayfix_core.errors import WayfixError
 from wayfix_manager.evidence.memory import Memory, Remembered
 from wayfix_proto.transport.folder import is_simulated
@@ -98,8 +98,9 @@ class PoseFile:
 
     def _complain(self, error: OSError) -> None:
         if not self._is_failing:
-            cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
-            log.warning(f"cannot remember the pose in {self.path.parent}: {cause}. Set state_dir to a writable folder")
+            log.warning(
+                f"cannot remember the pose in {self.path.parent}: {cause_of(error)}. Set state_dir to a writable folder"
+            )
         self._is_failing = True
 
 

@@ -30,7 +30,7 @@ from wayfix_csm.search import search
 from wayfix_explorer.planner import plan
 from wayfix_explorer.sight import Sight
 from wayfix_explorer.terrain import Ground, Terrain
-from wayfix_proto.walk_messages import Whereabouts
+from wayfix_proto.walk_messages import WeightedPose
 from wayfix_tracker.particles import Particles
 
 SIDE, RESOLUTION, BEAMS, RADIUS = 80, 0.05, 90, 0.25
@@ -71,7 +71,7 @@ def warm_up_walks() -> None:
     grid, scan = _square_room()
     terrain, sight = Terrain(Floors.of(grid), {"": grid}), Sight(RADIUS)
     sight.add(scan, Pose(), 0.0)
-    places = [Whereabouts("", Pose(x), 0.5) for x in (-0.6, 0.6)]
+    places = [WeightedPose("", Pose(x), 0.5) for x in (-0.6, 0.6)]
     way = plan(terrain, places, sight, RADIUS, np.array([[SIDE * RESOLUTION, 0.0]]), None)
     Ground(terrain, places, RADIUS).spare(way)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from wayfix_core.arrays import Cells, Floats
-from wayfix_core.grid import OCCUPIED, UNKNOWN, Grid
+from wayfix_core.grid import OCCUPIED, UNKNOWN, Grid, in_cells, pooled
 from wayfix_core.pose import Pose
 
 UNSEEN, FLOOR, WALL = (226, 230, 235), (255, 255, 255), (51, 61, 74)
@@ -60,15 +60,14 @@ def known_part(grid: Grid) -> Window:
 
 
 def rasterize(grid: Grid, window: Window, at_most: int, paint: Paint | None = None) -> Raster:
-    """The cells under `window`, pooled to `at_most` pixels a side so that even the thinnest wall stays."""
+    """The cells under `window`, pooled to `at_most` pixels a side."""
     height, width = grid.cells.shape
-    under = Window.around(grid.origin.inverse().apply(window.corners()) / grid.resolution)
+    under = Window.around(in_cells(grid, window.corners()))
     left, bottom = (int(np.clip(edge, 0, end - 1)) for edge, end in ((under.left, width), (under.bottom, height)))
     right, top = max(math.ceil(under.right), left + 1), max(math.ceil(under.top), bottom + 1)
     cells: NDArray[Any] = (paint.shades if paint else grid.cells)[bottom:top, left:right]
     pool = math.ceil(max(cells.shape) / at_most)
-    for axis in (1, 0):
-        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], pool), axis=axis)
+    cells = pooled(cells, pool)
     shades, palette = Paint(cells, paint.palette) if paint else plain_paint(cells)
     image = Image.fromarray(shades)
     image.putpalette([channel for colour in palette for channel in colour])

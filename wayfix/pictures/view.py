@@ -29,6 +29,12 @@ def font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(size)
 
 
+def size_for(grid: Grid, width: int) -> tuple[int, int]:
+    """Of a picture of all that was mapped, which is neither a sliver nor a tower."""
+    left, bottom, right, top = known_part(grid)
+    return width, round(width * min(max((top - bottom) / (right - left), 0.4), 1.2))
+
+
 class MapView:
     """Shows all of `window`, by default all that was mapped, with x to the right and y up. Sizes are in pixels."""
 
@@ -60,12 +66,6 @@ class MapView:
         radius *= FINE
         for x, y in self._pixels(points):
             self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour)
-
-    def squares(self, centres: Floats, side: float, colour: str) -> None:
-        """Shades a square of `side` metres around each point. `#rrggbbaa` lets the map show through."""
-        half = max(side / self._metres, 2 * FINE) / 2
-        for x, y in self._pixels(centres):
-            self._pen.rectangle((round(x - half), round(y - half), round(x + half) - 1, round(y + half) - 1), colour)
 
     def line(self, points: Floats, colour: str, width: int = 2) -> None:
         self._pen.line(self._pixels(points), colour, FINE * width, joint="curve")

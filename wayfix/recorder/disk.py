@@ -10,6 +10,7 @@ import structlog
 
 from wayfix.files.state import PRIVATE
 from wayfix.outages.history import lock
+from wayfix_core.durable import cause_of
 from wayfix_core.errors import WayfixError
 
 RETRY = 5.0  # s
@@ -63,6 +64,5 @@ class Disk:
             return str(error)
         if isinstance(error, BlockingIOError):
             return f"another recorder has {self._folder}. Give each stack its own state_dir"
-        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
         cure = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Set state_dir to a writable folder"
-        return f"cannot write in {self._folder}: {cause}. {cure}"
+        return f"cannot write in {self._folder}: {cause_of(error)}. {cure}"

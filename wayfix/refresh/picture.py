@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 from PIL import Image, ImageColor
 
 from wayfix.pictures import MapView
-from wayfix.pictures.raster import FLOOR, UNSEEN, WALL, Paint, known_part, plain_paint
-from wayfix.pictures.view import BAD, DOUBTFUL, NEW, with_legend
+from wayfix.pictures.raster import FLOOR, UNSEEN, WALL, Paint, plain_paint
+from wayfix.pictures.view import BAD, DOUBTFUL, NEW, size_for, with_legend
 from wayfix.refresh.changes import Change
 from wayfix.refresh.redraw import Redrawing
 from wayfix_core.grid import Grid
@@ -32,8 +32,6 @@ def draw_changes(redrawing: Redrawing) -> Image.Image:
     shades[redrawing.changes == Change.EXPLORED] = 3
     palette = [UNSEEN, _rgb(NOT_SEEN), FLOOR, _rgb(NEW_FLOOR), _rgb(FADED_WALL), WALL]
     paint = _over(Paint(shades, palette), redrawing.changes, {Change.DOOR: DOUBTFUL, **WALLS})
-    left, bottom, right, top = known_part(grid)
-    height = round(WIDTH * min(max((top - bottom) / (right - left), 0.4), 1.2))
     legend = [
         (NEW, "added"),
         (BAD, "removed"),
@@ -41,7 +39,9 @@ def draw_changes(redrawing: Redrawing) -> Image.Image:
         (NEW_FLOOR, "new floor"),
         (NOT_SEEN, "not seen"),
     ]
-    return with_legend(MapView(grid, (WIDTH, height), paint=paint).image(), [(c, 8, words) for c, words in legend])
+    return with_legend(
+        MapView(grid, size_for(grid, WIDTH), paint=paint).image(), [(c, 8, words) for c, words in legend]
+    )
 
 
 def _over(paint: Paint, changes: NDArray[np.uint8], colours: dict[Change, str]) -> Paint:

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from wayfix.refresh.changes import EXTENSION, Change, find_changes
 from wayfix.refresh.ray_counts import SIGHT, PlacedScan, count
 from wayfix.runs.progress import Progress, silently
-from wayfix_core.arrays import Cells
-from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid, pooled
 from wayfix_core.matching.distance_field import FINEST
 from wayfix_core.pose import Pose
 
@@ -47,7 +46,7 @@ def redraw(old: Grid, views: Iterable[PlacedScan], add_only: bool = False, progr
             continue
         bottom, left = max(row * side - margin, 0), max(column * side - margin, 0)
         window = cells[bottom : (row + 1) * side + margin, left : (column + 1) * side + margin]
-        merged = _merged(window, merge)
+        merged = pooled(window, merge)
         counts = count(views, origin @ Pose(left * old.resolution, bottom * old.resolution), merged.shape, resolution)
         found = find_changes(merged, counts, resolution, add_only).repeat(merge, axis=0).repeat(merge, axis=1)
         tile[:] = found[row * side - bottom :, column * side - left :][: tile.shape[0], : tile.shape[1]]
@@ -69,12 +68,6 @@ def _tiles_in_sight(views: Iterable[PlacedScan], origin: Pose, side: float) -> s
         spans = (range(max(int((at - SIGHT) // side), 0), int((at + SIGHT) // side) + 1) for at in (y, x))
         tiles.update(product(*spans))
     return tiles
-
-
-def _merged(cells: Cells, merge: int) -> Cells:
-    for axis in (0, 1) if merge > 1 else ():
-        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], merge), axis=axis)
-    return cells
 
 
 def _kept(is_known: NDArray[np.bool_], margin: int) -> slice:

@@ -34,7 +34,7 @@ def spread(seeds: Mask, through: Mask, steps: int | None = None) -> Mask:
     return reached
 
 
-def pieces(mask: Mask, gap: int = 0) -> Iterator[Piece]:
+def pieces(mask: Mask, gap: int) -> Iterator[Piece]:
     """Breaks of up to twice `gap` cells do not part a piece."""
     labels = ndimage.label(grown(mask, gap), AROUND)[0] * mask
     for cells in ndimage.value_indices(labels, ignore_value=0).values():

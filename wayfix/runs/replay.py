@@ -63,7 +63,7 @@ def replay(bus: Bus, grid: Grid | Floors, recorded: Iterable[Timed]) -> Iterator
 
 
 def in_batches(items: Iterable[Item], size: int) -> Iterator[Item]:
-    """Works ahead. Reading and reporting take half the time when the localizer does not clear the caches in between."""
+    """Works ahead. Reading and reporting take half the time while their code stays in the processor's caches."""
     rest = iter(items)
     while batch := list(islice(rest, size)):
         yield from batch

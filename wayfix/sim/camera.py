@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from wayfix.sim import decor
 from wayfix.sim.building import Building
-from wayfix.sim.rays import in_cells, trace
+from wayfix.sim.rays import trace
 from wayfix_core.arrays import Floats
-from wayfix_core.grid import FREE, OCCUPIED, Grid
+from wayfix_core.grid import FREE, OCCUPIED, Grid, in_cells
 from wayfix_core.pose import Pose
 from wayfix_proto.messages import Image
 

@@ -10,10 +10,9 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from wayfix.sim.building import Room
-from wayfix.sim.rays import in_cells
 from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError
-from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from wayfix_core.grid import FREE, OCCUPIED, UNKNOWN, Grid, in_cells
 from wayfix_core.pose import Pose
 
 LONGEST_FURNITURE = 3.0  # m; what stands free and is longer is a part of the building

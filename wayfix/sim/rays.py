@@ -5,13 +5,8 @@ import math
 import numpy as np
 
 from wayfix_core.arrays import Cells, Floats
-from wayfix_core.grid import OCCUPIED, Grid
+from wayfix_core.grid import OCCUPIED, Grid, in_cells
 from wayfix_core.matching.kernel import compiled
-
-
-def in_cells(grid: Grid, points: Floats) -> Floats:
-    """Map points as a column and a row, with their fractions."""
-    return grid.origin.inverse().apply(points) / grid.resolution
 
 
 def trace(grid: Grid, origins: Floats, angles: Floats, reach: float) -> Floats:

@@ -4,15 +4,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from wayfix.sim.building import Room
-from wayfix.sim.rays import in_cells
 from wayfix_core.arrays import Floats
 from wayfix_core.errors import WayfixError
 from wayfix_core.flood import Parents, flood, way_to
-from wayfix_core.grid import FREE, OCCUPIED, Grid
+from wayfix_core.grid import FREE, OCCUPIED, Grid, in_cells, pooled
 from wayfix_core.pose import Pose
 
 STEP = 0.1  # m between waypoints, about
@@ -24,12 +22,7 @@ STROLL = 40.0  # m at most, and less where the way is tight
 class RoutePlanner:
     def __init__(self, world: Grid) -> None:
         pool = max(1, round(STEP / world.resolution))
-        rows, columns = (np.arange(0, length, pool) for length in world.cells.shape)
-
-        def anywhere(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
-            return np.logical_or.reduceat(np.logical_or.reduceat(mask, rows), columns, axis=1)
-
-        walls, unsafe = anywhere(world.cells == OCCUPIED), anywhere(world.cells != FREE)
+        walls, unsafe = pooled(world.cells == OCCUPIED, pool), pooled(world.cells != FREE, pool)
         resolution = world.resolution * pool
         costs = np.ones(walls.shape, np.int8)
         for clearance in CLEARANCES:

@@ -147,6 +147,6 @@ class Simulator:
 
 
 def _arc(distance: float, turn: float) -> Pose:
-    half = turn / math.tau * math.pi  # rounded as np.sinc does, so that a seed gives the walk that it always gave
+    half = turn / 2
     chord = distance * (math.sin(half) / half if half else 1.0)
-    return Pose(chord * math.cos(turn / 2), chord * math.sin(turn / 2), turn)
+    return Pose(chord * math.cos(half), chord * math.sin(half), turn)

@@ -10,7 +10,7 @@ import numpy as np
 
 from wayfix_core.arrays import Floats
 from wayfix_core.calibration.alternatives import anywhere, nearby
-from wayfix_core.calibration.legs import PROMPT, Leg
+from wayfix_core.calibration.legs import NO_DELAY, Leg
 from wayfix_core.calibration.motion import support
 from wayfix_core.calibration.numbers import PROOF, SOUND, Calibration, Suspect, costs
 from wayfix_core.calibration.warps import Warp
@@ -93,7 +93,7 @@ def _seeds(legs: Sequence[Leg], start: Calibration) -> list[Calibration]:
     """Where both are wrong, neither a better yaw nor a better scale explains any leg by itself."""
     seeds = []
     for leg in legs[:: len(legs) // SEEDS + 1]:
-        (east, north, cos, sin, _), (x, y, *_) = leg.odometry[PROMPT].tolist(), leg.matches[0].tolist()
+        (east, north, cos, sin, _), (x, y, *_) = leg.odometry[NO_DELAY].tolist(), leg.matches[0].tolist()
         if seen := start.range_scale * complex(x, start.laser_hand * y):
             ratio, angle = cmath.polar(complex(east, north) * complex(cos, -sin) / seen)
             turned = start._replace(yaw=math.degrees(angle))

@@ -32,7 +32,7 @@ FLOOR = 0.01, 0.015  # m and rad that timing and gait add to a leg
 ASIDE, ALONG, PIVOT = 0.06, 0.1, 0.08  # what odometry errs by: shares of the distance, and m for each rad
 VEER, OVERSTEER = 0.05, 0.12  # and in its heading: rad for each m, and a share of the turn
 DELAYS = np.arange(-25, 26) / 50  # s; scans that are further out of step are on another clock
-PROMPT = len(DELAYS) // 2
+NO_DELAY = len(DELAYS) // 2
 
 
 class Match(NamedTuple):

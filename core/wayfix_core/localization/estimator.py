@@ -21,6 +21,7 @@ from wayfix_core.matching.evidence import FRESH, PERFECT, SURE, log_sum, weigh
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.spread import Spread
 
+RUNNING = 2 * SURE  # the log odds by which a place may trail and still be a rival
 HISTORY = 64  # scans, after which an answer is too late
 FIT_PRIOR, FIT_MEMORY = 3, 20  # keyframes that the first guess of the map's fit is worth, and that its mean spans
 AGED = 0.6  # the usual score of a true pose on a map that lacks a third of the walls
@@ -91,7 +92,7 @@ class Estimate:
     def rivals(self) -> list[Hypothesis]:
         """The hypotheses that are still in the running, heaviest first."""
         top = self.leader.weight if self.leader else self.filter.elsewhere.weight
-        return [each for each in self.filter.hypotheses if each.weight > top - 2 * SURE]
+        return [each for each in self.filter.hypotheses if each.weight > top - RUNNING]
 
 
 class Estimator:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from wayfix_core.arrays import Floats
+from wayfix_core.arrays import Flags, Floats
 from wayfix_core.candidate import Candidate
 from wayfix_core.matching.distance_field import DistanceField
 from wayfix_core.matching.evidence import EXPLAINED, FLAWLESS, UNMAPPED, Layers, evidence, layers_of, read_cues
@@ -13,7 +13,6 @@ from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.missing import Sweep, sweep_of
 from wayfix_core.matching.rows import CHANGES, COVARIANCE, EVIDENCE, FIT_COLUMNS, IS_FLAWLESS, SCORE, UNKNOWN
 from wayfix_core.matching.structure import is_in_yard, weigh_structure
-from wayfix_core.matching.things import Flags
 from wayfix_core.matching.verify import cast, tally
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams

@@ -33,10 +33,6 @@ class Belief:
     covariance: Floats
     odom: Pose
 
-    @classmethod
-    def of(cls, candidate: Candidate, observation: Observation) -> "Belief":
-        return cls(candidate.pose, candidate.covariance, observation.odom)
-
     def at(self, odom: Pose) -> Pose:
         return self.pose @ (self.odom.inverse() @ odom)
 

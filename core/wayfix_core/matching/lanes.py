@@ -1,7 +1,6 @@
 """Short vectors for kernels. They are LLVM's generic ones, which become AVX2 on x86-64 and NEON on ARM.
 
 Operators work lane by lane, and a scalar beside a vector stands in every lane.
-Kernels of other files are cached with this code in them, so never change what an existing operation does.
 """
 
 import operator

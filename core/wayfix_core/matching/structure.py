@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wayfix_core.arrays import Floats
+from wayfix_core.arrays import Flags, Floats
 from wayfix_core.matching.distance_field import Bytes
 from wayfix_core.matching.evidence import (
     CONFLICTS,
@@ -20,7 +20,6 @@ from wayfix_core.matching.evidence import (
 )
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.missing import Sweep, missing_uprights
-from wayfix_core.matching.things import Flags
 from wayfix_core.matching.verify import cast, ends_in
 
 UPRIGHT = 0.06  # the share of the beams that one missing upright counts for

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wayfix_core.arrays import Floats
+from wayfix_core.arrays import Flags, Floats
 from wayfix_core.matching.halls import find_halls, within
 from wayfix_core.matching.islands import NORMALS, Island, find_islands
 from wayfix_core.matching.kernel import kernel
-
-Flags = NDArray[np.bool_]
 
 NARROWEST, WIDEST, SHORTEST, LONGEST = 0.5, 3.0, 0.95, 7.0  # m, of a thing
 PALLET = 2.0  # m; things that are no longer stand in racks

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wayfix_core.arrays import Floats, Singles
+from wayfix_core.arrays import Flags, Floats, Singles
 from wayfix_core.matching.distance_field import FINEST
 from wayfix_core.matching.fit import thin
 from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Beams
 
-Flags = NDArray[np.bool_]
 Placement = tuple[float, float, float, float]  # a shift, and the cosine and sine of a turn
 
 RETURNS = 500  # at most, of one scan

@@ -25,7 +25,7 @@ Frame = Annotated[str, AfterValidator(frame_name)]
 
 class RosSettings(Section):
     scan_topic: str | None = None
-    """The LaserScan, MultiEchoLaserScan or PointCloud2 topic. By default a bag's only one, and `scan` on a robot."""
+    """The topic of the scans, point clouds or Livox messages. By default a bag's only one, and `scan` on a robot."""
     odom_topic: str | None = None
     """An Odometry topic to follow. By default odometry comes from TF, or else from a bag's only such topic."""
     image_topic: str | None = None

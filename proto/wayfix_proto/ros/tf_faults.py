@@ -4,14 +4,13 @@ import math
 from collections import deque
 
 from wayfix_core.frames import compose, invert, normalised
-from wayfix_core.odometry import TIME_JUMP, is_restart
+from wayfix_core.odometry import ACCELERATION, TIME_JUMP, is_restart
 from wayfix_core.pose import Pose, Tolerance, wrap
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Fault, Odometry
 
 MEMORY = 5.0  # s for which a sign of a fault counts
 SAME = Tolerance(0.1, math.radians(5))  # two values of a link that are closer do no harm
-ACCELERATION = 3.0, 8.0  # m/s² and rad/s², with which an agile robot turns back
 MIN_BOUNCES = 4  # a glitch gives one
 SETTLING = 1.0  # s after a leap to zero, in which a second publisher would have leapt back
 

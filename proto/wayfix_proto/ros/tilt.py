@@ -10,6 +10,7 @@ from wayfix_core.frames import angle_between, compose, invert, uprighting
 from wayfix_core.gravity import UP
 from wayfix_core.ground import SLOPE
 from wayfix_core.lean import REFINED
+from wayfix_core.pose import Pose
 from wayfix_core.transform import Transform
 from wayfix_proto.messages import Fault
 
@@ -54,4 +55,4 @@ def _spun(floor: Floats, mount: Transform) -> Transform | None:
     if abs(angle_between(seen, UP) - angle_between(meant, UP)) > REFINED:
         return None
     spin = float(np.arctan2(meant[1], meant[0]) - np.arctan2(seen[1], seen[0]))
-    return compose(mount, Transform(qz=math.sin(spin / 2), qw=math.cos(spin / 2)))
+    return compose(mount, Transform.from_pose(Pose(yaw=spin)))

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import msgpack
 
+from wayfix_core.arrays import MAX_NUMBER
 from wayfix_core.errors import WayfixError
 from wayfix_proto.service import Message
 from wayfix_proto.topics import MEBIBYTE, TOPIC_OF, TOPICS, Topic
-from wayfix_proto.transport.serializers import MAX_NUMBER, record, serializer_of
+from wayfix_proto.transport.serializers import record, serializer_of
 
 VERSION = 1
 MAX_ITEMS = 4096  # in one list or map

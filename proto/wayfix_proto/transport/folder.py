@@ -10,6 +10,7 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from wayfix_core.durable import cause_of
 from wayfix_core.errors import WayfixError
 
 MAX_SOCKET_PATH = 103  # bytes; Linux allows 107
@@ -110,7 +111,6 @@ class RunFolder:
         self._held.close()
 
     def _unusable(self, error: OSError) -> WayfixError:
-        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         cure = "Make room, or set WAYFIX_RUN_DIR to a folder in memory, as under /dev/shm" if is_full else OWN_FOLDER
-        return WayfixError(f"cannot use the run folder {self.path}: {cause}. {cure}")
+        return WayfixError(f"cannot use the run folder {self.path}: {cause_of(error)}. {cure}")

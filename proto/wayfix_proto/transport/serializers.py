@@ -15,9 +15,8 @@ import numpy as np
 from pydantic_core import CoreSchema, ErrorDetails, SchemaValidator, ValidationError
 from pydantic_core import core_schema as schemas
 
+from wayfix_core.arrays import MAX_NUMBER
 from wayfix_core.errors import WayfixError
-
-MAX_NUMBER = 1e12  # far above any stamp or distance, and far below an overflow
 
 _PLAIN: dict[type, CoreSchema] = {
     bool: schemas.bool_schema(strict=True),
@@ -97,10 +96,6 @@ def record(kind: type, unchecked: Collection[str] = ()) -> Serializer:
     arguments = schemas.dataclass_args_schema(kind.__name__, [_field(each, serializers[each.name]) for each in fields])
     schema = schemas.dataclass_schema(kind, arguments, list(serializers), post_init=hasattr(kind, "__post_init__"))
     return Serializer(kind.__name__, write, schema)
-
-
-def is_required(field: dataclasses.Field[Any]) -> bool:
-    return field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
 
 
 def _field(field: dataclasses.Field[Any], serializer: Serializer) -> schemas.DataclassField:

@@ -10,7 +10,7 @@ from wayfix_core.matching.distance_field import UNIT, Bytes, DistanceField
 from wayfix_core.matching.kernel import kernel
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_explorer.terrain import Terrain
-from wayfix_proto.walk_messages import Whereabouts
+from wayfix_proto.walk_messages import WeightedPose
 
 RAYS = 48
 OBSERVERS, COMPARED = 4, 16  # of the likeliest places
@@ -19,7 +19,7 @@ TELLING = 2.5  # misses, at which a look is half sure to tell two places apart
 BEYOND = 0.35  # what a miss counts for that lies out of the laser's reach, which only shows the way
 
 
-def gains(terrain: Terrain, places: Sequence[Whereabouts], spots: Floats, reach: float) -> Floats:
+def gains(terrain: Terrain, places: Sequence[WeightedPose], spots: Floats, reach: float) -> Floats:
     """From 0 to 1 for each spot in the base frame: the chance to tell two places apart that look alike from here."""
     chosen, spots = _distinct(places), np.concatenate([np.zeros((1, 2)), spots])
     fields = [terrain.layer(each.map).walls for each in chosen]
@@ -36,8 +36,8 @@ def gains(terrain: Terrain, places: Sequence[Whereabouts], spots: Floats, reach:
     return told / total
 
 
-def _distinct(places: Sequence[Whereabouts]) -> list[Whereabouts]:
-    chosen: list[Whereabouts] = []
+def _distinct(places: Sequence[WeightedPose]) -> list[WeightedPose]:
+    chosen: list[WeightedPose] = []
     for place in places:
         if not any(each.map == place.map and each.pose.near(place.pose, DISTINCT) for each in chosen):
             chosen.append(place)

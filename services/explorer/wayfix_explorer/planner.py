@@ -12,7 +12,7 @@ from wayfix_core.matching.kernel import kernel
 from wayfix_explorer.gain import gains
 from wayfix_explorer.sight import Sight
 from wayfix_explorer.terrain import Ground, Terrain
-from wayfix_proto.walk_messages import Whereabouts
+from wayfix_proto.walk_messages import WeightedPose
 
 CELL, SIDE = 0.1, 212  # m, and cells
 MIDDLE = SIDE // 2
@@ -30,7 +30,7 @@ LOYALTY = 1.5  # times as good that a spot must be to replace the goal
 
 
 def plan(
-    terrain: Terrain, places: Sequence[Whereabouts], sight: Sight, radius: float, visited: Floats, goal: Floats | None
+    terrain: Terrain, places: Sequence[WeightedPose], sight: Sight, radius: float, visited: Floats, goal: Floats | None
 ) -> Floats:
     """The way from the robot to the best spot. It is empty if no spot that can be reached safely is worth a look."""
     spare = np.where(WITHIN_HORIZON, AMPLE, -1).astype(np.float32)

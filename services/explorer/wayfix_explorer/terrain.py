@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayfix_core.arrays import Floats, Singles
+from wayfix_core.arrays import Flags, Floats, Singles
 from wayfix_core.floors import Floors
 from wayfix_core.grid import Grid
 from wayfix_core.matching.distance_field import (
@@ -20,9 +20,9 @@ from wayfix_core.matching.distance_field import (
     prepare,
 )
 from wayfix_core.matching.kernel import kernel, plain
-from wayfix_core.matching.things import ALIKE, PILLAR, Flags
+from wayfix_core.matching.things import ALIKE, PILLAR
 from wayfix_core.pose import Pose
-from wayfix_proto.walk_messages import Whereabouts
+from wayfix_proto.walk_messages import WeightedPose
 
 SEVERAL = 4  # like shapes in a yard, at least, that are taken for cars or pallets
 LIKELIEST = 16  # places at which a plan seeks room to spare. At the others, it is only safe
@@ -61,7 +61,7 @@ class Terrain:
 class Ground:
     """The terrain around the robot, in its base frame."""
 
-    def __init__(self, terrain: Terrain, places: Sequence[Whereabouts], radius: float) -> None:
+    def __init__(self, terrain: Terrain, places: Sequence[WeightedPose], radius: float) -> None:
         self._floors: list[tuple[DistanceField, Floats, float]] = []
         for floor in dict.fromkeys(each.map for each in places):
             layer = terrain.layer(floor)

@@ -27,9 +27,7 @@ class FloorSwitch:
         self._client, self._floors, self._files = client, floors, files
         self._service, self._map_topic = names["map_server/load_map"], names["map"]
         self._loader = node.create_client(LoadMap, self._service)
-        self._name = node.create_publisher(
-            String, names["wayfix/floor"], qos.LATCHED, event_callbacks=qos.NO_PUBLISHER_EVENTS
-        )
+        self._name = qos.publisher(node, String, names["wayfix/floor"], qos.LATCHED)
         node.create_subscription(
             String,
             names["wayfix/floor_hint"],

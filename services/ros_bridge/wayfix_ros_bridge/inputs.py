@@ -25,6 +25,7 @@ from wayfix_proto.record_messages import RecordRequest
 from wayfix_proto.ros import livox, translation
 from wayfix_proto.ros.lidar import is_cloud
 from wayfix_proto.ros.settings import RosSettings
+from wayfix_proto.standing import NO_MANAGER
 from wayfix_proto.transport.folder import is_alive
 from wayfix_ros_bridge import graph, qos, to_ros
 from wayfix_ros_bridge.backlog import Backlog
@@ -274,7 +275,7 @@ class Inputs:
 
     def _ask(self, request: Relocalize | RecordRequest, answer: str, _: Any, response: Any) -> Any:
         response.success = self._client.status is not None
-        response.message = answer if response.success else "no manager answers"
+        response.message = answer if response.success else NO_MANAGER.reason
         if response.success:
             self._client.publish(request)
         return response
@@ -289,9 +290,7 @@ class Inputs:
         is_livox = graph.type_name(kind) in livox.KINDS  # rclpy would make an object of each point
         take = self._on_livox if is_livox else self._on_scan
         self._subscribe(topic, kind, qos.SENSOR, take, "ros.scan_topic", raw=is_livox)
-        self._plain_scans = self._plain_scans or self._node.create_publisher(
-            sensor.LaserScan, plain, qos.RELIABLE, event_callbacks=qos.NO_PUBLISHER_EVENTS
-        )
+        self._plain_scans = self._plain_scans or qos.publisher(self._node, sensor.LaserScan, plain, qos.RELIABLE)
 
     def _find_camera(self) -> None:
         """Only a publisher can tell whether the images are compressed."""

@@ -32,10 +32,6 @@ STATUS_REPEAT, DIAGNOSTICS_REPEAT = 0.2, 1.0  # s; a change goes out at once
 HINT_HEADING_SIGMA = math.pi / 4  # rad; a place looks alike over about a camera's field of view
 
 
-def _publisher(node: Any, kind: Any, topic: str, quality: Any) -> Any:
-    return node.create_publisher(kind, topic, quality, event_callbacks=qos.NO_PUBLISHER_EVENTS)
-
-
 class Reports:
     """All that Wayfix says with either tracker."""
 
@@ -44,15 +40,15 @@ class Reports:
     def __init__(self, node: Any, names: Names, map_frame: str) -> None:
         self._node, self._map_frame = node, map_frame
         self._name = node.get_fully_qualified_name().lstrip("/")
-        self._ready = _publisher(node, Bool, names["wayfix/ready"], qos.LATCHED)
-        self._lock = _publisher(node, Bool, names["wayfix/lock"], qos.LATCHED)
-        self._status = _publisher(node, String, names["wayfix/status"], qos.LATCHED)
-        self._candidates = _publisher(node, PoseArray, names["wayfix/candidates"], qos.LATCHED)
-        self._diagnostics = _publisher(node, DiagnosticArray, names["/diagnostics"], qos.RELIABLE)
-        self._hint = _publisher(node, PoseWithCovarianceStamped, names["visual_pose_hint"], qos.RELIABLE)
-        self._camera_ready = _publisher(node, Bool, names["vpr_query_ready"], qos.LATCHED)
-        self._lost = _publisher(node, String, names["lost_detector/status"], qos.LATCHED)
-        self._gate: Event | None = None
+        self._ready = qos.publisher(node, Bool, names["wayfix/ready"], qos.LATCHED)
+        self._lock = qos.publisher(node, Bool, names["wayfix/lock"], qos.LATCHED)
+        self._status = qos.publisher(node, String, names["wayfix/status"], qos.LATCHED)
+        self._candidates = qos.publisher(node, PoseArray, names["wayfix/candidates"], qos.LATCHED)
+        self._diagnostics = qos.publisher(node, DiagnosticArray, names["/diagnostics"], qos.RELIABLE)
+        self._hint = qos.publisher(node, PoseWithCovarianceStamped, names["visual_pose_hint"], qos.RELIABLE)
+        self._camera_ready = qos.publisher(node, Bool, names["vpr_query_ready"], qos.LATCHED)
+        self._lost = qos.publisher(node, String, names["lost_detector/status"], qos.LATCHED)
+        self._verdict: Event | None = None
         self._map_age = MapAge()
         self._gist: object = None
         self._had_candidates = False
@@ -68,7 +64,7 @@ class Reports:
             case LostStatus(status):
                 self._lost.publish(String(data=status))
             case Event(event="accepted" | "rejected") if not message.reason.startswith(REFUSED):
-                self._gate, self._next_diagnostics = message, -math.inf
+                self._verdict, self._next_diagnostics = message, -math.inf
 
     def update(self, heard: Status | None, faults: Sequence[Fault]) -> None:
         """`heard` is None while the manager is silent."""
@@ -91,7 +87,7 @@ class Reports:
             self._next_diagnostics = now + DIAGNOSTICS_REPEAT
             health = [
                 to_ros.localization_health(
-                    f"{self._name}: localization", status, alive=heard is not None, gate=self._gate
+                    f"{self._name}: localization", status, alive=heard is not None, verdict=self._verdict
                 ),
                 to_ros.bridge_health(f"{self._name}: inputs", [fault.text for fault in faults]),
                 to_ros.map_health(f"{self._name}: map", status.map_fit, self._map_age.warning),
@@ -119,7 +115,7 @@ class AmclSeeds:
 
     def __init__(self, node: Any, names: Names, map_frame: str) -> None:
         self._map_frame = map_frame
-        self._seeds = _publisher(node, PoseWithCovarianceStamped, names["initialpose_validated"], qos.RELIABLE)
+        self._seeds = qos.publisher(node, PoseWithCovarianceStamped, names["initialpose_validated"], qos.RELIABLE)
 
     def take(self, message: Message) -> None:
         if isinstance(message, Seed):
@@ -142,8 +138,8 @@ class BuiltinPoses:
         watch: BesideBuiltin,
     ) -> None:
         self._map_frame, self._frames, self._repeater, self._watch = map_frame, frames, Repeater(tolerance), watch
-        self._poses = _publisher(node, PoseWithCovarianceStamped, names.pose, qos.LATCHED)
-        self._tf = _publisher(node, TFMessage, names["tf"], qos.TF)
+        self._poses = qos.publisher(node, PoseWithCovarianceStamped, names.pose, qos.LATCHED)
+        self._tf = qos.publisher(node, TFMessage, names["tf"], qos.TF)
 
     def take(self, message: Message) -> None:
         match message:

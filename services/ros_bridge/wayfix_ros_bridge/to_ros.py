@@ -77,7 +77,7 @@ def laser_scan(scan: Scan, frame: str) -> Any:
     )
 
 
-def localization_health(name: str, status: Status, *, alive: bool, gate: Event | None) -> Any:
+def localization_health(name: str, status: Status, *, alive: bool, verdict: Event | None) -> Any:
     """Searching is a warning. With a fault as well, it needs somebody's attention."""
     if not alive:
         level = DiagnosticStatus.STALE
@@ -96,7 +96,7 @@ def localization_health(name: str, status: Status, *, alive: bool, gate: Event |
         ("walk", walk_text(status)),
         ("lost detector", status.lost_detector),
         ("camera", status.camera),
-        ("last outside pose", f"{gate.event}: {gate.reason}" if gate else ""),
+        ("last outside pose", f"{verdict.event}: {verdict.reason}" if verdict else ""),
         *((source.name, f"{source.rate:.1f} Hz") for source in status.inputs),
         *(("fault", fault) for fault in status.faults),
     ]

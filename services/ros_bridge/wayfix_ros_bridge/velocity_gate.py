@@ -81,9 +81,7 @@ class VelocityGate:
         quiet = qos.NO_SUBSCRIPTION_EVENTS
         if self._walk:
             self._node.create_subscription(kind, self._output, self._overhear, qos.EVERY, event_callbacks=quiet)
-        self._publisher = self._node.create_publisher(
-            kind, self._output, qos.RELIABLE, event_callbacks=qos.NO_PUBLISHER_EVENTS
-        )
+        self._publisher = qos.publisher(self._node, kind, self._output, qos.RELIABLE)
         self._node.create_subscription(kind, self._input, self._command, qos.NEWEST, event_callbacks=quiet)
 
     def _command(self, message: Any) -> None:

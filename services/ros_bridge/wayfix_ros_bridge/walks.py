@@ -11,6 +11,7 @@ from std_srvs.srv import Trigger
 from wayfix_proto.client import Client
 from wayfix_proto.messages import Status
 from wayfix_proto.service import Message
+from wayfix_proto.standing import NO_MANAGER
 from wayfix_proto.walk_messages import Plan, WalkAction, WalkRequest, why_not_start
 from wayfix_proto.walk_settings import ExploreSettings
 from wayfix_ros_bridge import qos, to_ros
@@ -32,9 +33,7 @@ class Walks:
 
     def __init__(self, node: Any, client: Client, names: Names, settings: ExploreSettings, has_gate: bool) -> None:
         self._client, self._settings, self._has_gate = client, settings, has_gate
-        self._paths = node.create_publisher(
-            Path, names["wayfix/plan"], qos.LATCHED, event_callbacks=qos.NO_PUBLISHER_EVENTS
-        )
+        self._paths = qos.publisher(node, Path, names["wayfix/plan"], qos.LATCHED)
         self._plan: Plan | None = None
         self._is_shown, self._next_path = False, -math.inf
         for action, name in SERVICES.items():
@@ -71,7 +70,7 @@ class Walks:
 
     def _why_not(self, action: WalkAction, status: Status | None) -> str | None:
         if status is None:
-            return "no manager answers"
+            return NO_MANAGER.reason
         if action != "start":
             return None
         ban = status.walk_reason if status.walk == "forbidden" else None

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wayfix_core.arrays import are_numbers
 from wayfix_core.durable import made, sync
 from wayfix_core.errors import WayfixError
 from wayfix_core.pose import Pose
@@ -95,7 +96,7 @@ class PlacesFile:
         with self._named_errors():
             rows = self._db.execute("SELECT id, run, x, y, yaw FROM frames ORDER BY id LIMIT ?", [MAX_FRAMES + 1])
             frames = [Frame(key, int(run), Pose(*map(float, pose))) for key, run, *pose in rows]
-            if not all(abs(value) < 1e12 for frame in frames for value in frame.pose):
+            if not all(are_numbers(*frame.pose) for frame in frames):
                 raise ValueError("a pose is not finite")
         if len(frames) > MAX_FRAMES:
             raise WayfixError(f"{self.path} has over {MAX_FRAMES:,} frames, the limit. Capture into a new file")

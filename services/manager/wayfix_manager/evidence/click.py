@@ -11,6 +11,7 @@ from wayfix_core.matching.evidence import log_sum, weigh
 from wayfix_core.pose import Pose
 from wayfix_core.spread import Spread
 from wayfix_proto.messages import InitialPose
+from wayfix_proto.ros.settings import frame_name
 
 CLICK_SPREAD = Spread(0.3, 0.12)  # a careful click is within three of these
 OPERATORS_WORD = 5.0  # in log odds
@@ -37,7 +38,7 @@ class ClickRuling(NamedTuple):
 def malformed(message: InitialPose, map_frame: str, floors: Collection[str]) -> str | None:
     if message.map and message.map not in floors:
         return f"there is no floor {message.map[:80]!r}"
-    if message.frame.lstrip("/") != map_frame.lstrip("/"):
+    if frame_name(message.frame) != frame_name(map_frame):
         return f"its frame is {message.frame[:80]!r}, and must be {map_frame!r}"
     if not message.pose.is_valid():
         return "it holds a value that is not a number, or a quaternion of zero length"

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from wayfix_core.arrays import MAX_NUMBER
 from wayfix_core.localization.front_end import PATIENCE
 from wayfix_core.localization.trail import Step
 from wayfix_core.observation import Observation
@@ -157,4 +158,4 @@ class TrackerWatch:
 
 
 def _is_sane(*values: float) -> bool:
-    return sum(map(math.fabs, values)) < 1e12
+    return sum(map(math.fabs, values)) < MAX_NUMBER

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from wayfix_core.candidate import Location
-from wayfix_core.localization.estimator import Estimate
+from wayfix_core.localization.estimator import RUNNING, Estimate
 from wayfix_core.localization.filter import KEPT, Hypothesis
 from wayfix_core.matching.evidence import SURE, log_sum, weigh
 from wayfix_core.matching.verdict import DISTINCT, Unlisted
 from wayfix_core.pose import Pose
-from wayfix_proto.walk_messages import Whereabouts
+from wayfix_proto.walk_messages import WeightedPose
 
-RUNNING = 2 * SURE  # the log odds by which a place may trail, as for the rivals in the status
 SEARCH_REACH = 1.0  # m of travel for which a search still speaks
 SPACING = 0.2  # m between the poses that stand for a place which the walls leave open
 MOST = 1000  # poses
@@ -27,9 +26,9 @@ class Survey:
 
     def __init__(self) -> None:
         self._searched: Estimate | None = None
-        self._places: list[Whereabouts] = []
+        self._places: list[WeightedPose] = []
 
-    def places(self, history: Sequence[Estimate]) -> tuple[tuple[Whereabouts, ...], str | None]:
+    def places(self, history: Sequence[Estimate]) -> tuple[tuple[WeightedPose, ...], str | None]:
         """At the latest scan, the likeliest first. Or else none, and why."""
         here, searched = history[-1].step.pose, _latest_search(history)
         if searched is None or searched.step.pose.distance(here) > SEARCH_REACH:
@@ -39,7 +38,7 @@ class Survey:
         if not 0 < len(self._places) <= MOST:
             return (), UNLISTED
         moved = searched.step.pose.inverse() @ here
-        return tuple(Whereabouts(each.map, each.pose @ moved, each.share) for each in self._places), None
+        return tuple(WeightedPose(each.map, each.pose @ moved, each.share) for each in self._places), None
 
 
 def _latest_search(history: Sequence[Estimate]) -> Estimate | None:
@@ -56,7 +55,7 @@ def _found(estimate: Estimate) -> Mapping[str, Location]:
     return next((each for each in reversed(estimate.news) if isinstance(each, Mapping)), {})
 
 
-def _in_the_running(estimate: Estimate) -> Iterator[Whereabouts]:
+def _in_the_running(estimate: Estimate) -> Iterator[WeightedPose]:
     """The rivals, and the look-alikes that the filter has no room for, if together they are as sure as a fix."""
     known, rivals, loose = estimate.filter, estimate.rivals, list(_left_off(estimate))
     if not rivals:
@@ -73,7 +72,7 @@ def _in_the_running(estimate: Estimate) -> Iterator[Whereabouts]:
         yield from _spread_out(rival, math.exp(rival.weight - named))
     for floor, pose, evidence in loose:
         if evidence + shift > rivals[0].weight - RUNNING:
-            yield Whereabouts(floor, pose, math.exp(evidence + shift - named))
+            yield WeightedPose(floor, pose, math.exp(evidence + shift - named))
 
 
 def _left_off(estimate: Estimate) -> Iterator[tuple[str, Pose, float]]:
@@ -91,7 +90,7 @@ def _left_off(estimate: Estimate) -> Iterator[tuple[str, Pose, float]]:
                 yield floor, found.pose, evidence
 
 
-def _spread_out(place: Hypothesis, share: float) -> Iterator[Whereabouts]:
+def _spread_out(place: Hypothesis, share: float) -> Iterator[WeightedPose]:
     """Along a corridor, one place is a row of poses: all that the laser's account or odometry's allows."""
     x, y, yaw = place.belief.pose
     spots = [(x, y)]
@@ -101,4 +100,4 @@ def _spread_out(place: Hypothesis, share: float) -> Iterator[Whereabouts]:
             spot = account.x + step * SPACING * math.cos(angle), account.y + step * SPACING * math.sin(angle)
             if all(math.dist(spot, other) > SPACING / 2 for other in spots):
                 spots.append(spot)
-    return (Whereabouts(place.map, Pose(*spot, yaw), share / len(spots)) for spot in spots)
+    return (WeightedPose(place.map, Pose(*spot, yaw), share / len(spots)) for spot in spots)

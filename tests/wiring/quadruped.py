@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from tests.wiring.lidar import GO2_LIDAR, Lidar
+from tests.wiring.solids import Solid
 from wayfix.sim.building import Room
 from wayfix.sim.laser import Laser
-from wayfix.sim.lidar import GO2_LIDAR, Lidar
 from wayfix.sim.simulator import START_TIME, Simulator
-from wayfix.sim.solids import Solid
 from wayfix_core.arrays import Floats
 from wayfix_core.grid import Grid
 from wayfix_core.pose import Pose, wrap
