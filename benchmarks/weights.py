@@ -22,6 +22,7 @@ from wayfix_core.matching.missing import sweep_of
 from wayfix_core.matching.shortlist import FINALISTS, rank_proposals
 from wayfix_core.matching.verdict import DISTINCT
 from wayfix_core.matching.verify import cast
+from wayfix_core.observation import Observation
 from wayfix_csm.lattice import Lattice
 from wayfix_csm.search import search
 
@@ -74,7 +75,7 @@ def steps(site):
         for number, (observation, truth) in enumerate(seen[:RUN_LENGTH]):
             other, there = seen[random.integers(len(seen))]
             if number and number % CARRY_EVERY == 0 and there.distance(truth) > 2:
-                carried = type(observation)(other.scan, other.beams, observation.odom, 0.0, 0.0, 0.0)
+                carried = Observation(other.scan, observation.odom, 0.0, 0.0, 0.0)
                 yield Choice("carried", np.array([trail.try_out(carried).overlap]), np.array([True]))
             overlap = trail.add(observation).overlap
             if number:

@@ -109,3 +109,9 @@ def test_a_given_band_stands_even_if_it_is_the_default_and_however_the_settings_
 def test_a_band_that_is_edited_in_the_full_list_stands(file):
     file.write_text(as_yaml(Settings()).replace("[0.25, 1.25]", "[0.1, 1.25]"), "utf-8")
     assert load_settings(file).ros.fixed_band() == (0.1, 1.25)
+
+
+def test_a_path_in_the_home_folder_is_printed_as_the_same_path(file, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    file.write_text(as_yaml(load_settings(None, {"explore.keepout": "~/mask.yaml"})), "utf-8")
+    assert load_settings(file).explore.keepout == tmp_path / "mask.yaml"

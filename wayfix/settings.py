@@ -85,7 +85,7 @@ def as_yaml(section: Section) -> str:
             blocks.append(f"\n{key}:\n" + textwrap.indent(as_yaml(value), "  "))
         else:
             meaning = " ".join((field.description or "").split())
-            shown = json.dumps(value, default=lambda path: str(path.absolute()), ensure_ascii=False)
+            shown = json.dumps(value, default=lambda path: str(path.expanduser().absolute()), ensure_ascii=False)
             blocks.append(f"# {meaning}\n{key}: {shown}\n")
     return "".join(blocks)
 

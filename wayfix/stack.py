@@ -66,7 +66,7 @@ def _plain(settings: Settings) -> dict[str, Any]:
     for name, section in settings:
         for key in values[name] if isinstance(values.get(name), dict) else ():
             if isinstance(path := getattr(section, key), Path):
-                values[name][key] = str(path.absolute())
+                values[name][key] = str(path.expanduser().absolute())
     if settings.state_dir:
         values["state_dir"] = str(settings.state_dir.expanduser().absolute())
     return values

@@ -12,12 +12,15 @@ from tests.scenario import Scenario
 from tests.worlds import building, empty_room, painted
 from wayfix.calibration import Cure
 from wayfix.doctor import examine
-from wayfix.sim import aged, generate_tower
+from wayfix.sim import aged, cast, generate_tower
 from wayfix_core.calibration.diagnosis import Diagnosis
 from wayfix_core.calibration.numbers import Calibration
+from wayfix_core.calibration.trials import Trials
 from wayfix_core.calibration.words import findings
+from wayfix_core.candidate import Candidate
 from wayfix_core.floors import Floor, Floors
 from wayfix_core.grid import OCCUPIED, UNKNOWN
+from wayfix_core.matching.distance_field import prepare
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.ros.settings import RosSettings
@@ -127,6 +130,14 @@ def test_one_mirrored_floor_is_named():
     scene = Scenario(floors, tower.cabins["2"] @ Pose(1.6), world=grids["2"], tracker="builtin")
     assert not any(scene.run(1))
     assert scene.status.reason.startswith("on floor 2, it seems that the map is mirrored")
+
+
+def test_a_suspect_has_its_floor_even_if_refining_its_fit_gains_nothing():
+    site = building()
+    trials = Trials({"upper": prepare(site.grid)})
+    trials.begin(cast(site.grid, site.start), None, None, is_new_view=True)
+    trials.answer(Candidate(Pose(-9, -9), np.eye(3), 1.0, 1.0, 0.0, evidence=30.0, map="upper"))
+    assert trials.suspect.floor == "upper"
 
 
 def test_the_trials_end_once_the_map_has_proved_true():

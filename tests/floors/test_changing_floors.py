@@ -10,6 +10,7 @@ from tests.worlds import empty_room
 from wayfix.sim import generate_tower
 from wayfix_core.floors import Floor, Floors
 from wayfix_core.pose import Pose
+from wayfix_core.transform import Transform
 from wayfix_proto.floor_messages import FloorHint, FloorLoaded
 from wayfix_proto.messages import InitialPose, Relocalize, State
 from wayfix_proto.search_messages import SearchShare
@@ -110,6 +111,15 @@ def test_no_seed_goes_out_until_nav2_has_the_floor_and_another_map_withdraws_rea
     scene.until_ready()
     scene.publish(FloorLoaded("3"))
     assert not any(scene.run(1))
+
+
+@pytest.mark.parametrize(("are_switched", "verdict", "seeded"), [(False, "forwarded", ["3"]), (True, "rejected", [])])
+def test_a_pose_that_cannot_be_judged_is_passed_on_for_its_own_floor_or_not_at_all(are_switched, verdict, seeded):
+    scene = on_floor("1", replace(tower().floors, are_switched=are_switched))
+    scene.publish(FloorLoaded("1"))
+    scene.publish(InitialPose(Transform(1.0, 2.0), map="3"))
+    assert len(scene.events(verdict)) == len(scene.events("forwarded") + scene.events("rejected")) == 1
+    assert [seed.map for seed in scene.seeds] == seeded
 
 
 def test_a_ready_robot_checks_only_its_own_floor():

@@ -87,4 +87,4 @@ def test_the_commands_take_the_folder_and_name_the_floor(site, tmp_path, short_f
     events = [json.loads(line) for line in (tmp_path / "out/events.jsonl").read_text().splitlines()]
     assert [event.get("map") for event in events if event["event"] == "state"] == [None, "2", "2"]
     report = run("doctor", *site).stdout
-    assert "Floor 3\n" in report and "of them on floor 2" in report
+    assert "Floor 3\n" in report and "of them on floor 2" in report and "assumed" not in report

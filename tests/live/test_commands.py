@@ -5,6 +5,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from tests.files.sites import wayfix
 from tests.live.commands import eventually
 from tests.live.robot import PATIENCE, RIGHT, pids
 from wayfix.files.maps import save_map
@@ -118,8 +119,10 @@ def test_bad_input_gets_one_message(commands, line, complaint):
     assert complaint in result.stderr and result.stderr.count("\n") == 1
 
 
-def test_keys_are_never_replaced(commands, tmp_path):
+@pytest.mark.parametrize("is_home", [False, True])
+def test_keys_are_never_replaced(tmp_path, monkeypatch, is_home):
+    monkeypatch.setenv("HOME", str(tmp_path))
     (tmp_path / "worker.key").write_text("precious")
-    assert commands.run("keys", tmp_path).returncode == 2
+    assert wayfix("keys", "~" if is_home else tmp_path).returncode == 2
     assert (tmp_path / "worker.key").read_text() == "precious"
     assert not (tmp_path / "manager.key").exists()

@@ -10,6 +10,7 @@ from mcap.reader import make_reader
 from rosbags.rosbag2 import Reader
 from structlog.testing import capture_logs
 
+from tests.files.sites import wayfix
 from tests.live.commands import Commands
 from tests.recorder.scene import Recorded
 from tests.worlds import building
@@ -254,6 +255,22 @@ def test_a_replay_takes_the_robots_settings_but_not_its_topics_or_files(tmp_path
         assert settings_for(folder / "run", file, {}) == load_settings(None, {"manager.max_jump": 0.9})
     (tmp_path / "other.yaml").write_text("manager.max_jump: 0.3\nros.scan_topic: cloud\n")
     assert settings_for(folder / "run", tmp_path / "other.yaml", {}) == load_settings(None, {"manager.max_jump": 0.3})
+
+
+@pytest.mark.parametrize("command", ["locate", "refresh"])
+def test_the_other_commands_also_read_a_recordings_own_topics(command, tmp_path, monkeypatch):
+    monkeypatch.setenv("WAYFIX_ROS__SCAN_TOPIC", "cloud")
+    flags = ["--out", tmp_path / "new.yaml"] if command == "refresh" else ["--limit", 1]
+    named = wayfix(command, STORED / "map.yaml", STORED / "run", *flags)
+    monkeypatch.delenv("WAYFIX_ROS__SCAN_TOPIC")
+    plain = wayfix(command, STORED / "map.yaml", STORED / "run", *flags)
+    assert (named.returncode, named.stderr) == (plain.returncode, plain.stderr)
+
+
+def test_a_recording_is_named_for_its_cause(tmp_path):
+    with Shelf(tmp_path).adding("nav2_behind", Settings(), None):
+        pass
+    assert Shelf(tmp_path).names()[0].endswith("Z_nav2_behind")
 
 
 def test_version_1_replays_and_a_newer_recording_is_refused(commands, tmp_path):

@@ -68,7 +68,7 @@ def test_a_bag_of_another_place_is_refused_and_nothing_is_left(tmp_path, elsewhe
 def test_five_refreshes_neither_move_nor_thicken_the_walls(bag):
     grids = [old_map()]
     for _ in range(5):
-        comparison = compare(Floors.of(grids[-1]), [bag], Settings(), silently)
+        comparison = compare(Floors.of(grids[-1]), {bag: Settings()}, silently)
         grids.append(comparison.floors[""].redrawing.grid)
     first, last = grids[1], grids[5]
     assert cells_from_a_wall(first)[last.cells == OCCUPIED].max() <= 1

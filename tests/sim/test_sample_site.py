@@ -1,3 +1,6 @@
+import errno
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -41,6 +44,16 @@ def test_a_users_own_map_is_not_replaced(tmp_path):
     result = CliRunner().invoke(app, ["sim", "--record", str(tmp_path)])
     assert "not the simulator's" in str(result.exception)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_an_old_mapping_run_goes_only_once_the_new_files_are_in_place(tmp_path):
+    flags = ["sim", "--record", str(tmp_path), "--seconds", "1", "--size", "20"]
+    CliRunner().invoke(app, [*flags, "--camera"])
+    with patch("os.fsync", side_effect=OSError(errno.ENOSPC, "No space left on device")):
+        assert isinstance(CliRunner().invoke(app, flags).exception, WayfixError)
+    assert (tmp_path / "mapping").exists()
+    CliRunner().invoke(app, flags)
+    assert not (tmp_path / "mapping").exists()
 
 
 def test_the_mapping_run_takes_pictures_in_both_twins(tmp_path):

@@ -15,7 +15,7 @@ def keys(folder: Annotated[Path, Argument(metavar="DIR", help="The folder to wri
     from wayfix_proto.transport.tcp import KEY_FILES, create_keys
 
     for name in KEY_FILES:
-        if os.path.lexists(folder / name):
+        if os.path.lexists(folder.expanduser() / name):
             raise WayfixError(f"{folder / name} exists, and new keys would lock its workers out. Choose another folder")
     with staged(folder) as scratch:
         create_keys(scratch)

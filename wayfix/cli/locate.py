@@ -30,7 +30,7 @@ def locate(
     """Find each scan of a recording in the map, on its own."""
     from wayfix.files.bags import Recording
     from wayfix.files.floors import load_map
-    from wayfix.settings import load_settings
+    from wayfix.recorder.layout import settings_for
     from wayfix_core.floors import Floors
     from wayfix_core.scan import Scan
 
@@ -38,7 +38,7 @@ def locate(
         from wayfix.pictures import check_destination, plot_location
 
         check_destination(plot, map_file)
-    settings = load_settings(settings_file, {"ros.scan_topic": scan_topic})
+    settings = settings_for(bag, settings_file, {"ros.scan_topic": scan_topic})
     grid = load_map(map_file)
     verdicts: Counter[str] = Counter()
     times = []

@@ -28,25 +28,26 @@ def refresh(
     from wayfix.files.bags import Recording
     from wayfix.files.floors import load_map
     from wayfix.locator import Locator
+    from wayfix.recorder.layout import settings_for
     from wayfix.refresh.comparison import compare
     from wayfix.refresh.destination import destinations, write
     from wayfix.refresh.summary import summary
-    from wayfix.settings import load_settings
     from wayfix_core.floors import Floors
 
-    settings = load_settings(settings_file, {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic})
-    site, floors = Floors.of(load_map(map_file)), destinations(map_file, out)
     # A bag that is named twice would be its own second witness.
     bags = list({bag.expanduser().resolve(): bag for bag in bags}.values())
+    flags = {"ros.scan_topic": scan_topic, "ros.odom_topic": odom_topic}
+    settings = {bag: settings_for(bag, settings_file, flags) for bag in bags}
+    site, floors = Floors.of(load_map(map_file)), destinations(map_file, out)
     for bag in bags:
-        with Recording(bag, settings.ros, warn=lambda _: None):  # a wrong name must not wait for its turn
+        with Recording(bag, settings[bag].ros, warn=lambda _: None):  # a wrong name must not wait for its turn
             pass
     locator, missing_walls = Locator(site), None
     for bag in bags:
-        if (calibration := calibrate(site, bag, settings.ros, locator, [])) and calibration.faults:
+        if (calibration := calibrate(site, bag, settings[bag].ros, locator, [])) and calibration.faults:
             raise WayfixError(f"a refresh from {bag} would draw the map wrongly, as {calibration.faults[0]}")
         missing_walls = missing_walls or (calibration and calibration.missing_walls)
-    comparison = compare(site, bags, settings, with_progress, add_only)
+    comparison = compare(site, settings, with_progress, add_only)
     if not comparison.is_sure:
         which = bags[0] if len(bags) == 1 else f"any of the {len(bags)} bags. In {bags[0]}"
         raise WayfixError(

@@ -72,8 +72,14 @@ class Examination:
 
 
 def examine(
-    map_file: Path, bag: Path | None, ros: RosSettings, progress: Progress = silently, locator: Locator | None = None
+    map_file: Path,
+    bag: Path | None,
+    ros: RosSettings,
+    progress: Progress = silently,
+    locator: Locator | None = None,
+    laser: Laser | None = None,
 ) -> Examination:
+    """`laser` is for a map whose bag is examined elsewhere."""
     problems: list[str] = []
     grid = load_map(map_file, problems.append)
     height, width = np.array(grid.cells.shape) * grid.resolution
@@ -90,16 +96,15 @@ def examine(
         )
     locator = locator or Locator(grid)
     report = examine_run(Floors.of(grid), bag, ros, locator, progress) if bag else RunReport()
-    run, locations = (report.calibration.run, report.calibration.locations) if report.calibration else (None, [])
+    locations = report.calibration.locations if report.calibration else []
     if things := prepare(grid).things:
         facts.append(
             f"Yard: {len(things.faces)} free-standing things are taken to come and go, as cars and pallets do. "
             "Only walls, pillars and racks are relied on there."
         )
-    laser = _laser_of(run.sample) if run and run.sample else USUAL_LASER
-    laser = _narrowed(laser, run.sample) if run and run.sample and run.bands else laser
+    laser = laser or laser_in(report) or USUAL_LASER
     reach = min(laser.max_range, laser.fades_at)
-    assumed = "" if run and run.sample else ", assumed. Give a bag to use your own"
+    assumed = ", assumed. Give a bag to use your own" if laser is USUAL_LASER else ""
     facts.append(f"Laser: {laser.beams} beams over {abs(math.degrees(laser.fov)):.0f}°, to {reach:.3g} m{assumed}.")
     facts, problems = facts + report.facts, problems + report.problems
     if not bag and (bare := walls.bare_share(grid)) >= walls.MOSTLY:
@@ -114,6 +119,13 @@ def examine(
     if not forecast.places:
         problems.append("the map has no free space in which a robot could stand. Check its resolution and negate")
     return Examination(grid, forecast, facts, list(dict.fromkeys(problems)), changes, report.ending)
+
+
+def laser_in(report: RunReport) -> Laser | None:
+    if not (report.calibration and (run := report.calibration.run).sample):
+        return None
+    laser = _laser_of(run.sample)
+    return _narrowed(laser, run.sample) if run.bands else laser
 
 
 def _laser_of(scans: list[Scan]) -> Laser:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from wayfix.doctor.checks import Examination, examine
+from wayfix.doctor.checks import Examination, examine, laser_in
 from wayfix.doctor.run import RunReport, examine_run
 from wayfix.files.floors import floor_files, load_floors
 from wayfix.locator import Locator
@@ -17,7 +17,8 @@ def examine_floors(
     site = load_floors(folder, warn=lambda _: None)
     locator = Locator(site)
     report = examine_run(site, bag, ros, locator, progress) if bag else RunReport()
-    examinations = {name: examine(file, None, ros, locator=locator) for name, file in floor_files(folder).items()}
+    files, laser = floor_files(folder), laser_in(report)
+    examinations = {name: examine(file, None, ros, locator=locator, laser=laser) for name, file in files.items()}
     for examination in examinations.values() if report.problems else ():
         examination.all_clear = "By itself, this map shows no fault. See the bag's below."
     return examinations, [*report.facts, *(f"Problem: {problem}." for problem in report.problems), *report.ending]

@@ -66,7 +66,7 @@ def _compare(
     """The map and the robot are true, so what does not fit has changed, or is of another place."""
     drive = None
     if calibration.run.has_odometry:
-        comparison = compare(site, [bag], settings, progress, warn=report.problems.append)
+        comparison = compare(site, {bag: settings}, progress, warn=report.problems.append)
         report.refreshed, drive = comparison.floors, comparison.drives[bag]
     if drive is None or drive.flaw:
         report.problems += _wrong_map(calibration.locations)

@@ -20,7 +20,7 @@ from wayfix_core.durable import put_in_place
 from wayfix_core.floors import Floors
 from wayfix_core.release import version
 
-NAME = re.compile(r"(\d{4,})_[\d-]+_[\d-]+Z_[a-z_]+", re.ASCII)  # nothing else in the folder is ours to touch
+NAME = re.compile(r"(\d{4,})_[\d-]+_[\d-]+Z_[a-z\d_]+", re.ASCII)  # nothing else in the folder is ours to touch
 SCRATCH = ".new"
 RESERVE = 16 << 20  # bytes; the last room is for the history, the pose and a ban on walks
 
@@ -58,7 +58,7 @@ class Shelf:
     def adding(self, trigger: str, settings: Settings, site: Floors | None) -> Iterator[tuple[str, Path]]:
         """Yields the name and a draft of the folder, which is shelved if the block succeeds."""
         number = int(names[-1].partition("_")[0]) + 1 if (names := self.names()) else 1
-        word = re.sub(r"[^a-z_]", "_", trigger)[:40]
+        word = re.sub(r"[^a-z0-9_]", "_", trigger)[:40]
         name = f"{number:04}_{time.strftime('%Y-%m-%d_%H-%M-%SZ', time.gmtime())}_{word}"
         with self._scratch() as scratch:
             if shutil.disk_usage(scratch).free < RESERVE:

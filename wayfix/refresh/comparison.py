@@ -46,15 +46,14 @@ class MapComparison:
 
 def compare(
     site: Floors,
-    bags: list[Path],
-    settings: Settings,
+    bags: Mapping[Path, Settings],
     progress: Progress,
     add_only: bool = False,
     warn: Callable[[str], object] | None = None,
 ) -> MapComparison:
     with ExitStack() as stack:
         views = {name: stack.enter_context(Spool[PlacedScan]()) for name in site.grids}
-        drives = {bag: drive_through(site, bag, settings, progress, views, warn) for bag in bags}
+        drives = {bag: drive_through(site, bag, settings, progress, views, warn) for bag, settings in bags.items()}
         return MapComparison(
             drives, {name: _refreshed(grid, views[name], add_only, progress) for name, grid in site.grids.items()}
         )

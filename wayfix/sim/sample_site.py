@@ -44,10 +44,11 @@ def record(folder: Path, site: Building | Yard, seed: int, seconds: float, with_
             with BagWriter(scratch / "mapping") as bag:
                 for message in _mapping_run(mapper, site):
                     bag.write(message, mapper.time)
-        elif _is_simulated(folder, "mapping"):
-            shutil.rmtree(folder / "mapping")  # it is of the old building
+        has_old_mapping = not camera and _is_simulated(folder, "mapping")
         digests = {entry.name: _digest(entry) for entry in scratch.iterdir()}
         (scratch / MARK).write_text("".join(f"{digest} {name}\n" for name, digest in sorted(digests.items())))
+    if has_old_mapping:
+        shutil.rmtree(folder / "mapping")
 
 
 def _spare_real_files(folder: Path, names: list[str]) -> None:

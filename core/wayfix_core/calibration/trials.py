@@ -109,6 +109,8 @@ class Trials:
         for rival in list(self._rivals):  # the mirror is first
             found = yield rival.warp.read(scan)
             rival.gain = view.gain(rival.warp, found, rival.is_backed)
+            if found and rival.gain > 0:
+                rival.floor = found.map or ""
             self._enter(view, view.climbed(rival.warp, found))
             self.is_pending = False
             if view.nearby and (rival is self._mirror or rival.warp.is_like(view.nearby.warp)):

@@ -329,16 +329,16 @@ class Manager(Service):
 
     def _rule(self, clicked: click.Click, ruling: click.ClickRuling) -> None:
         self._click, found, claimed = None, ruling.found, clicked.claim.pose
-        score = found.score if found else None
+        score, floor = found.score if found else None, ruling.floor or clicked.floor or self._site.loaded or ""
         if ruling.vote and found:
             reason = f"the {m.OUTSIDE_POSE} {found.pose} was accepted: {ruling.reason}"
             self._reporter.event("accepted", reason, found.pose, score)
             self._vote(ruling.vote)
             self._enter(states.Seeding(reason, self._situation()))
-        elif self._phase.state is m.State.MONITORING:
+        elif self._phase.state is m.State.MONITORING or not self._site.is_usable(floor):
             reason = f"the {m.OUTSIDE_POSE} {claimed} was rejected: {ruling.reason}"
             self._reporter.event("rejected", reason, claimed, score)
         else:
             reason = f"the {m.OUTSIDE_POSE} {claimed} was forwarded, but is not vouched for: {ruling.reason}"
             self._reporter.event("forwarded", reason, claimed, score)
-            self._seed(clicked.claim, ruling.floor or self._site.loaded or "", is_guess=True)
+            self._seed(clicked.claim, floor, is_guess=True)

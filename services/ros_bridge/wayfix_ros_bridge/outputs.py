@@ -21,7 +21,6 @@ from wayfix_proto.ros import translation
 from wayfix_proto.service import Message
 from wayfix_proto.standing import NO_MANAGER
 from wayfix_proto.status_text import as_plain
-from wayfix_proto.walk_messages import REFUSED
 from wayfix_ros_bridge import qos, to_ros
 from wayfix_ros_bridge.conflict import BesideBuiltin
 from wayfix_ros_bridge.map_age import MapAge
@@ -63,7 +62,7 @@ class Reports:
                 self._camera_ready.publish(Bool(data=ready))
             case LostStatus(status):
                 self._lost.publish(String(data=status))
-            case Event(event="accepted" | "rejected") if not message.reason.startswith(REFUSED):
+            case Event() if message.is_verdict:
                 self._verdict, self._next_diagnostics = message, -math.inf
 
     def update(self, heard: Status | None, faults: Sequence[Fault]) -> None:
