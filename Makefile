@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install dev demo test lint test-browser test-prometheus test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking bench-walks weights pins
+.PHONY: install dev demo test lint test-browser test-prometheus test-ros test-compose test-arm soak bench bench-camera bench-live bench-bridge bench-amcl bench-floors bench-tracking bench-walks bench-strangers bench-refresh bench-calibration weights pins
 
 # pip compiles no bytecode for an editable install. Where Python may not keep any, each command would parse it all again.
 install: .venv/installed
@@ -67,6 +67,15 @@ bench-floors: dev
 
 bench-walks: dev
 	$(BIN)/python -m benchmarks.walks
+
+bench-strangers: dev
+	$(BIN)/python -m benchmarks.strangers
+
+bench-refresh: dev
+	$(BIN)/python -m benchmarks.refresh
+
+bench-calibration: dev
+	$(BIN)/python -m benchmarks.calibration "$(MAP)" "$(BAG)"
 
 weights: dev
 	$(BIN)/python -m benchmarks.weights --data "$(DATA)"
