@@ -95,9 +95,7 @@ class Scan:
 
     def returns(self) -> NDArray[np.intp]:
         """The index of each beam that struck something."""
-        # Drivers that do not know their limits write 0 or NaN. A range at the maximum means no return.
-        nearest = nearest_range(self)
-        farthest = self.range_max if nearest < self.range_max < MAX_RANGE else MAX_RANGE
+        nearest, farthest = range_limits(self)
         (index,) = ((self.ranges >= np.float32(nearest)) & (self.ranges < np.float32(farthest))).nonzero()
         # Others write one fixed range for no return. It draws an arc around the laser, as no wall does.
         ranges = self.ranges[index]
@@ -133,6 +131,8 @@ def directions_of(first: float, increment: float, count: int, mount: Transform, 
     return directions
 
 
-def nearest_range(scan: Scan) -> float:
-    """Nearer returns are taken for the robot's own body."""
-    return scan.range_min if scan.range_min > BODY_RADIUS else BODY_RADIUS
+def range_limits(scan: Scan) -> tuple[float, float]:
+    """Nearer returns are taken for the robot's own body, and a range at the maximum means no return."""
+    # Drivers that do not know their limits write 0 or NaN.
+    nearest = scan.range_min if scan.range_min > BODY_RADIUS else BODY_RADIUS
+    return nearest, scan.range_max if nearest < scan.range_max < MAX_RANGE else MAX_RANGE

@@ -82,6 +82,14 @@ def test_a_replay_of_any_dispute_vouches_for_no_wrong_pose_and_no_wide_bound(kin
     assert max(status.error_bound for status in said) <= 0.5
 
 
+@pytest.mark.parametrize("seed", [205, 220])
+def test_odometry_that_the_laser_cannot_check_along_a_corridor_keeps_no_tight_bound(seed):
+    run = simulate("floor", seed)
+    steps = [each for each in replay(system.in_process(Settings(), "builtin"), run.grid, run.messages) if each.vouched]
+    said = [status for each in steps for status in each.said if isinstance(status, Status) and status.ready]
+    assert said and all(status.pose.distance(run.truths[status.stamp]) <= status.error_bound for status in said)
+
+
 def with_pallets(bays):
     """They stand along one wall, and so close together that one bay's fits the next."""
     grid = corridor(recess=0, width=4.0)

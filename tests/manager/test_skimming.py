@@ -7,6 +7,7 @@ import pytest
 
 from tests.scenario import LASER, Scenario, both_trackers
 from tests.worlds import building, in_plain_room, look_alike_corners
+from wayfix_core.localization.front_end import FrontEnd
 from wayfix_core.pose import Pose
 from wayfix_core.scan import Scan
 from wayfix_proto.messages import TrackedPose
@@ -106,6 +107,24 @@ def test_a_shove_that_odometry_misses_is_matched_at_once(shove):
     estimate = next(each for each in scene.bus.services if each.name == "manager").estimator.estimate
     assert estimate.leader.fit.pose.distance(scene.robot.pose) < 0.03
     assert estimate.leader.fit.pose.turn(scene.robot.pose) < 0.01
+
+
+@pytest.mark.parametrize("parked", [0.0, 0.1, 2.3])
+def test_the_same_ranges_with_limits_that_leave_no_return_are_a_blind_laser(parked):
+    scene = Scenario(tracker="builtin").settled()
+    scene.run(parked)
+    scene.tamper = lambda message: [replace(message, range_max=0.3) if isinstance(message, Scan) else message]
+    scene.run(0.7)
+    assert scene.status.cause == "laser_blind"
+
+
+def test_a_scan_that_loses_its_few_returns_is_never_matched():
+    front_end, ranges = FrontEnd(), np.full(3600, np.inf)
+    ranges[100:110] = np.linspace(3, 3.1, 10)
+    for stamp, each in ((1.0, ranges), (1.1, np.full(3600, np.inf))):
+        front_end.add_odometry(stamp, Pose(), stamp)
+        reading = front_end.add_scan(Scan(each, -3.14, 6.28 / 3600, stamp), stamp)
+    assert reading.step is None and reading.flaw.cause == "laser_blind"
 
 
 def test_a_fast_laser_is_matched_little_more_often_than_a_slow_one_and_tracks_as_well():

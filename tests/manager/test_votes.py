@@ -4,7 +4,7 @@ import pytest
 
 from tests.scenario import Scenario
 from tests.worlds import in_plain_room, in_twin
-from wayfix_proto.camera_messages import Hint, Hints
+from wayfix_proto.camera_messages import CameraStatus, Hint, Hints
 
 
 def show(scene, images, place=None, **strength):
@@ -25,6 +25,17 @@ def scene(request):
 def test_it_takes_three_verified_votes(scene):
     assert not show(scene, 2, verified=True)
     assert show(scene, 1, verified=True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_camera_soon_catches_a_carry_between_twins_however_long_the_pose_has_held(seed):
+    scene, here, there = Scenario(tracker="builtin", check=False, seed=seed).settled(), in_twin(0), in_twin(1)
+    scene.publish(CameraStatus(True, "at work"))
+    scene.run(62 + 7 * seed)
+    scene.robot.go_to(here.x, here.y)
+    scene.until(lambda: scene.robot.arrived, within=60)
+    scene.robot.kidnap(there @ (here.inverse() @ scene.robot.pose))
+    assert not show(scene, 8, verified=True) or scene.status.pose.distance(scene.robot.pose) < 0.5
 
 
 def test_weak_votes_add_up_over_different_views(scene):

@@ -20,7 +20,7 @@ from wayfix_core.matching.fit import closeness, fit
 from wayfix_core.matching.islands import SIDES, Island
 from wayfix_core.matching.shortlist import rank_proposals
 from wayfix_core.matching.sightings import Sightings
-from wayfix_core.matching.things import Things
+from wayfix_core.matching.things import Things, like_pairs, turned_back
 from wayfix_core.matching.view import view_of
 from wayfix_core.observation import Observation
 from wayfix_core.pose import Pose
@@ -87,6 +87,8 @@ def _square_room() -> tuple[Grid, Scan]:
 def _warm_up_yards(field: DistanceField, beams: Beams) -> None:
     everywhere, points = np.ones(field.kinds.shape, bool), np.zeros((1, 1, 2))
     things = Things(everywhere, everywhere, everywhere, everywhere, 0.5, points[0], points, points)
+    like_pairs(points[0], points[0])
+    turned_back(everywhere, 1 + 0j, 0j, everywhere)
     Island(np.zeros(SIDES), np.zeros(SIDES)).draw(everywhere, 0)
     yard = replace(field, things=things, structure=field)
     Sightings([(Pose(), beams)]).odds(yard, [fit(yard, beams, Pose())])

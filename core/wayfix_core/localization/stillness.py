@@ -8,7 +8,7 @@ from wayfix_core.arrays import Singles
 from wayfix_core.matching.kernel import kernel, plain
 from wayfix_core.matching.view import NOISE, NOISE_SHARE
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.scan import MAX_RANGE, Scan
+from wayfix_core.scan import MAX_RANGE, Scan, range_limits
 
 KEPT = 8  # scans, which between them show both ranges of a beam that flickers at an edge
 STRAYS = 0.003  # of the beams may differ all the same. A few more are the door frames of a corridor that slides by
@@ -46,7 +46,8 @@ class Stillness:
 
 def _layout(scan: Scan) -> tuple[object, ...]:
     """A laser's first beam may wander a little."""
-    return len(scan.ranges), round(scan.angle_min, 1), round(scan.angle_increment * len(scan.ranges), 1), scan.mount
+    sweep = round(scan.angle_min, 1), round(scan.angle_increment * len(scan.ranges), 1)
+    return len(scan.ranges), sweep, range_limits(scan), scan.mount
 
 
 @kernel

@@ -32,6 +32,7 @@ STUMBLE_COST = 2.0  # in log odds
 TIMING = 0.1  # s by which a stamp may be off. That turns the scan against odometry when the turn rate changes
 AT_REST = Tolerance(0.01, 0.005)  # by odometry
 BLINK, NAP = 0.08, 1.0  # s after a match for which scans may be skimmed: those of a fast laser, and those at rest
+PINNED = 0.025  # m. A match that is less sure, as along a corridor, agrees with odometry only because it began there
 GLIMPSE, FORESEEN = 0.1, 0.05  # of the view, which may change in a blink, and by any stride
 
 
@@ -138,14 +139,19 @@ class Trail:
 
     def is_unchanged(self, observation: Observation) -> bool:
         """Whether the robot stands, and sees what it saw at a recent match. That takes only the ranges."""
-        if not (self.latest and (matched := self._matched)) or observation.since(matched.observation) >= NAP:
+        matched = self._skimmed_from(observation)
+        if not (self.latest and matched) or observation.since(matched.observation) >= NAP:
             return False
         pose = self.latest.pose @ (self._odom.inverse() @ observation.odom)
         return pose.near(matched.pose, AT_REST) and self._stillness.has_seen(observation.scan)
 
+    def _skimmed_from(self, observation: Observation) -> Step | None:
+        """The match that may stand in for the scan's own. Not a keyframe, whose news would count twice."""
+        matched = self._matched
+        return matched if matched and not (matched.is_keyframe or observation.is_bent) else None
+
     def _skim(self, observation: Observation) -> Step | None:
-        """Not after a keyframe, whose news would count twice."""
-        if not (self.latest and (matched := self._matched)) or matched.is_keyframe or observation.is_bent:
+        if not (self.latest and (matched := self._skimmed_from(observation))):
             return None
         motion = self._odom.inverse() @ observation.odom
         pose, beams = self.latest.pose @ motion, matched.beams
@@ -198,8 +204,9 @@ class Trail:
         if not (matched := self._matched):
             return step
         motion = matched.observation.odom.inverse() @ step.observation.odom
-        had_agreed, self._has_agreed = self._has_agreed, 2 * step.slip.metres < odometry_error(motion).metres
-        if step.is_keyframe or not (had_agreed and self._has_agreed) or motion.near(STILL, AT_REST):
+        agrees = 2 * step.slip.metres < odometry_error(motion).metres and Spread.of(step.covariance).metres < PINNED
+        had_agreed, self._has_agreed = self._has_agreed, agrees
+        if step.is_keyframe or not (had_agreed and agrees) or motion.near(STILL, AT_REST):
             return step
         return replace(step, is_foreseen=_change(matched, step.beams, motion) < FORESEEN)
 

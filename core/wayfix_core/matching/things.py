@@ -91,7 +91,7 @@ def _drawn(islands: list[Island], shape: tuple[int, ...], margin: int = 0) -> Fl
 def _steps(islands: list[Island], resolution: float) -> _Steps:
     middles = np.array([each.middle for each in islands], float).reshape(-1, 2)
     spans = np.array([each.high - each.low for each in islands]).reshape(-1, len(NORMALS))
-    starts, ends = _like_pairs(middles * resolution, spans * resolution).T
+    starts, ends = like_pairs(middles * resolution, spans * resolution).T
     shifts, counts = middles[ends] - middles[starts], np.zeros(len(starts), np.int64)
     for phase in np.ndindex(2, 2):  # or the steps of one row might fall into four bins
         bins = np.floor(shifts * resolution / JITTER / 2 + np.divide(phase, 2)) @ (1, 1j)
@@ -129,11 +129,11 @@ def _racks(racked: list[Island], uprights: list[Island], yards: Flags, resolutio
         in_row = (first < middles[:, 1]) & (middles[:, 1] < last) & (np.abs(middles[:, 0] - along) < PITCH / resolution)
         start, end = low[in_row, 0].min() - margin, high[in_row, 0].max() + margin
         rows[max(round(first), 0) : round(last) + 1, max(round(start), 0) : round(end) + 1] = True
-    return _turned_back(rows, turn, corner, yards)
+    return turned_back(rows, turn, corner, yards)
 
 
 @kernel
-def _turned_back(rows: Flags, turn: complex, corner: complex, yards: Flags) -> Flags:
+def turned_back(rows: Flags, turn: complex, corner: complex, yards: Flags) -> Flags:
     racks = np.zeros_like(yards)
     for y, x in np.ndindex(yards.shape):
         at = complex(x, y) * turn - corner
@@ -151,7 +151,7 @@ def _row_direction(steps: NDArray[np.complexfloating[Any, Any]]) -> complex:
 
 
 @kernel
-def _like_pairs(middles: Floats, spans: Floats) -> NDArray[np.int64]:
+def like_pairs(middles: Floats, spans: Floats) -> NDArray[np.int64]:
     pairs = [(0, 0)]  # for its type
     for a in range(len(middles)):
         for b in range(len(middles)):

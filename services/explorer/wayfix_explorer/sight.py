@@ -8,7 +8,7 @@ import numpy as np
 
 from wayfix_core.arrays import Flags, Floats
 from wayfix_core.pose import Pose, Tolerance
-from wayfix_core.scan import Scan, nearest_range
+from wayfix_core.scan import Scan, range_limits
 
 BEARINGS = 120
 GAP = 2  # bearings without a usable beam that their neighbours speak for
@@ -88,7 +88,7 @@ class Sight:
         beams = scan.beams(with_specks=True)
         angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
         rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ scan.mount.rotation()[:2, :2].T
-        bearings, nearest = _bearings(rays), nearest_range(scan)
+        bearings, nearest = _bearings(rays), range_limits(scan)[0]
         # Localization drops near returns as the robot's own. Only those within its radius are (REP 117 for -inf).
         is_near = ((scan.ranges > 0) & (scan.ranges < nearest)) | (scan.ranges == -np.inf)
         near = rays[is_near] * np.where(scan.ranges[is_near] > 0, scan.ranges[is_near], nearest)[:, None] + beams.origin

@@ -155,7 +155,8 @@ class Manager(Service):
         else:
             self._tracker.excuse()
         if self.estimator and (self._verdict.inputs_are_sound or self._awaits_the_maps_word()):
-            self._reporter.outbox += self._searches.ask_if_due(self.estimator, self._verdict, self._now)
+            has_camera = self._escort.has_camera
+            self._reporter.outbox += self._searches.ask_if_due(self.estimator, self._verdict, self._now, has_camera)
         if self.estimator and self._memory:
             vouched = None if self._verdict.doubt else self._verdict.fix
             self._memory.keep(self.estimator.estimate, self._site.digests, vouched)

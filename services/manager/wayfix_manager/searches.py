@@ -13,7 +13,7 @@ from wayfix_manager.readiness import Verdict
 from wayfix_proto.service import Message
 
 # Seconds between searches that nothing calls for. The longer a fix has held, the longer the wait.
-# They find faults of the calibration, and look-alikes to show. One that could change the verdict is urgent.
+# They find faults of the calibration, and look-alikes. One that could change the verdict is urgent.
 UNSURE_PERIOD, ROUTINE_PERIOD, LONGEST_PERIOD = 0.75, 2.0, 30.0
 WAIT = 0.5  # of that time
 
@@ -37,14 +37,14 @@ class Searches:
                 estimator.add(locations, self._asked)
                 self._calibrator.note_search(self._asked, locations, self._has_changed)
 
-    def ask_if_due(self, estimator: Estimator, verdict: Verdict, now: float) -> list[Message]:
+    def ask_if_due(self, estimator: Estimator, verdict: Verdict, now: float, has_camera: bool) -> list[Message]:
         estimate, fix = estimator.estimate, verdict.fix
         step, lead = estimate.step, estimate.lead
         # The unsearched places will soon weigh enough to withdraw `ready`.
         is_urgent = lead >= SURE and estimate.worst_lead < min(2 * SURE, lead - 1)
         if not fix or self._asked is None:
             self._fixed_since = now
-        is_due = (self.is_wanted or self._is_due(estimate, fix, is_urgent)) and not step.observation.is_bent
+        is_due = (self.is_wanted or self._is_due(estimate, fix, is_urgent, has_camera)) and not step.observation.is_bent
         goes_first = is_due and verdict.doubt != MIRROR_IS_UNTRIED
         if not self._pool.workers or (self._is_out and not (self._is_trial and goes_first)):
             return []
@@ -61,7 +61,7 @@ class Searches:
         self._is_out = self._is_trial = True
         return self._pool.search(self._calibrator.question.beams(), now)
 
-    def _is_due(self, estimate: Estimate, fix: Hypothesis | None, is_urgent: bool) -> bool:
+    def _is_due(self, estimate: Estimate, fix: Hypothesis | None, is_urgent: bool, has_camera: bool) -> bool:
         asked, step = self._asked, estimate.step
         if asked is None or asked.number == step.number:
             return asked is None
@@ -70,4 +70,6 @@ class Searches:
         waited, has_changed = step.observation.arrived - asked.observation.arrived, estimate.keyframe > asked.number
         if not fix:
             return has_changed or waited >= UNSURE_PERIOD
+        if has_camera and has_changed:  # it can catch a carry only to a look-alike that is known
+            return waited >= ROUTINE_PERIOD
         return waited >= min(max(WAIT * (step.observation.arrived - self._fixed_since), ROUTINE_PERIOD), LONGEST_PERIOD)
