@@ -22,7 +22,7 @@ from wayfix_proto.service import Message, Service
 from wayfix_tracker.particles import Particles
 from wayfix_tracker.settings import TrackerSettings
 
-STRIDE, PERIOD = Tolerance(0.2, 0.08), 0.25  # s; until the robot has gone that far or that long, odometry will do
+STRIDE, PERIOD = Tolerance(0.1, 0.04), 0.25  # s; until the robot has gone that far or that long, odometry will do
 USABLE = 0.4  # a match with a lower score says nothing about the pose
 GOOD = 0.8  # and one with a higher score needs no second look
 WEIGHED_POINTS = 60
