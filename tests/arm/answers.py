@@ -22,6 +22,8 @@ def assembly(folder):
     from wayfix_csm import sweep
 
     warm_up()
+    # The product calls this one only from other kernels.
+    verify.cast(np.zeros((8, 8), np.uint8), 0.05, np.zeros((0, 2)), (0.0, 0.0), np.zeros((0, 3)))
     for cached in sweep.sweep, sweep.find_peaks, refine.approach, refine.refine, verify.cast:
         fresh = numba.jit(**cached.targetoptions)(cached.py_func)
         fresh.compile(signature := cached.signatures[0])
