@@ -72,21 +72,25 @@ def test_a_mapped_wall_that_slides_does_not_drag_a_parked_robot(fov, speed, gap)
     scene.until_ready(2)
 
 
+def vouched_in(run):
+    """The steps of a replay that were vouched for, and the ready statuses that they said."""
+    steps = [each for each in replay(system.in_process(Settings(), "builtin"), run.grid, run.messages) if each.vouched]
+    return steps, [status for each in steps for status in each.said if isinstance(status, Status) and status.ready]
+
+
 @pytest.mark.parametrize(("kind", "seed"), [("end wall", 37), ("floor", 1), *((kind, 0) for kind in DISPUTES)])
 def test_a_replay_of_any_dispute_vouches_for_no_wrong_pose_and_no_wide_bound(kind, seed):
     run = simulate(kind, seed)
-    steps = [each for each in replay(system.in_process(Settings(), "builtin"), run.grid, run.messages) if each.vouched]
+    steps, said = vouched_in(run)
     assert len(steps) > 30
     assert max(each.vouched.distance(run.truths[each.message.stamp]) for each in steps) < 0.5
-    said = [status for each in steps for status in each.said if isinstance(status, Status) and status.ready]
     assert max(status.error_bound for status in said) <= 0.5
 
 
 @pytest.mark.parametrize("seed", [205, 220])
 def test_odometry_that_the_laser_cannot_check_along_a_corridor_keeps_no_tight_bound(seed):
     run = simulate("floor", seed)
-    steps = [each for each in replay(system.in_process(Settings(), "builtin"), run.grid, run.messages) if each.vouched]
-    said = [status for each in steps for status in each.said if isinstance(status, Status) and status.ready]
+    _, said = vouched_in(run)
     assert said and all(status.pose.distance(run.truths[status.stamp]) <= status.error_bound for status in said)
 
 
